@@ -1,0 +1,1 @@
+"""Calibrations. Each method solves for `ErrorTerms` and returns a `Calibration`."""

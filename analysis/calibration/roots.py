@@ -1,0 +1,32 @@
+"""Choosing the sign of a square root over a sweep."""
+
+import numpy as np
+
+from analysis.arrays import Complex, Mask, Real
+
+_SURE_RAD = np.radians(70)
+_SMOOTH_RAD = np.radians(60)
+_ANCHOR_POINTS = 5
+
+
+def signed_root(f_hz: Real, square: Complex, estimate: Complex, trusted: Mask) -> tuple[Complex, Mask]:
+    """The root of `square` that is continuous over frequency and near `estimate` at the bottom of the sweep.
+
+    Estimates drift off as frequency rises, so comparing point by point would flip the sign partway up.
+    Also returns where the choice is unsure.
+    """
+    root = np.sqrt(square)
+    relative = root / estimate
+    finite = np.isfinite(relative)
+    anchors = trusted & finite if np.any(trusted & finite) else finite
+    if not anchors.any():
+        return root, ~finite
+    phase = np.unwrap(np.angle(relative[anchors]), period=np.pi)
+    start = np.median(phase[:_ANCHOR_POINTS])
+    turns = np.pi * np.rint(start / np.pi)
+    expected = np.interp(f_hz, f_hz[anchors], phase - turns)
+    root = np.where((relative * np.exp(-1j * expected)).real < 0, -root, root)
+
+    jumps = np.zeros(len(f_hz), dtype=bool)
+    jumps[anchors] = np.abs(np.diff(phase, prepend=phase[0])) > _SMOOTH_RAD
+    return root, np.logical_or.accumulate(jumps) | (abs(start - turns) > _SURE_RAD)

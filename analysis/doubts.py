@@ -1,0 +1,80 @@
+"""Reasons to distrust a frequency point. Results carry one bit mask of them per point."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+
+import numpy as np
+
+from analysis.arrays import Mask, Real, true_runs
+from analysis.inputs.units import format_frequency
+
+
+class Doubt(IntFlag):
+    """The values are stored in runs: add to them, never renumber."""
+
+    ILL_CONDITIONED = 1
+    LINES_DISAGREE = 2
+    BRANCH = 4
+    REFLECT = 8
+    TIE = 16
+    CROSSTALK = 32
+    RESONANCE = 64
+    NOT_A_LINE = 128
+    MODE_CONVERSION = 256
+    UNDEFINED = 512
+    GAIN = 1024
+    NO_TRANSMISSION = 2048
+
+    @property
+    def key(self) -> str:
+        return str(self.name).lower()
+
+    def where(self, condition: Mask) -> Mask:
+        return np.where(condition, self.value, 0).astype(np.uint16)
+
+
+REASONS = {
+    Doubt.ILL_CONDITIONED: "every pair of calibration lines is within 20 degrees of a multiple of 180",
+    Doubt.LINES_DISAGREE: "the lines do not fit one propagation constant; check lengths and contacts",
+    Doubt.BRANCH: "the number of wavelengths is ambiguous; give a closer eps_eff estimate or a wider sweep",
+    Doubt.REFLECT: "the reflect is weak or far from its stated kind and offset, so S11 may have the wrong sign",
+    Doubt.TIE: "the tie is weak or far from its estimate, so transmission between the pairs is unsure",
+    Doubt.CROSSTALK: "the two pairs of calibration lines couple to each other",
+    Doubt.RESONANCE: "the line is within 10 degrees of a multiple of 180, where Z0 is ill-conditioned",
+    Doubt.NOT_A_LINE: "the data is not symmetric and reciprocal, as a calibrated uniform line would be",
+    Doubt.MODE_CONVERSION: "even and odd modes convert into each other; the pair is not symmetric",
+    Doubt.UNDEFINED: "there is no finite solution",
+    Doubt.GAIN: "the line shows gain",
+    Doubt.NO_TRANSMISSION: "almost nothing is transmitted; a probe may have missed",
+}
+
+
+@dataclass(frozen=True)
+class FlaggedBand:
+    doubt: Doubt
+    f_start_hz: float
+    f_stop_hz: float
+
+    @property
+    def span(self) -> str:
+        start, stop = format_frequency(self.f_start_hz), format_frequency(self.f_stop_hz)
+        return start if start == stop else f"{start} to {stop}"
+
+
+def flagged_bands(f_hz: Real, doubts: Mask) -> list[FlaggedBand]:
+    return [
+        FlaggedBand(doubt, float(f_hz[first]), float(f_hz[last]))
+        for doubt in Doubt
+        for first, last in true_runs(doubts & doubt.value != 0)
+    ]
+
+
+def describe_doubts(f_hz: Real, doubts: Mask, most_bands: int = 3) -> list[str]:
+    """One sentence for each kind of doubt, naming its bands."""
+    bands = flagged_bands(f_hz, doubts)
+    sentences = []
+    for doubt in Doubt:
+        if spans := [band.span for band in bands if band.doubt is doubt]:
+            more = f" and {len(spans) - most_bands} more" if len(spans) > most_bands else ""
+            sentences.append(f"{', '.join(spans[:most_bands])}{more}: {REASONS[doubt]}")
+    return sentences

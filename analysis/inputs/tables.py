@@ -1,0 +1,106 @@
+"""TOML files as validated, immutable tables, with faults that name the file and key."""
+
+import difflib
+import tomllib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from analysis.errors import InputError
+from analysis.inputs import units
+from analysis.inputs.text import decode
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Length = Annotated[float, BeforeValidator(units.LENGTH.parse)]
+PositiveLength = Annotated[Length, Field(gt=0)]
+NonNegativeLength = Annotated[Length, Field(ge=0)]
+Frequency = Annotated[float, BeforeValidator(units.FREQUENCY.parse), Field(gt=0)]
+Bandwidth = Annotated[float, BeforeValidator(units.BANDWIDTH.parse), Field(gt=0)]
+Power = Annotated[float, BeforeValidator(units.POWER.parse)]
+Resistance = Annotated[float, BeforeValidator(units.RESISTANCE.parse), Field(gt=0)]
+Conductivity = Annotated[float, BeforeValidator(units.CONDUCTIVITY.parse), Field(gt=0)]
+CapacitancePerLength = Annotated[float, BeforeValidator(units.CAPACITANCE_PER_LENGTH.parse), Field(gt=0)]
+
+
+class Table(BaseModel):
+    """A TOML table. Unknown keys are refused, so a misspelt one never falls back to a default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+
+
+T = TypeVar("T", bound=Table)
+Key = Sequence[str | int]
+
+
+def parse_toml(data: bytes, name: str) -> dict[str, Any]:
+    text = decode(data, name)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{name}: not valid TOML: {error}{_toml_hint(str(error))}") from None
+    except RecursionError:
+        raise InputError(f"{name}: not valid TOML: nested too deeply") from None
+
+
+def _toml_hint(message: str) -> str:
+    if any(word in message for word in ("Unescaped", "hex value")):
+        return "; write paths with / or in 'single quotes'"
+    if any(word in message for word in ("Expected newline", "Invalid value")):
+        return '; text and values with units need straight quotes, like "255um", and numbers a decimal point'
+    return ""
+
+
+def validate(table: type[T], content: object, name: str, within: Key = ()) -> T:
+    """Build `table`, or raise an InputError listing every fault. `within` locates a part in its file."""
+    try:
+        return table.model_validate(content)
+    except ValidationError as error:
+        raise InputError(*(_explain(table, fault, name, within) for fault in error.errors())) from None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word.lower(), list(choices), n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def _explain(table: type[Table], fault: Any, name: str, within: Key) -> str:
+    location = [part for part in (*within, *fault["loc"]) if part != "[key]"]
+    # Entries of [[arrays]] are counted from 1, as a person would.
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    match fault["type"]:
+        case "missing":
+            problem = "is missing"
+        case "extra_forbidden":
+            problem = "unknown key" + suggestion(str(location[-1]), _keys_beside(table, fault["loc"]))
+        case "value_error":
+            problem = str(fault["ctx"]["error"])
+        case "model_type" | "dict_type":
+            problem = "should be a table"
+        case "tuple_type":
+            problem = "should be a list, or a table in [[double brackets]]"
+        case _:
+            problem = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}"
+    return f"{name}: {key}: {problem}" if key else f"{name}: {problem}"
+
+
+def _keys_beside(table: type[Table], location: Key) -> Iterable[str]:
+    for part in location[:-1]:
+        if field := table.model_fields.get(str(part)):
+            table = next(_tables_in(field.annotation), table)
+    return table.model_fields
+
+
+def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables_in(argument)

@@ -1,0 +1,97 @@
+"""Making and checking `skrf.Network`s, and changing their reference impedance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import skrf
+
+from analysis.arrays import Complex, Real, divide_right, entries, matrix2
+from analysis.errors import InputError
+from analysis.inputs.units import format_frequency
+
+# Touchstone has no way to say that the reference impedance is unknown, so a comment does.
+UNKNOWN_IMPEDANCE_NOTE = "The reference impedance is unknown; R in the option line is a placeholder."
+_SAME_FREQUENCY = 1e-9  # relative; covers files written with ten digits
+
+
+def make_network(
+    f_hz: Real,
+    s: Complex,
+    z0: Complex | complex = 50.0,
+    name: str = "",
+    comments: str = "",
+    waves: str = "traveling",
+) -> skrf.Network:
+    frequency = skrf.Frequency.from_f(f_hz, unit="Hz")
+    # A full (F, N) array, as scikit-rf has to guess what a vector means when F equals N.
+    z0 = np.broadcast_to(z0, s.shape[:2]).astype(complex)
+    return skrf.Network(frequency=frequency, s=s, z0=z0, name=name, comments=comments, s_def=waves)
+
+
+def impedance_is_known(network: skrf.Network) -> bool:
+    return UNKNOWN_IMPEDANCE_NOTE not in (network.comments or "")
+
+
+def describe_grid(f_hz: Real) -> str:
+    return f"{len(f_hz)} points from {format_frequency(f_hz[0])} to {format_frequency(f_hz[-1])}"
+
+
+def require_grid(network: skrf.Network, f_hz: Real, owner: str) -> None:
+    if network.f.shape == f_hz.shape and np.allclose(network.f, f_hz, rtol=_SAME_FREQUENCY, atol=0):
+        return
+    found, wanted = describe_grid(network.f), describe_grid(f_hz)
+    difference = f"has {found}, but {owner} has {wanted}" if found != wanted else f"is spaced unlike {owner}"
+    raise InputError(
+        f"{network.name}: the frequency grid {difference}; nothing is interpolated, so measure both on one grid"
+    )
+
+
+def require_alike(networks: Sequence[skrf.Network]) -> None:
+    """Refuse networks that differ in ports or frequencies."""
+    first = networks[0]
+    for network in networks[1:]:
+        if network.nports != first.nports:
+            raise InputError(
+                f"{network.name}: has {network.nports} ports, but {first.name} has {first.nports}"
+            )
+        require_grid(network, first.f, first.name)
+
+
+def s_at(network: skrf.Network, z_ref: float) -> Complex:
+    """The network's S-parameters (F, N, N), referred to one real impedance at every port."""
+    if np.all(network.z0 == z_ref):
+        return network.s
+    if network.s_def == "traveling" or not np.any(network.z0.imag):
+        return renormalise(network.s, network.z0, z_ref)
+    copy = network.copy()
+    copy.renormalize(z_ref)
+    return copy.s
+
+
+def renormalise(s: Complex, z_from: Complex, z_to: float) -> Complex:
+    """Refer travelling-wave S-parameters from impedances (F, N) to a real one.
+
+    Each port meets an impedance step, so no Z or Y matrix is formed and a thru is no special case.
+    """
+    reflection = (z_to - z_from) / (z_to + z_from)
+    transmission = np.sqrt(z_from) / (z_to + z_from)
+    identity = np.eye(s.shape[-1])
+    stepped = divide_right(s - identity * reflection[:, :, None], identity - reflection[:, :, None] * s)
+    return stepped * transmission[:, None, :] / transmission[:, :, None]
+
+
+def to_transfer(s: Complex) -> Complex:
+    """Wave-cascading matrices, [b1, a1] = T [a2, b2]. A matched line is diag(exp(-gl), exp(gl))."""
+    s11, s12, s21, s22 = entries(s)
+    return matrix2(s12 - s11 * s22 / s21, s11 / s21, -s22 / s21, 1 / s21)
+
+
+def from_transfer(t: Complex) -> Complex:
+    t11, t12, t21, t22 = entries(t)
+    return matrix2(t12 / t22, t11 - t12 * t21 / t22, 1 / t22, -t21 / t22)
+
+
+def to_chain(s: Complex, z_ref: float) -> Complex:
+    """ABCD matrices. Unlike scikit-rf's s2a, a point without transmission is not an error."""
+    waves_to_voltage_current = np.array([[1, 1], [-1 / z_ref, 1 / z_ref]])
+    return waves_to_voltage_current @ to_transfer(s) @ np.linalg.inv(waves_to_voltage_current)

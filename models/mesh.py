@@ -1,0 +1,38 @@
+"""Rectangles, and graded divisions of their sides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Real
+
+
+@dataclass(frozen=True)
+class Rectangle:
+    """Metal in the half plane x >= 0. One with `left` = 0 continues into its mirror image."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    @property
+    def on_axis(self) -> bool:
+        return self.left == 0
+
+
+def graded(start: float, stop: float, fine_at: Real, finest: Real, growth: float) -> Real:
+    """Cell edges from `start` to `stop`.
+
+    A cell near the point `fine_at[k]` is about `finest[k]` long, and cells lengthen by the factor `growth`
+    from one to the next. The points may lie outside the interval.
+    """
+    offsets = np.geomspace(finest.min() / 4, stop - start, 60)
+    samples = np.concatenate(
+        [[start, stop], (fine_at[:, None] + np.append(offsets, -offsets)).ravel(), fine_at]
+    )
+    x = np.unique(np.clip(samples, start, stop))
+    middles = (x[1:] + x[:-1]) / 2
+    size = (finest + np.log(growth) * np.abs(middles[:, None] - fine_at)).min(axis=1)
+    cells = np.append(0, np.cumsum(np.diff(x) / size))
+    return np.interp(np.linspace(0, cells[-1], max(1, int(np.ceil(cells[-1]))) + 1), cells, x)
