@@ -28,6 +28,11 @@ def make_network(
     return skrf.Network(frequency=frequency, s=s, z0=z0, name=name, comments=comments, s_def=waves)
 
 
+def one_ports(f_hz: Real, reflections: Complex, name: str) -> list[skrf.Network]:
+    """A network for each column of `reflections` (F, N)."""
+    return [make_network(f_hz, column[:, None, None], name=name) for column in reflections.T]
+
+
 def impedance_is_known(network: skrf.Network) -> bool:
     return UNKNOWN_IMPEDANCE_NOTE not in (network.comments or "")
 

@@ -111,6 +111,9 @@ class Geometry(Table):
             return [(0.0, start), (start + cut, end)]
         return [(cut / 2 if shield.cut == "center" else 0.0, end)]
 
+    def same_cross_section(self, other: "Geometry") -> bool:
+        return self.model_dump(exclude={"length"}) == other.model_dump(exclude={"length"})
+
     def with_shield_distance(self, distance: float) -> "Geometry":
         return self.model_copy(update={"shield": self.shield.model_copy(update={"distance": distance})})
 

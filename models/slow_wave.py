@@ -1,12 +1,13 @@
 """The lossy S-CPW and CS-CPW model of Margalef-Rovira et al., IEEE T-MTT 68(12), 2020."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import skrf
 from numpy.typing import ArrayLike
 
-from analysis.arrays import Real
+from analysis.arrays import Complex, Real
 from analysis.errors import InputError
 from analysis.inputs.units import format_frequency
 from analysis.line import Line
@@ -30,41 +31,37 @@ class Prediction:
     _series: dict[str, Series]
     _electric: Electric
 
-    def network(self, length: float, z_ref: float = 50.0) -> skrf.Network:
+    def s(self, length: float, z_ref: float = 50.0) -> Complex:
         """A section of `length` metres between ports of `z_ref` ohm. In a pair, 1 runs to 3 and 2 to 4."""
         sections = [line.section(length, z_ref) for line in self.lines.values()]
-        return make_network(
-            self.f_hz, sections[0] if len(sections) == 1 else join_modes(*sections), z_ref, "model"
-        )
+        return sections[0] if len(sections) == 1 else join_modes(*sections)
 
-    def elements(self) -> dict[str, object]:
-        """The equivalent circuit in SI units per unit length, with kL and kC for a coupled pair.
+    def network(self, length: float, z_ref: float = 50.0) -> skrf.Network:
+        """The same as `s`, for frequencies that rise."""
+        return make_network(self.f_hz, self.s(length, z_ref), z_ref, "model")
+
+    def elements(self) -> dict[str, Any]:
+        """The equivalent `circuit` per unit length, and `k_l` and `k_c` for a pair; see docs/model.md.
 
         kC is negative, as in the paper's eq. 3, so a coupler is directive where kL = |kC|.
         """
-        circuit, shunts = self._electric.circuit, self._electric.modes
-        inductance = {
-            mode: series.strips.imag / (2 * np.pi * self.f_hz) for mode, series in self._series.items()
-        }
-        elements: dict[str, object] = {
-            "cs": circuit.cs,
-            "cg": circuit.cg,
-            "css": circuit.css,
-            "cf": circuit.cf,
-            "stray": circuit.stray,
+        shunts, omega = self._electric.modes, 2 * np.pi * self.f_hz
+        capacitance = {mode: np.full(len(omega), shunt.capacitance) for mode, shunt in shunts.items()}
+        inductance = {mode: series.strips.imag / omega for mode, series in self._series.items()}
+        circuit = asdict(self._electric.circuit) | {
             "c": {mode: shunt.capacitance for mode, shunt in shunts.items()},
             "rf": {mode: shunt.resistance for mode, shunt in shunts.items()},
             "l": inductance,
             "r_strips": {mode: series.strips.real for mode, series in self._series.items()},
             "r_eddy": {mode: series.eddy for mode, series in self._series.items()},
         }
-        if "odd" in shunts:
-            even, odd = shunts["even"].capacitance, shunts["odd"].capacitance
-            elements["k_l"] = (inductance["even"] - inductance["odd"]) / (
-                inductance["even"] + inductance["odd"]
-            )
-            elements["k_c"] = np.full(len(self.f_hz), (even - odd) / (even + odd))
-        return elements
+        if "odd" not in shunts:
+            return {"circuit": circuit}
+        return {"circuit": circuit, "k_l": _coupling(inductance), "k_c": _coupling(capacitance)}
+
+
+def _coupling(by_mode: dict[str, Real]) -> Real:
+    return (by_mode["even"] - by_mode["odd"]) / (by_mode["even"] + by_mode["odd"])
 
 
 def predict(geometry: Geometry, f_hz: ArrayLike) -> Prediction:

@@ -41,12 +41,12 @@ class Reflect:
 class Tie:
     """Any reciprocal 4-port that passes power from port 1 to port 2.
 
-    Its kind and rough `length` (m, between planes at the centre of the thru) only choose a sign.
+    Its kind and rough `length` (m, measured like those of the lines) only choose a sign.
     """
 
     network: skrf.Network
-    kind: Literal["loop", "coupler"] = "loop"
-    length: float = 0.0
+    kind: Literal["loop", "coupler"]
+    length: float
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,9 @@ def multiline_trl(
     for ports in _PAIRS[lines[0].nports]:
         solved = solve_lines(f_hz, s_lines[:, :, ports][..., ports], np.asarray(lengths, float), eps_estimate)
         pairs.append(_solve_pair(f_hz, solved, reflects, [s[:, ports, ports] for s in s_reflects]))
-    solution = pairs[0] if tie is None else _tie_pairs(f_hz, pairs, tie, unswitched(tie.network))
+    solution = pairs[0]
+    if tie is not None:
+        solution = _tie_pairs(f_hz, pairs, tie, unswitched(tie.network), lengths[0])
 
     gamma = solution.gamma.mean(axis=1)
     doubts = solution.doubts | _check_standards(solution.terms, s_lines)
@@ -156,7 +158,7 @@ def _solve_pair(f_hz: Real, lines: EigenLines, reflects: Sequence[Reflect], seen
     return _Solution(terms, np.stack([lines.gamma] * 2, axis=1), doubts)
 
 
-def _tie_pairs(f_hz: Real, pairs: list[_Solution], tie: Tie, s_tie: Complex) -> _Solution:
+def _tie_pairs(f_hz: Real, pairs: list[_Solution], tie: Tie, s_tie: Complex, thru_length: float) -> _Solution:
     """Each pair's waves have a scale of their own; the ratio follows from the tie's reciprocity."""
 
     def interleave(first: Complex, second: Complex) -> Complex:
@@ -172,7 +174,8 @@ def _tie_pairs(f_hz: Real, pairs: list[_Solution], tie: Tie, s_tie: Complex) -> 
     ratio_squared = (back * there.conj()).sum(axis=(1, 2)) / (np.abs(there) ** 2).sum(axis=(1, 2))
 
     delay = np.exp(-gamma[:, 0] * tie.length)
-    estimate = delay if tie.kind == "loop" else 1 - delay**2
+    from_pads = delay if tie.kind == "loop" else 1 - delay**2
+    estimate = from_pads * np.exp(gamma[:, 0] * thru_length)  # the planes lie half a thru further in
     square = s[:, 1, 0] ** 2 * ratio_squared
     weak = ~(np.abs(square) > _WEAKEST_TIE**2)
     s21, unsure = signed_root(f_hz, square, estimate, (doubts == 0) & ~weak)

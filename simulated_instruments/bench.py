@@ -1,0 +1,113 @@
+"""The physical state that the simulated instruments share: probes, chuck and wafer."""
+
+import threading
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulated_instruments.fixtures import FrontEnd, build_front_end, contact
+from simulated_instruments.wafer import Array, Probes, Spot, Wafer, behind
+
+MARK = "SIMULATED"  # in every simulator's identity
+_NOISE_AT_1_KHZ = 3e-4  # rms, in the ratio of two receivers, at -10 dBm
+
+
+class Refused(Exception):
+    """The action would damage probes or wafer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """Receiver readings (F, port, driving port), each divided by the driving port's incident wave."""
+
+    a: Array
+    b: Array
+    corrected: Array  # what a perfect calibration at the probe tips makes of them
+
+
+class Bench:
+    def __init__(
+        self, wafer: Wafer, *, seed: int = 1, noise: bool = True, pace: float = 1.0, vna_ports: int = 4
+    ) -> None:
+        """`noise` covers receiver noise and contact scatter. `pace` scales every delay; 0 removes them."""
+        self.wafer, self.vna_ports = wafer, vna_ports
+        self.probes = wafer.structures[0].probes
+        self.wiring = tuple(range(1, self.probes.ports + 1))  # the VNA port of each probe tip
+        self.position = (0.0, 0.0)  # m; the point of the wafer that lies under the left probe
+        self.in_contact = False
+        self.refusals: list[str] = []
+        self._seed, self._noise, self._pace = seed, noise, pace
+        self._random = np.random.default_rng(seed)
+        self._lock = threading.RLock()
+        self._spot: Spot | None = None
+        self._scatter = np.zeros((4, 2))
+        self._front_end: tuple[bytes, FrontEnd] | None = None
+
+    def spend(self, seconds: float) -> None:
+        time.sleep(seconds * self._pace)
+
+    def mount(self, probes: Probes, wiring: tuple[int, ...]) -> None:
+        with self._lock:
+            if self.in_contact:
+                raise self._refuse("the probes cannot be changed while in contact")
+            self.probes, self.wiring = probes, wiring
+
+    def move(self, x: float, y: float) -> None:
+        with self._lock:
+            if self.in_contact:
+                raise self._refuse("the chuck cannot move sideways while in contact")
+            self.position = (x, y)
+
+    def land(self) -> None:
+        with self._lock:
+            if self.in_contact:
+                return
+            spot = self.wafer.under(*self.position)
+            if spot is not None and not self.probes.fit(spot.structure.probes):
+                raise self._refuse(
+                    f"the probes are {self.probes}, but {spot.structure.name} needs {spot.structure.probes}"
+                )
+            self._spot, self.in_contact = spot, True
+            self._scatter = self._random.standard_normal((4, 2)) * self._noise
+
+    def lift(self) -> None:
+        with self._lock:
+            self._spot, self.in_contact = None, False
+
+    def observe(self, f_hz: Array, if_bandwidth_hz: float, power_dbm: Array) -> Waves:
+        """One sweep of whatever the probes are on. `power_dbm` is (F, driving port)."""
+        with self._lock:
+            if self._front_end is None or self._front_end[0] != f_hz.tobytes():
+                self._front_end = (f_hz.tobytes(), build_front_end(f_hz, self.vna_ports, self._seed))
+            front_end, spot, wiring, scatter = self._front_end[1], self._spot, self.wiring, self._scatter
+            draws = self._random.standard_normal((2, len(f_hz), self.vna_ports, self.vna_ports, 2)).view(
+                complex
+            )
+
+        identity = np.eye(self.vna_ports, dtype=complex)
+        at_tips = np.tile(identity, (len(f_hz), 1, 1))  # a probe that touches nothing is an open
+        if spot is not None:
+            padded = behind(self.wafer.device(spot, f_hz), [front_end.pad] * len(wiring))
+            rows, columns = np.ix_(np.array(wiring) - 1, np.array(wiring) - 1)
+            at_tips[:, rows, columns] = behind(
+                padded, [contact(f_hz, draw) for draw in scatter[: len(wiring)]]
+            )
+        s = behind(at_tips, front_end.boxes)
+
+        # While one port drives, each other port sends a share of what it receives back in.
+        returned = front_end.switch_terms[:, :, None] * (1 - identity)
+        b = np.stack(
+            [
+                np.linalg.solve(identity - s * returned[:, None, :, driving], s[:, :, driving, None])[..., 0]
+                for driving in range(self.vna_ports)
+            ],
+            axis=2,
+        )
+        rms = self._noise * _NOISE_AT_1_KHZ * np.sqrt(if_bandwidth_hz / 1e3) * 10 ** (-(power_dbm + 10) / 20)
+        noise_a, noise_b = draws[..., 0] * rms[:, None, :] / np.sqrt(2)
+        return Waves(identity + returned * b + noise_a * (1 - identity), b + noise_b, at_tips + noise_b)
+
+    def _refuse(self, reason: str) -> Refused:
+        self.refusals.append(reason)
+        return Refused(reason)

@@ -1,0 +1,94 @@
+"""What a run tells its observers. Events come from the sequencer's thread and from the analysis thread."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal, TypeAlias
+
+from drivers.prober import Site
+from station.pipeline.result import Result
+from station.plans.schedule import Probes
+from station.plans.tables import Die
+
+
+class Answer(Enum):
+    """The value is the key that gives it."""
+
+    YES = "y"
+    SKIP = "k"
+    REPEAT = "r"
+
+
+@dataclass(frozen=True)
+class Prompt:
+    kind: Literal["probes", "alignment", "position", "land", "lift"]
+    text: str
+    choices: tuple[tuple[Answer, str], ...] = ((Answer.YES, "done"),)
+    probes: Probes | None = None  # to be mounted
+    site: Site | None = None  # to be landed on by hand
+
+    @property
+    def is_routine(self) -> bool:
+        """Enter answers it. A prompt that lets the chuck move needs a deliberate key."""
+        return self.kind in ("land", "lift")
+
+
+@dataclass(frozen=True)
+class Asked:
+    prompt: Prompt
+
+
+@dataclass(frozen=True)
+class Answered:
+    prompt: Prompt
+    answer: Answer
+    automatic: bool
+
+
+@dataclass(frozen=True)
+class Visiting:
+    die: Die
+    structure: str
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The sweep is durable."""
+
+    sweep: int
+    die: Die
+    structure: str
+
+
+@dataclass(frozen=True)
+class Progress:
+    done: int
+    total: int
+    seconds_left: float | None = None
+
+
+@dataclass(frozen=True)
+class Paused:
+    paused: bool
+
+
+@dataclass(frozen=True)
+class Analysed:
+    result: Result
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class Ended:
+    status: Literal["complete", "stopped", "failed"]
+    text: str
+    error: Exception | None = None
+
+
+Event: TypeAlias = Asked | Answered | Visiting | Stored | Progress | Paused | Analysed | Notice | Ended
+Observer: TypeAlias = Callable[[Event], None]

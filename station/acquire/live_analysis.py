@@ -1,0 +1,63 @@
+"""Analysis beside acquisition. It reads each sweep back from the store, exactly as a reanalysis would."""
+
+import queue
+import threading
+
+from station.acquire.events import Analysed, Notice, Observer
+from station.pipeline.archive import AnalysisWriter
+from station.pipeline.engine import Pipeline
+from station.plans.recipe import Recipe
+from station.store.files import StorageError
+from station.store.reader import Run
+from station.store.writer import RunWriter
+
+
+class LiveAnalysis:
+    """Nothing here can block or fail the caller, until `finish` waits for the backlog."""
+
+    def __init__(self, writer: RunWriter, recipe: Recipe, emit: Observer) -> None:
+        self._run, self._emit = Run(writer.path), emit
+        self._pipeline = Pipeline(recipe, self._run.sweep)
+        self._archive = AnalysisWriter(writer, recipe)
+        self._storing = True
+        self._backlog: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._work, name="analysis", daemon=True)
+        self._thread.start()
+
+    def submit(self, sweep: int) -> None:
+        self._backlog.put(sweep)
+
+    def finish(self) -> None:
+        self._backlog.put(None)
+        self._thread.join()
+        if self._storing:
+            try:
+                self._archive.commit()
+            except StorageError as error:
+                self._give_up_storing(error)
+
+    def _work(self) -> None:
+        while (number := self._backlog.get()) is not None:
+            try:
+                self._analyse(number)
+            except Exception as error:
+                self._emit(Notice(f"sweep {number} could not be analysed: {error}", is_warning=True))
+
+    def _analyse(self, number: int) -> None:
+        for result in self._pipeline.add(self._run.sweep(number)):
+            try:
+                if self._storing:
+                    self._archive.add(result)
+            except StorageError as error:
+                self._give_up_storing(error)
+            self._emit(Analysed(result))
+
+    def _give_up_storing(self, error: StorageError) -> None:
+        """Results can be computed again and sweeps cannot, so what room there is goes to the sweeps."""
+        self._storing = False
+        self._archive.abandon()
+        self._emit(
+            Notice(
+                f"results are no longer stored; `station reanalyze` restores them: {error}", is_warning=True
+            )
+        )

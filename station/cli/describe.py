@@ -1,0 +1,166 @@
+"""Lines, networks and comparisons as JSON and as text, the same in every command."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from analysis.arrays import Complex, Mask, Real, decibels
+from analysis.coupler import Band, Bandwidths, coupler_curves
+from analysis.doubts import REASONS, describe_doubts, flagged_bands
+from analysis.inputs.units import format_frequency
+from analysis.line import Line
+from models.comparison import deviations, errors_percent
+from station.cli.output import table
+
+Lines = Mapping[str, Line]
+
+
+def flags_json(f_hz: Real, doubts: Mask, points: Mask) -> dict[str, Any]:
+    bands = [
+        {
+            "flag": band.doubt.key,
+            "f_start_hz": band.f_start_hz,
+            "f_stop_hz": band.f_stop_hz,
+            "reason": REASONS[band.doubt],
+        }
+        for band in flagged_bands(f_hz, doubts)
+    ]
+    return {"flagged": doubts[points] != 0, "flagged_bands": bands}
+
+
+def flags_text(f_hz: Real, doubts: Mask) -> list[str]:
+    return [f"? {sentence}" for sentence in describe_doubts(f_hz, doubts)]
+
+
+def line_json(line: Line, points: Mask) -> dict[str, Any]:
+    part = line.take(points)
+    keys = {name: getattr(part, name) for name in ("f_hz", "z0", "gamma", "eps_eff", "loss_db_per_mm", "q")}
+    return (
+        keys
+        | {"rlgc": dict(zip("rlgc", part.rlgc, strict=True))}
+        | flags_json(line.f_hz, line.doubts, points)
+    )
+
+
+def lines_json(lines: Lines, points: Mask) -> dict[str, Any]:
+    """The line keys; for a coupled pair, under `even` and `odd`."""
+    if "line" in lines:
+        return line_json(lines["line"], points)
+    return {"f_hz": lines["even"].f_hz[points]} | {
+        mode: line_json(line, points) for mode, line in lines.items()
+    }
+
+
+def lines_text(lines: Lines, points: Mask) -> list[str]:
+    text = []
+    for mode, line in lines.items():
+        part = line.take(points)
+        columns = {
+            "Re Z0": part.z0.real,
+            "Im Z0": part.z0.imag,
+            "eps_eff": part.eps_eff,
+            "dB/mm": part.loss_db_per_mm,
+            "Q": part.q,
+        }
+        for title, values, scale in zip(
+            ("R ohm/mm", "L pH/mm", "G mS/mm", "C fF/mm"), part.rlgc, (1e-3, 1e9, 1, 1e12), strict=True
+        ):
+            columns[title] = values * scale
+        known = {title: values for title, values in columns.items() if np.isfinite(values).any()}
+        text += [
+            *_heading(mode),
+            *table(part.f_hz, known, part.doubts),
+            *flags_text(line.f_hz, line.doubts),
+            "",
+        ]
+    return text
+
+
+def _heading(mode: str) -> list[str]:
+    return [] if mode == "line" else [f"{mode.capitalize()} mode"]
+
+
+def network_text(f_hz: Real, s: Complex, doubts: Mask | None = None) -> list[str]:
+    """Every entry of a 2-port, and the first column of anything larger."""
+    ports, columns = s.shape[-1], {}
+    for column in range(ports if ports <= 2 else 1):
+        for row in range(ports):
+            name, values = f"S{row + 1}{column + 1}", s[:, row, column]
+            columns |= {f"{name} dB": decibels(values), f"{name} deg": np.degrees(np.angle(values))}
+    return table(f_hz, columns, doubts)
+
+
+def coupler_json(s: Complex, bandwidths: Bandwidths) -> dict[str, Any]:
+    def band(found: Band | None) -> dict[str, Any] | None:
+        return asdict(found) | {"width_hz": found.width_hz} if found else None
+
+    bands = {"bandwidth_1db": band(bandwidths.coupling_1db), "bandwidth_3deg": band(bandwidths.phase_3deg)}
+    return {**coupler_curves(s), "centre_hz": bandwidths.centre_hz, **bands}
+
+
+def coupler_text(f_hz: Real, s: Complex, bandwidths: Bandwidths) -> list[str]:
+    text = ["As a coupler", *table(f_hz, coupler_curves(s))]
+    for words, band in (
+        ("Coupling within 1 dB of its peak", bandwidths.coupling_1db),
+        (
+            f"Phase difference within 3 deg of that at {format_frequency(bandwidths.centre_hz)}",
+            bandwidths.phase_3deg,
+        ),
+    ):
+        if band:
+            width = f"{'at least ' * band.limited_by_sweep}{band.width_hz / 1e9:.4g} GHz"
+            text.append(f"{words}: {band.f_start_hz / 1e9:.4g} to {band.f_stop_hz / 1e9:.4g} GHz ({width})")
+    return text
+
+
+def deviations_json(measured: Lines, model: Lines) -> dict[str, Any]:
+    found = {mode: deviations(line, model[mode]) for mode, line in measured.items()}
+    return dict(found.get("line", found))
+
+
+def comparison_json(measured: Lines, model: Lines, points: Mask) -> dict[str, Any]:
+    return {
+        "measured": lines_json(measured, points),
+        "model": lines_json(model, points),
+        "deviation_percent": deviations_json(measured, model),
+    }
+
+
+def comparison_text(measured: Lines, model: Lines, points: Mask) -> list[str]:
+    text = []
+    for mode, line in measured.items():
+        part, expected = line.take(points), model[mode].take(points)
+        errors, columns = errors_percent(part, expected), {}
+        for key, title, name in (
+            ("z0", "Re Z0", "z0"),
+            ("eps_eff", "eps_eff", "eps_eff"),
+            ("loss", "dB/mm", "loss_db_per_mm"),
+        ):
+            columns |= {
+                title: getattr(part, name).real,
+                f"model {title}": getattr(expected, name).real,
+                f"{key} %": errors[key],
+            }
+        text += [
+            *_heading(mode),
+            *table(part.f_hz, columns, part.doubts),
+            *flags_text(line.f_hz, line.doubts),
+            "",
+        ]
+    return text + deviations_text(measured, model)
+
+
+def deviations_text(measured: Lines, model: Lines) -> list[str]:
+    return [
+        f"{'' if mode == 'line' else f'{mode} mode: '}"
+        + ", ".join(
+            f"{name} {each.median:+.2f} % (rms {each.rms:.2f})"
+            if np.isfinite(each.median)
+            else f"{name} unknown"
+            for name, each in deviations(line, model[mode]).items()
+        )
+        + " from the model"
+        for mode, line in measured.items()
+    ]

@@ -1,0 +1,144 @@
+"""A run in plain text. Lines typed on stdin answer prompts, and `pause`, `resume` and `stop` act at once."""
+
+import os
+import queue
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import wait
+from contextlib import suppress
+from typing import TextIO
+
+from analysis.errors import InputError
+from station.acquire.control import Control
+from station.acquire.events import (
+    Analysed,
+    Answer,
+    Answered,
+    Asked,
+    Ended,
+    Event,
+    Notice,
+    Paused,
+    Progress,
+    Prompt,
+    Stored,
+)
+from station.acquire.session import Session
+from station.cli.output import warn
+from station.cli.runs import wafer_text
+from station.pipeline.summary import Summary, WaferSummary
+from station.plans.tables import die_label
+from station.text import duration, literal
+
+_PROGRESS_EVERY = 10
+_POLL_S = 0.05
+
+
+class _Printer:
+    def __init__(self, stream: TextIO) -> None:
+        self.wafer = WaferSummary()
+        self._stream, self._lock = stream, threading.Lock()
+        self._said: set[str] = set()
+
+    def write(self, *lines: str) -> None:
+        with self._lock:
+            self._stream.write("".join(f"{literal(line)}\n" for line in lines))
+            self._stream.flush()
+
+    def __call__(self, event: Event) -> None:
+        match event:
+            case Stored(sweep, die, structure):
+                self.write(f"stored {sweep} die {die_label(die)} {structure}")
+            case Analysed(result):
+                self.wafer.add(summary := Summary.of(result))
+                if not result.waiting:
+                    remarks = [
+                        text
+                        for text in (*result.reference.sentences(), *result.warnings)
+                        if text not in self._said
+                    ]
+                    self._said.update(remarks)
+                    self.write(*(f"note: {text}" for text in remarks), f"result {summary}")
+            case Progress(done, total, left) if left and done % _PROGRESS_EVERY == 0:
+                self.write(f"progress {done} of {total}, {duration(left)} left")
+            case Asked(prompt):
+                self.write(f"prompt: {prompt.text} {_choices(prompt)}")
+            case Answered(prompt, _, automatic=True):
+                self.write(f"prompt: {prompt.text} (answered by the simulation)")
+            case Paused(paused):
+                self.write("paused, with the probes separated; type resume or stop" if paused else "resumed")
+            case Notice(text, is_warning):
+                warn(text) if is_warning else self.write(f"note: {text}")
+
+
+def _choices(prompt: Prompt) -> str:
+    return f"[{', '.join(f'{answer.value}: {label}' for answer, label in prompt.choices)}, or stop]"
+
+
+class _Keyboard:
+    def __init__(self, control: Control) -> None:
+        self._control = control
+        self._typed: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._is_terminal = sys.stdin is not None and sys.stdin.isatty()
+        self.ran_dry = False
+        threading.Thread(target=self._read, name="keyboard", daemon=True).start()
+
+    def serve(self) -> None:
+        """Answer the open prompt, if there is one and a line has come."""
+        if (prompt := self._control.prompt) is None or self._typed.empty():
+            return
+        word = self._typed.get()
+        answers = {
+            key: answer
+            for answer, label in prompt.choices
+            for key in (answer.value, answer.name.lower(), label)
+        }
+        if prompt.is_routine:
+            answers[""] = Answer.YES
+        if word is None:
+            self.ran_dry = True
+            self._control.stop()
+        elif word in answers:
+            self._control.answer(prompt, answers[word])
+        else:
+            self._control.emit(Asked(prompt))
+
+    def _read(self) -> None:
+        for word in _lines():
+            if word == "stop":
+                self._control.stop()
+            elif word in ("pause", "resume"):
+                self._control.pause(word == "pause")
+            elif self._control.prompt or not self._is_terminal:  # a stray key must not answer a later prompt
+                self._typed.put(word)
+        self._typed.put(None)
+
+
+def _lines() -> Iterator[str]:
+    """From the descriptor itself: a thread left waiting in `sys.stdin` would abort Python's exit."""
+    pending = b""
+    with suppress(OSError, ValueError, AttributeError):
+        while chunk := os.read(sys.stdin.fileno(), 1024):
+            *lines, pending = (pending + chunk).split(b"\n")
+            yield from (line.decode(errors="replace").strip().lower() for line in lines)
+    if pending.strip():
+        yield pending.decode(errors="replace").strip().lower()
+
+
+def run_headless(session: Session, stream: TextIO) -> Ended:
+    control, header = session.control, session.header
+    control.observer = printer = _Printer(stream)
+    kind = "SIMULATED wafer" if header.simulated else "wafer"
+    control.emit(Notice(f"measuring {kind} {header.wafer} into {session.path}: {header.planned} sweeps"))
+    keyboard = _Keyboard(control)
+    with session.running() as outcome:
+        while not wait([outcome], _POLL_S).done:
+            keyboard.serve()
+    ended = outcome.result()
+    with suppress(OSError):
+        printer.write(*wafer_text(printer.wafer))
+    if keyboard.ran_dry and not ended.error:
+        advice = "a prompt needs an answer, but the input has ended; run at a terminal, or pass --yes on a simulated bench"
+        return Ended("failed", ended.text, InputError(advice))
+    return ended

@@ -1,0 +1,191 @@
+"""`station line`, `station model` and `station compare`."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import skrf
+
+from analysis.arrays import Real
+from analysis.coupler import coupler_bandwidths
+from analysis.errors import InputError
+from analysis.extraction import extract_lines
+from analysis.inputs.touchstone import read_network
+from analysis.inputs.units import LENGTH, format_length
+from analysis.line import Line
+from analysis.modes import pairing_warnings, reorder_ports
+from analysis.networks import impedance_is_known, s_at
+from models.comparison import predict_on
+from models.geometry import read_geometry
+from models.slow_wave import Prediction, predict
+from station.cli import describe
+from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, table, warn_all
+from station.cli.runs import compare_run
+from station.cli.writing import require_free, write_network
+
+_MODEL_SWEEP = np.arange(1, 221) * 1e9
+_BANDWIDTH_POINTS = 400
+
+
+@dataclass(frozen=True)
+class _Measured:
+    networks: list[skrf.Network]
+    lines: dict[str, Line]
+    warnings: list[str]
+
+    @property
+    def f_hz(self) -> Real:
+        return self.networks[0].f
+
+    @property
+    def method(self) -> str:
+        return ("single-line", "two-line", "multiline")[min(len(self.networks), 3) - 1]
+
+
+def _measure(
+    files: Sequence[Path], lengths: Sequence[float], pairs: str | None, eps_estimate: float | None
+) -> _Measured:
+    if len(lengths) != len(files):
+        raise InputError(
+            f"give one --length for each file, like --length 450um: {len(files)} files, {len(lengths)} lengths"
+        )
+    networks = [read_network(path) for path in files]
+    if pairs is not None:
+        networks = [
+            reorder_ports(network, [int(port) for port in re.findall(r"\d+", pairs)]) for network in networks
+        ]
+    lines = extract_lines(networks, lengths, eps_estimate)
+    warnings = [warning for network in networks for warning in pairing_warnings(network)]
+    warnings += [
+        f"{network.name}: its reference impedance is unknown, so there is no Z0; name its source in the kit's [impedance]"
+        for network in networks
+        if not impedance_is_known(network)
+    ]
+    return _Measured(networks, lines, warnings)
+
+
+def extract(
+    files: Sequence[Path],
+    lengths: Sequence[str] | None,
+    pairs: str | None,
+    eps_estimate: float | None,
+    at: Sequence[str] | None,
+    as_json: bool,
+) -> None:
+    wanted = frequencies(at)
+    measured = _measure(files, [LENGTH.parse(text) for text in lengths or ()], pairs, eps_estimate)
+    f_hz, points = measured.f_hz, points_at(measured.f_hz, wanted)
+    warnings = warn_all([*measured.warnings, *outside_sweep(f_hz, wanted)])
+    content = describe.lines_json(measured.lines, points) | {"method": measured.method, "warnings": warnings}
+    text = describe.lines_text(measured.lines, points)
+    network = measured.networks[0]
+    if len(files) == 1 and network.nports == 4 and impedance_is_known(network):
+        s = s_at(network, 50.0)
+        bandwidths = coupler_bandwidths(f_hz, s, wanted[0] if len(wanted) == 1 else None)
+        content["coupler"] = describe.coupler_json(s[points], bandwidths)
+        text += describe.coupler_text(f_hz[points], s[points], bandwidths)
+    print_json(content) if as_json else say(*text, f"Method: {measured.method}")
+
+
+def predict_geometry(
+    path: Path,
+    length_text: str | None,
+    at: Sequence[str] | None,
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+) -> None:
+    geometry, wanted = read_geometry(path), frequencies(at)
+    length = geometry.length if length_text is None else LENGTH.parse(length_text)
+    if (length is None and out) or (length is not None and length <= 0):
+        raise InputError("S-parameters need a length greater than zero; give --length, like --length 255um")
+    prediction = predict(geometry, wanted or _MODEL_SWEEP)
+    f_hz, every = prediction.f_hz, np.arange(len(prediction.f_hz))
+    elements = prediction.elements()
+    content = (
+        describe.lines_json(prediction.lines, every) | elements | {"warnings": warn_all(prediction.warnings)}
+    )
+    text = [*describe.lines_text(prediction.lines, every), *_circuit_text(prediction, elements), ""]
+    if length is not None:
+        s = prediction.s(length)
+        content |= {"length": length, "z_ref": 50.0, "s": s}
+        text += [f"{format_length(length)} between 50 ohm ports", *describe.network_text(f_hz, s), ""]
+    if length is not None and geometry.coupled:
+        # Up to where the slower mode is half a wave long, which closes the first coupling band.
+        half_wave_hz = min(
+            f_hz[-1] * np.pi / (line.gamma[-1].imag * length) for line in prediction.lines.values()
+        )
+        dense = np.linspace(
+            0, max(1.1 * half_wave_hz, 1.5 * wanted[0] if wanted else 0), _BANDWIDTH_POINTS + 1
+        )[1:]
+        centre = wanted[0] if len(wanted) == 1 else None
+        dense = np.union1d(dense, wanted[:1])
+        bandwidths = coupler_bandwidths(dense, predict(geometry, dense).s(length), centre)
+        content["coupler"] = describe.coupler_json(s, bandwidths)
+        text += describe.coupler_text(f_hz, s, bandwidths)
+    if out and length:
+        require_free([out], force, [path])
+        write_network(
+            out,
+            predict(geometry, np.unique(f_hz)).network(length),
+            [f"Modelled from {path.name}; not measured"],
+        )
+        text.append(f"Wrote {out}")
+    print_json(content) if as_json else say(*text)
+
+
+def _circuit_text(prediction: Prediction, elements: dict[str, Any]) -> list[str]:
+    circuit = elements["circuit"]
+    capacitances = ", ".join(
+        f"{name.capitalize()} {circuit[name] * 1e12:.4g}"
+        for name in ("cs", "cg", "css", "cf")
+        if circuit[name] is not None
+    )
+    resistances = ", ".join(
+        f"{value * 1e6:.3g}" + f" ({mode})" * (mode != "line") for mode, value in circuit["rf"].items()
+    )
+    text = [f"Equivalent circuit: {capacitances} fF/mm; Rf {resistances} ohm um"]
+    if "k_l" in elements:
+        text += table(prediction.f_hz, {"kL": elements["k_l"], "kC": elements["k_c"]})
+    return text
+
+
+def compare_files(
+    paths: Sequence[Path],
+    lengths: Sequence[str] | None,
+    pairs: str | None,
+    eps_estimate: float | None,
+    at: Sequence[str] | None,
+    as_json: bool,
+) -> None:
+    geometries = [path for path in paths if path.suffix.lower() == ".toml"]
+    files = [path for path in paths if path not in geometries]
+    if (
+        len(paths) == 1
+        and paths[0].suffix.lower() in (".h5", ".hdf5", ".spool")
+        and not (lengths or pairs or eps_estimate)
+    ):
+        compare_run(paths[0], at, as_json)
+        return
+    if len(geometries) != 1 or not files:
+        raise InputError(
+            "give a GEOMETRY.toml and the Touchstone files to compare with it, or one RUN.h5 alone"
+        )
+    geometry, wanted = read_geometry(geometries[0]), frequencies(at)
+    given = [LENGTH.parse(text) for text in lengths or ()] or ([geometry.length] if geometry.length else [])
+    measured = _measure(files, given, pairs, eps_estimate)
+    if geometry.coupled != ("odd" in measured.lines):
+        raise InputError(
+            f"{geometries[0]}: kind {geometry.kind} does not suit {measured.networks[0].nports}-port data"
+        )
+    prediction, points = predict_on(geometry, measured.f_hz), points_at(measured.f_hz, wanted)
+    warnings = warn_all([*measured.warnings, *prediction.warnings, *outside_sweep(measured.f_hz, wanted)])
+    if as_json:
+        print_json(
+            describe.comparison_json(measured.lines, prediction.lines, points) | {"warnings": warnings}
+        )
+    else:
+        say(*describe.comparison_text(measured.lines, prediction.lines, points))

@@ -1,0 +1,176 @@
+"""`station reanalyze`, `station view`, and `station compare` on a run."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from analysis.coupler import coupler_bandwidths
+from analysis.errors import InputError
+from station.cli import describe
+from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, warn, warn_all
+from station.pipeline.archive import latest_recipe, recipe_for
+from station.pipeline.offline import final_results, reanalyse
+from station.pipeline.result import Result
+from station.pipeline.summary import Summary, WaferSummary
+from station.plans.recipe import Recipe
+from station.plans.sources import Sources
+from station.plans.tables import die_label
+from station.store.reader import Run
+
+
+def wafer_text(wafer: WaferSummary) -> list[str]:
+    """A map of each structure that is on several dies, and the count of verdicts."""
+    maps = [wafer.text_map(name) for name, dies in wafer.by_structure.items() if len(dies) > 1]
+    return [
+        *(line for lines in maps if lines for line in ("", *lines)),
+        "",
+        f"Verdicts: {wafer.tally_text() or 'none'}",
+    ]
+
+
+def _title(run: Run) -> str:
+    return f"{run.path}: wafer {run.header.wafer}, {run.state}{', SIMULATED' * run.header.simulated}"
+
+
+def _identity_json(result: Result) -> dict[str, Any]:
+    return {
+        "sweep": result.sweep,
+        "die": result.die,
+        "name": result.structure,
+        "role": result.role,
+        "verdict": result.verdict,
+    }
+
+
+def _result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
+    content = _identity_json(result) | {
+        "problem": result.error or result.waiting or None,
+        "inputs": result.inputs,
+    }
+    if content["problem"]:
+        return content
+    points = points_at(result.f_hz, wanted)
+    content |= {"f_hz": result.f_hz[points], "s": result.s[points], "reference": result.reference}
+    content |= describe.flags_json(result.f_hz, result.doubts, points)
+    content["checks"] = [
+        {**check.limit.model_dump(), "value": check.value, "outcome": check.outcome}
+        for check in result.checks
+    ]
+    if result.lines:
+        content["line"] = describe.lines_json(result.lines, points)
+    if result.model:
+        content["deviation_percent"] = describe.deviations_json(result.lines, result.model)
+    if "odd" in result.lines:
+        content["coupler"] = describe.coupler_json(
+            result.s[points],
+            coupler_bandwidths(result.f_hz, result.s, result.spot_hz if result.limits else None),
+        )
+    return content
+
+
+def reanalyse_runs(
+    paths: Sequence[Path], recipe_path: Path | None, at: Sequence[str] | None, as_json: bool
+) -> None:
+    wanted, runs = frequencies(at), [Run(path) for path in paths]
+    recipes = [_recipe(run, recipe_path) for run in runs]  # every fault shows before any run is changed
+    reports = [_reanalyse(run, recipe, wanted, as_json) for run, recipe in zip(runs, recipes, strict=True)]
+    if as_json:
+        print_json({"runs": reports})
+    if failed := [str(report["run"]) for report in reports if set(report["verdicts"]) == {"error"}]:
+        raise InputError(f"{', '.join(failed)}: the recipe suits none of the sweeps")
+
+
+def _recipe(run: Run, path: Path | None) -> Recipe:
+    if path is not None:
+        return recipe_for(run, Sources.from_disk(path))
+    return recipe_for(run, None) if run.header.plan else latest_recipe(run)
+
+
+def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool) -> dict[str, Any]:
+    results: dict[int, dict[str, Any]] = {}
+    details: dict[int, list[str]] = {}
+    references: dict[str, None] = {}
+    warnings: dict[str, None] = {}
+
+    def collect(result: Result) -> None:
+        warnings.update(dict.fromkeys([*result.warnings, *outside_sweep(result.f_hz, wanted)]))
+        if as_json:
+            results[result.sweep] = _result_json(result, wanted)
+        elif not (result.waiting or result.error):
+            references.update(dict.fromkeys(result.reference.sentences()))
+            if wanted:
+                points = points_at(result.f_hz, wanted)
+                network = describe.network_text(result.f_hz[points], result.s[points], result.doubts[points])
+                details[result.sweep] = [*network, *(describe.lines_text(result.lines, points) or [""])]
+
+    done = reanalyse(run, recipe, lambda text: warnings.update({text: None}), collect)
+    warn_all(warnings)
+    if not as_json:
+        say(
+            _title(run),
+            *(line for each in done.wafer.all() for line in (str(each), *details.get(each.sweep, ()))),
+        )
+        say(*wafer_text(done.wafer), *references)
+        if done.analysis:
+            say(
+                f"Stored as analysis {done.analysis}"
+                if done.is_new
+                else f"Identical to analysis {done.analysis}, bit for bit"
+            )
+    return {
+        "run": run.path,
+        "simulated": run.header.simulated,
+        "analysis": done.analysis,
+        "identical": bool(done.analysis) and not done.is_new,
+        "verdicts": done.wafer.tally(),
+        "results": [results[sweep] for sweep in sorted(results)],
+        "warnings": list(warnings),
+    }
+
+
+def compare_run(path: Path, at: Sequence[str] | None, as_json: bool) -> None:
+    run, wanted = Run(path), frequencies(at)
+    results = [result for result in final_results(run, latest_recipe(run), warn) if result.model]
+    if not results:
+        raise InputError(
+            f"{run.path}: no analysed structure has a geometry; give them one with `station reanalyze --recipe`"
+        )
+    warnings = warn_all(
+        text for each in results for text in (*each.warnings, *outside_sweep(each.f_hz, wanted))
+    )
+    if as_json:
+        entries = [
+            _identity_json(each)
+            | describe.comparison_json(each.lines, each.model, points_at(each.f_hz, wanted))
+            for each in results
+        ]
+        print_json(
+            {"run": run.path, "simulated": run.header.simulated, "results": entries, "warnings": warnings}
+        )
+        return
+    say(_title(run))
+    for result in results:
+        where = f"die {die_label(result.die)} {result.structure}"
+        if wanted:
+            say(
+                "",
+                where,
+                *describe.comparison_text(result.lines, result.model, points_at(result.f_hz, wanted)),
+            )
+        else:
+            say(*(f"{where}: {line}" for line in describe.deviations_text(result.lines, result.model)))
+
+
+def view_run(path: Path, headless: bool) -> None:
+    run = Run(path)
+    recipe = latest_recipe(run)
+    if not headless and sys.stdout.isatty():
+        from station.console.launch import watch
+
+        watch(run, recipe)
+        return
+    wafer = WaferSummary()
+    for result in final_results(run, recipe, warn):
+        wafer.add(Summary.of(result))
+    say(_title(run), *map(str, wafer.all()), *wafer_text(wafer))

@@ -1,0 +1,108 @@
+"""Storing an analysis in its run."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from station import __version__
+from station.pipeline.result import Result
+from station.plans.recipe import Recipe, read_recipe
+from station.plans.sources import Sources
+from station.store.contents import (
+    ANALYSES,
+    SWEEPS,
+    now,
+    numbered,
+    place_attributes,
+    place_of,
+    recipe_name,
+    results_group,
+    sources_record,
+)
+from station.store.reader import Run
+from station.store.records import CHECKSUM, Record
+from station.store.writer import RunWriter
+
+SOFTWARE = f"cpw-station {__version__}"
+_LINE_ARRAYS = ("gamma", "z0", "eps_eff", "loss_db_per_mm", "q")
+
+
+def recipe_for(run: Run, changes: Sources | None) -> Recipe:
+    imported: frozenset[str] = frozenset()
+    if changes is not None and run.header.plan is None:
+        imported = frozenset(
+            place_of(run.attributes(numbered(SWEEPS, number)))[1] for number in run.sweep_numbers()
+        )
+    return read_recipe(run.header.plan, changes, imported)
+
+
+def latest_recipe(run: Run) -> Recipe:
+    analyses = run.analyses()
+    return recipe_for(run, run.recipe_sources(analyses[-1]) if analyses else None)
+
+
+class AnalysisWriter:
+    """Stores results as they come. The analysis counts only once `commit` has stored its recipe."""
+
+    def __init__(self, writer: RunWriter, recipe: Recipe) -> None:
+        self._writer, self._recipe = writer, recipe
+        self._run = Run(writer.path)
+        self._checksums: dict[int, str] = {}
+        self.number = max(self._run.numbers(ANALYSES), default=0) + 1
+
+    def add(self, result: Result) -> None:
+        record = result_record(result, self._recipe.digest)
+        self._writer.put(numbered(results_group(self.number), result.sweep), record)
+        self._checksums[result.sweep] = record.checksum
+
+    def twin(self) -> int | None:
+        """An earlier analysis with the same recipe and software, and the same results to the last bit."""
+        for earlier in reversed(self._run.analyses()):
+            group = results_group(earlier)
+            if self._run.numbers(group) == sorted(self._checksums) and all(
+                self._run.attributes(numbered(group, sweep))[CHECKSUM] == checksum
+                for sweep, checksum in self._checksums.items()
+            ):
+                return earlier
+        return None
+
+    def commit(self) -> None:
+        attributes = {"created": now(), "software": SOFTWARE, "recipe_sha256": self._recipe.digest}
+        self._writer.put(recipe_name(self.number), sources_record(attributes, self._recipe.sources))
+
+    def abandon(self) -> None:
+        self._writer.drop_analysis(self.number)
+
+
+def result_record(result: Result, recipe_digest: str) -> Record:
+    checks = [
+        {
+            **check.limit.model_dump(),
+            "value": check.value if np.isfinite(check.value) else None,
+            "outcome": check.outcome,
+        }
+        for check in result.checks
+    ]
+    attributes = place_attributes(result.die, result.structure) | {
+        "role": result.role,
+        "verdict": result.verdict,
+        "problem": result.error or result.waiting,
+        "checks": json.dumps(checks),
+        "warnings": json.dumps(result.warnings),
+        "reference": json.dumps(asdict(result.reference)),
+        "inputs": json.dumps(result.inputs),
+        "recipe_sha256": recipe_digest,
+        "software": SOFTWARE,
+    }
+    if result.error or result.waiting:
+        return Record(attributes)
+    arrays: dict[str, Any] = {"f_hz": result.f_hz, "s": result.s, "doubts": result.doubts}
+    for mode, line in result.lines.items():
+        arrays |= {f"{mode}/{name}": getattr(line, name) for name in (*_LINE_ARRAYS, "doubts")}
+    for mode, line in result.model.items():
+        arrays |= {f"model/{mode}/{name}": getattr(line, name) for name in _LINE_ARRAYS}
+    if result.model_s is not None:
+        arrays["model/s"] = result.model_s
+    return Record(attributes, arrays)

@@ -1,0 +1,120 @@
+"""What the analysis makes of one sweep."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from analysis.arrays import Complex, Mask, Real, decibels, nearest
+from analysis.calibration.result import Reference
+from analysis.coupler import coupler_curves
+from analysis.inputs.units import format_frequency
+from analysis.line import Line
+from models.comparison import errors_percent
+from station.plans.figures import LINE_FIGURES, TWO_PORT_FIGURES, mode_prefix
+from station.plans.tables import Die, Limit
+
+Verdict: TypeAlias = Literal["pass", "fail", "doubtful", "waiting", "error"]
+WORST_FIRST: tuple[Verdict, ...] = ("error", "fail", "doubtful", "waiting", "pass")
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    values: Real
+    doubts: Mask
+
+
+@dataclass(frozen=True)
+class Check:
+    """One limit, held against the measured point nearest to its frequency."""
+
+    limit: Limit
+    f_hz: float
+    value: float
+    outcome: Literal["pass", "fail", "doubtful"]
+
+    def __str__(self) -> str:
+        bounds = " and ".join(
+            f"at {word} {bound:g}"
+            for word, bound in (("least", self.limit.min), ("most", self.limit.max))
+            if bound is not None
+        )
+        flagged = ", a flagged point" if self.outcome == "doubtful" else ""
+        return f"{self.limit.figure} is {self.value:.4g} at {format_frequency(self.f_hz)}{flagged}; wanted {bounds}"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    sweep: int
+    die: Die
+    structure: str
+    role: str
+    inputs: tuple[int, ...]  # every sweep that went into it
+    f_hz: Real
+    s: Complex  # referred to `reference`; raw while `waiting`, and after an `error`
+    reference: Reference
+    doubts: Mask  # of the calibration
+    lines: Mapping[str, Line] = field(default_factory=dict)
+    model: Mapping[str, Line] = field(default_factory=dict)
+    model_s: Complex | None = None
+    limits: tuple[Limit, ...] = ()
+    warnings: tuple[str, ...] = ()
+    waiting: str = ""  # for which other sweeps
+    error: str = ""
+
+    @cached_property
+    def figures(self) -> dict[str, Curve]:
+        curves = {}
+        for mode, line in self.lines.items():
+            values = {name: getattr(line, name).real for name in LINE_FIGURES}
+            if mode in self.model:
+                errors = errors_percent(line, self.model[mode])
+                values |= {f"{name}_error_percent": errors[name] for name in ("eps_eff", "z0", "loss")}
+            curves |= {mode_prefix(mode) + name: Curve(curve, line.doubts) for name, curve in values.items()}
+        return curves | {name: Curve(values, self.doubts) for name, values in network_figures(self.s).items()}
+
+    @cached_property
+    def checks(self) -> tuple[Check, ...]:
+        return tuple(self._check(limit) for limit in self.limits)
+
+    @property
+    def all_doubts(self) -> Mask:
+        return np.bitwise_or.reduce([self.doubts, *(line.doubts for line in self.lines.values())])
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.error or self.waiting:
+            return "error" if self.error else "waiting"
+        outcomes = {check.outcome for check in self.checks}
+        if np.mean(self.all_doubts != 0) > 0.5:
+            outcomes.add("doubtful")
+        return next((verdict for verdict in WORST_FIRST if verdict in outcomes), "pass")
+
+    @property
+    def spot_hz(self) -> float:
+        """Where its figures are quoted: at its first limit, or else in the middle of the sweep."""
+        return self.limits[0].at if self.limits else float(self.f_hz[len(self.f_hz) // 2])
+
+    def _check(self, limit: Limit) -> Check:
+        point, curve = nearest(self.f_hz, limit.at), self.figures.get(limit.figure)
+        f_hz = float(self.f_hz[point])
+        if curve is None or not self.f_hz[0] * (1 - 1e-9) <= limit.at <= self.f_hz[-1] * (1 + 1e-9):
+            return Check(limit, limit.at, np.nan, "doubtful")
+        value = float(curve.values[point])
+        if curve.doubts[point] or np.isnan(value):
+            return Check(limit, f_hz, value, "doubtful")
+        inside = (limit.min is None or value >= limit.min) and (limit.max is None or value <= limit.max)
+        return Check(limit, f_hz, value, "pass" if inside else "fail")
+
+
+def network_figures(s: Complex) -> dict[str, Real]:
+    if s.shape[-1] == 4:
+        return coupler_curves(s)
+    entries = {name: (int(name[1]) - 1, int(name[2]) - 1) for name in TWO_PORT_FIGURES}
+    return {
+        name: decibels(s[:, row, column])
+        for name, (row, column) in entries.items()
+        if max(row, column) < s.shape[-1]
+    }

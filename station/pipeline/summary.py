@@ -1,0 +1,116 @@
+"""A result reduced to its figures at one frequency, and a wafer of those."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.arrays import nearest
+from analysis.doubts import describe_doubts
+from analysis.inputs.units import format_frequency
+from station.pipeline.result import WORST_FIRST, Result, Verdict
+from station.plans.tables import Die, die_label
+
+MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
+_HEADLINES = (
+    ("eps_eff", "z0", "loss_db_per_mm", "eps_eff_error_percent"),
+    ("through_db", "coupling_db", "isolation_db", "phase_difference_deg"),
+    ("s21_db", "s11_db"),
+    ("s11_db",),
+)
+
+
+@dataclass(frozen=True)
+class Summary:
+    sweep: int
+    die: Die
+    structure: str
+    role: str
+    verdict: Verdict
+    f_hz: float
+    figures: dict[str, float]  # at `f_hz`; the structure's main figure comes first
+    flagged: frozenset[str]  # the figures whose point is not trusted
+    remarks: tuple[str, ...]  # why it did not pass
+
+    @classmethod
+    def of(cls, result: Result) -> "Summary":
+        point = nearest(result.f_hz, result.spot_hz)
+        curves = {} if result.waiting or result.error else result.figures
+        order = [*(limit.figure for limit in result.limits[:1] if limit.figure in curves), *curves]
+        remarks = [str(check) for check in result.checks if check.outcome != "pass"]
+        if result.verdict == "doubtful":
+            remarks += describe_doubts(result.f_hz, result.all_doubts)
+        if result.waiting or result.error:
+            remarks = [result.error or f"for {result.waiting}"]
+        return cls(
+            result.sweep,
+            result.die,
+            result.structure,
+            result.role,
+            result.verdict,
+            float(result.f_hz[point]),
+            {name: float(curves[name].values[point]) for name in order},
+            frozenset(name for name, curve in curves.items() if curve.doubts[point]),
+            tuple(remarks),
+        )
+
+    def value(self, name: str) -> str:
+        value = self.figures.get(name, np.nan)
+        return "-" if np.isnan(value) else f"{value:#.4g}".rstrip(".") + "?" * (name in self.flagged)
+
+    def __str__(self) -> str:
+        names = next((names for names in _HEADLINES if names[0] in self.figures), ())
+        quoted = ", ".join(
+            f"{name} {self.value(name)}" for name in names if not np.isnan(self.figures.get(name, np.nan))
+        )
+        details = [f"{quoted} at {format_frequency(self.f_hz)}"] if quoted else []
+        return f"die {die_label(self.die)} {self.structure}: {self.verdict}: {'; '.join([*details, *self.remarks])}".rstrip(
+            ": "
+        )
+
+
+@dataclass
+class WaferSummary:
+    """The latest summary of each structure on each die."""
+
+    by_structure: dict[str, dict[Die, Summary]] = field(default_factory=dict)
+
+    def add(self, summary: Summary) -> None:
+        dies = self.by_structure.setdefault(summary.structure, {})
+        if summary.die not in dies or dies[summary.die].sweep <= summary.sweep:
+            dies[summary.die] = summary
+
+    def all(self) -> list[Summary]:
+        return sorted(
+            (each for dies in self.by_structure.values() for each in dies.values()),
+            key=lambda each: each.sweep,
+        )
+
+    def tally(self) -> dict[Verdict, int]:
+        counts = Counter(each.verdict for dies in self.by_structure.values() for each in dies.values())
+        return {verdict: counts[verdict] for verdict in reversed(WORST_FIRST) if counts[verdict]}
+
+    def tally_text(self) -> str:
+        return ", ".join(f"{count} {verdict}" for verdict, count in self.tally().items())
+
+    def text_map(self, structure: str) -> list[str]:
+        """The structure's main figure on every die, with the top row first."""
+        dies = self.by_structure[structure]
+        example = next((summary for summary in dies.values() if summary.figures), None)
+        if example is None:
+            return []
+        figure = next(iter(example.figures))
+        columns, rows = sorted({die[0] for die in dies}), sorted({die[1] for die in dies}, reverse=True)
+        cells = {
+            die: each.value(figure).rstrip("?")
+            + (MARKS[each.verdict] or "?" * (figure in each.flagged) or " ")
+            for die, each in dies.items()
+        }
+        return [
+            f"{structure}: {figure} at {format_frequency(example.f_hz)}",
+            "    " + "".join(f"{column:>8} " for column in columns),
+            *(
+                f"{row:>4}" + "".join(f"{cells.get((column, row), ''):>9}" for column in columns)
+                for row in rows
+            ),
+        ]

@@ -1,0 +1,1 @@
+"""The TOML inputs: plans, recipes and kits, and the order of a plan's steps."""

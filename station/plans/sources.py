@@ -1,0 +1,49 @@
+"""A TOML file with every file that it refers to, read from disk or from a run."""
+
+import hashlib
+import posixpath
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from analysis.errors import InputError
+from analysis.inputs.tables import parse_toml
+from analysis.inputs.text import read_bytes
+
+
+class Sources:
+    """Remembers each file that is read, so that the same parser can later run on the stored copies."""
+
+    def __init__(self, main: str, files: Mapping[str, bytes], folder: Path | None = None) -> None:
+        self.main = main
+        self.files = dict(files)  # by path from the main file's folder, with / separators
+        self._folder = folder
+
+    @classmethod
+    def from_disk(cls, path: Path) -> "Sources":
+        return cls(path.name, {path.name: read_bytes(path)}, path.parent)
+
+    def read(self, reference: str) -> bytes:
+        if reference not in self.files:
+            if self._folder is None:
+                raise InputError(f"{reference}: is not among the files stored in the run")
+            self.files[reference] = read_bytes(self._folder / reference)
+        return self.files[reference]
+
+    def toml(self, reference: str) -> dict[str, Any]:
+        return parse_toml(self.read(reference), self.label(reference))
+
+    def label(self, reference: str) -> str:
+        """The file's name in messages."""
+        return str(self._folder / reference) if self._folder else reference
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(
+            "".join(hashlib.sha256(self.files[name]).hexdigest() for name in sorted(self.files)).encode()
+        ).hexdigest()
+
+
+def beside(owner: str, written: str) -> str:
+    """The reference for a path as `written` in the file `owner`, on Windows or elsewhere."""
+    return posixpath.join(posixpath.dirname(owner), written.strip().replace("\\", "/"))

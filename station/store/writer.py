@@ -1,0 +1,140 @@
+"""Writing a run: one small file per record, then one atomic pack."""
+
+import errno
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+import h5py
+
+from analysis.errors import InputError
+from station.store.contents import ANALYSES, FORMAT, FORMAT_VERSION, HEADER, Header, numbered
+from station.store.files import PARTIAL, replacing, storage_errors, sync_folder, write_durably
+from station.store.paths import RunPaths
+from station.store.reader import Run
+from station.store.records import Record, encode
+
+_SPARE_BYTES = 256 * 1024
+
+
+class Busy(InputError):
+    """Another process is writing the run."""
+
+
+class RunWriter:
+    """Holds the run's lock from creation until `close`. `put` may be called from several threads."""
+
+    def __init__(self, path: Path, *, existing: bool) -> None:
+        self.paths = RunPaths.of(path)
+        self.path = self.paths.packed
+        self._require(existing)
+        with storage_errors(self.path):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            lock = self.paths.take_lock()
+        if lock is None:
+            raise Busy(f"{self.path}: another station is writing this run; `station view` can watch it")
+        self._lock = lock
+        try:
+            self._require(existing)  # again, now that nobody else can change the answer
+            if existing:
+                self._drop_unfinished_analyses(Run(self.path))
+        except BaseException:
+            self.close()
+            raise
+
+    def begin(self, header: Header) -> None:
+        self.put(HEADER, header.to_record())
+
+    def put(self, name: str, record: Record) -> None:
+        """Returns once the record would survive a power cut."""
+        if not self.paths.spool.is_dir():
+            with storage_errors(self.paths.spool):
+                self.paths.spool.mkdir(exist_ok=True)
+                sync_folder(self.path.parent)
+        write_durably(self.paths.spooled(name), encode(name, record))
+
+    def drop_analysis(self, number: int) -> None:
+        """Only for an analysis that has not been packed."""
+        for name in self.paths.spooled_names():
+            if name.startswith(f"{numbered(ANALYSES, number)}/"):
+                self.paths.spooled(name).unlink()
+
+    def discard(self) -> None:
+        """Take back a new run that holds nothing worth keeping."""
+        shutil.rmtree(self.paths.spool, ignore_errors=True)
+
+    def pack(self, *, complete: bool) -> None:
+        """Merge the spool into the one file. If this fails or is killed, the run stays as it was."""
+        run = Run(self.path)  # refuses a file that is not this run's, so nothing foreign is replaced
+        names = sorted(self.paths.spooled_names())
+        with storage_errors(self.path):
+            self.paths.spool.mkdir(exist_ok=True)
+            self._require_room(names)
+        with replacing(self.path, self.paths.spool / f"packing{PARTIAL}") as partial:
+            if self.path.exists():
+                shutil.copyfile(self.path, partial)
+            else:
+                h5py.File(partial, "w", locking=False).close()
+            try:
+                damaged = self._merge(partial, names, run, complete)
+            except RuntimeError as error:  # how h5py reports some failed writes
+                raise OSError(errno.EIO, str(error)) from error
+        for name in set(names) - damaged:
+            with suppress(OSError):  # a copy left behind is harmless
+                self.paths.spooled(name).unlink()
+        if not damaged:
+            shutil.rmtree(self.paths.spool, ignore_errors=True)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.paths.spool.rmdir()
+        with suppress(OSError):  # Windows refuses while the lock is held, and removes the file on release
+            self.paths.lock.unlink()
+        self._lock.release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _require(self, existing: bool) -> None:
+        if existing and not self.paths.exists():
+            raise InputError(f"{self.path}: there is no such run to continue")
+        if not existing and self.paths.exists():
+            raise InputError(
+                f"{self.path}: exists, and a run is never overwritten; name another with --out,"
+                " or continue a measurement with --resume"
+            )
+
+    def _drop_unfinished_analyses(self, run: Run) -> None:
+        for number in set(run.numbers(ANALYSES)) - set(run.analyses()):
+            self.drop_analysis(number)
+
+    def _require_room(self, names: list[str]) -> None:
+        """HDF5 recovers badly from a write that fails, so do not start one that must."""
+        files = [self.paths.spooled(name) for name in names] + [self.path] * self.path.exists()
+        if (
+            shutil.disk_usage(self.paths.spool).free
+            < sum(file.stat().st_size for file in files) + _SPARE_BYTES
+        ):
+            raise OSError(errno.ENOSPC, "no room")
+
+    def _merge(self, target: Path, names: list[str], run: Run, complete: bool) -> set[str]:
+        """Returns the records that could not be read; their files stay in the spool as evidence."""
+        damaged = set()
+        with h5py.File(target, "r+", locking=False) as packed:
+            for name in names:
+                if name in packed:  # packed before, by a process that died while it emptied the spool
+                    continue
+                try:
+                    spooled = h5py.File(self.paths.spooled(name), "r", locking=False)
+                except OSError:
+                    damaged.add(name)
+                    continue
+                with spooled:
+                    packed.copy(spooled[name], packed, name)
+            root = {"format": FORMAT, "format_version": FORMAT_VERSION, "run_id": run.header.run_id}
+            packed.attrs.update(root | {"complete": int(complete)})
+        return damaged

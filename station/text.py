@@ -1,0 +1,19 @@
+"""Outside text on its way to a terminal, a file name or a stored attribute."""
+
+import re
+
+
+def literal(text: str) -> str:
+    """With control characters spelled out, so that a name cannot start a line or steer the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def file_stem(name: str) -> str:
+    return re.sub(r"[^\w.+-]+", "_", name).strip(".")[:120] or "_"
+
+
+def duration(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}" if minutes >= 60 else f"{minutes}:{seconds:02d}"
+    )
