@@ -6,14 +6,7 @@ import numpy as np
 
 from analysis.arrays import Complex, Real, decibels, nearest, true_runs, wrap
 
-CURVES = (
-    "through_db",
-    "coupling_db",
-    "isolation_db",
-    "return_loss_db",
-    "imbalance_db",
-    "phase_difference_deg",
-)
+CURVES = ("through_db", "coupling_db", "isolation_db", "return_loss_db", "imbalance_db", "phase_difference_deg")
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,13 @@ class FlaggedBand:
         return start if start == stop else f"{start} to {stop}"
 
 
+def all_if_common(failed: Mask) -> Mask:
+    """A check that fails over half of a sweep shows a fault of the whole, such as a wrong length, which
+    is just too small to see at the other points.
+    """
+    return failed | (failed.mean() > 0.5)
+
+
 def flagged_bands(f_hz: Real, doubts: Mask) -> list[FlaggedBand]:
     return [
         FlaggedBand(doubt, float(f_hz[first]), float(f_hz[last]))

@@ -12,9 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse2, matrix2
+from analysis.doubts import Doubt, all_if_common
 from analysis.errors import InputError
 from analysis.networks import to_transfer
 from analysis.propagation import index_from_delay, track_gamma
+
+_LEAST_RELATIVE_TRANSMISSION = 0.02
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,14 @@ def solve_lines(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | Non
         thru=np.where(found.inverted[:, None], diagonal[:, 0, ::-1], diagonal[:, 0]),
         gamma=found.gamma,
         separation=separation,
-        doubts=found.doubts,
+        doubts=found.doubts | Doubt.NO_TRANSMISSION.where(_one_is_open(s)),
     )
+
+
+def _one_is_open(s: Complex) -> Mask:
+    """Raw levels say little, but one line far below another is leakage between lifted probes."""
+    transmission = np.abs(s[:, :, 1, 0])
+    return all_if_common(transmission.min(axis=1) < _LEAST_RELATIVE_TRANSMISSION * transmission.max(axis=1))
 
 
 def _common_eigenvectors(transfer: Complex) -> tuple[Complex, Complex, Real]:

@@ -7,7 +7,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse2
-from analysis.doubts import Doubt
+from analysis.doubts import Doubt, all_if_common
 from analysis.eigenlines import solve_lines
 from analysis.errors import InputError
 from analysis.line import Line
@@ -60,9 +60,7 @@ def extract_lines(
 
 def _check(networks: Sequence[skrf.Network], lengths: Sequence[float]) -> None:
     if not networks or len(networks) != len(lengths):
-        raise InputError(
-            f"got {len(networks)} lines and {len(lengths)} lengths; give one length for each line"
-        )
+        raise InputError(f"got {len(networks)} lines and {len(lengths)} lengths; give one length for each line")
     require_alike(networks)
     if networks[0].nports not in (2, 4):
         raise InputError(f"{networks[0].name}: has {networks[0].nports} ports; a line has 2, coupled lines 4")
@@ -77,9 +75,7 @@ def _single_line(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | No
     sinh = np.where((b * sinh.conj()).real < 0, -sinh, sinh)  # B = Z0 sinh, and Z0 has a positive real part
     factor = cosh + sinh
     index = index_from_delay(f_hz, factor, lengths[0]) if eps_estimate is None else np.sqrt(eps_estimate)
-    found = track_gamma(
-        f_hz, factor[:, None], lengths, index, index_is_given=eps_estimate is not None, directed=True
-    )
+    found = track_gamma(f_hz, factor[:, None], lengths, index, index_is_given=eps_estimate is not None, directed=True)
     doubts = found.doubts | Doubt.RESONANCE.where(np.abs(sinh) < _CLEAR_OF_RESONANCE)
     return Line(f_hz, found.gamma, np.sqrt(b / c), doubts)
 
@@ -104,7 +100,7 @@ def _implausible(s: Complex, line: Line, length: float) -> Mask:
     s11, s12, s21, s22 = entries(s)
     lopsided = (np.abs(s11 - s22) > _WORST_ASYMMETRY) | (np.abs(s21 / s12 - 1) > _WORST_ASYMMETRY)
     return (
-        Doubt.NOT_A_LINE.where(lopsided.any(axis=1) | (line.z0.real < 0))
+        Doubt.NOT_A_LINE.where(all_if_common(lopsided.any(axis=1) | (line.z0.real < 0)))
         | Doubt.NO_TRANSMISSION.where(np.abs(s21).min(axis=1) < _LEAST_TRANSMISSION)
         | Doubt.GAIN.where(line.gamma.real * length < -_WORST_GAIN_NP)
         | Doubt.UNDEFINED.where(~np.isfinite(line.z0))

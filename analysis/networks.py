@@ -11,16 +11,12 @@ from analysis.inputs.units import format_frequency
 
 # Touchstone has no way to say that the reference impedance is unknown, so a comment does.
 UNKNOWN_IMPEDANCE_NOTE = "The reference impedance is unknown; R in the option line is a placeholder."
+SIMULATED_NOTE = "SIMULATED data from cpw-station's virtual wafer"
 _SAME_FREQUENCY = 1e-9  # relative; covers files written with ten digits
 
 
 def make_network(
-    f_hz: Real,
-    s: Complex,
-    z0: Complex | complex = 50.0,
-    name: str = "",
-    comments: str = "",
-    waves: str = "traveling",
+    f_hz: Real, s: Complex, z0: Complex | complex = 50.0, name: str = "", comments: str = "", waves: str = "traveling"
 ) -> skrf.Network:
     frequency = skrf.Frequency.from_f(f_hz, unit="Hz")
     # A full (F, N) array, as scikit-rf has to guess what a vector means when F equals N.
@@ -35,6 +31,10 @@ def one_ports(f_hz: Real, reflections: Complex, name: str) -> list[skrf.Network]
 
 def impedance_is_known(network: skrf.Network) -> bool:
     return UNKNOWN_IMPEDANCE_NOTE not in (network.comments or "")
+
+
+def is_simulated(network: skrf.Network) -> bool:
+    return SIMULATED_NOTE in (network.comments or "")
 
 
 def describe_grid(f_hz: Real) -> str:
@@ -56,9 +56,7 @@ def require_alike(networks: Sequence[skrf.Network]) -> None:
     first = networks[0]
     for network in networks[1:]:
         if network.nports != first.nports:
-            raise InputError(
-                f"{network.name}: has {network.nports} ports, but {first.name} has {first.nports}"
-            )
+            raise InputError(f"{network.name}: has {network.nports} ports, but {first.name} has {first.nports}")
         require_grid(network, first.f, first.name)
 
 

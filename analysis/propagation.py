@@ -10,15 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import SPEED_OF_LIGHT, Complex, Mask, Real, wrap
-from analysis.doubts import Doubt
+from analysis.doubts import Doubt, all_if_common
 
 _INDEX_SEARCH_FACTOR = 2.5  # sqrt(eps_eff) is sought within this factor of its estimate
 _SEARCH_STEP_RAD = 0.1
 _SEARCH_POINTS = 48
 _SEARCH_TRIALS = 20_000
 _FIRST_BLOCK_RATIO = 1.3
+_FIRST_BLOCK_POINTS = 6
 _BLOCK_PHASE_RAD = np.pi / 4
 _CLEAR_OF_CROSSING = np.sin(np.radians(15))
+_WORST_SURPRISE_RAD = np.radians(30)  # the least that taking the wrong root of a clear point would cause
 _WORST_RESIDUAL = 0.2  # rad or Np; repeatable contacts leave a tenth of this at 100 GHz
 
 
@@ -62,15 +64,20 @@ def track_gamma(
     logs = np.log(factors[usable])
     clear = np.abs(np.sinh(logs)).max(axis=1) > _CLEAR_OF_CROSSING
     first = int(np.searchsorted(k0, max(k0[0] * _FIRST_BLOCK_RATIO, _turn(lengths, index) / 4), "right"))
+    first = max(first, _FIRST_BLOCK_POINTS)
     start, ambiguous = _starting_index(k0[:first], logs[:first], lengths, index, index_is_given, directed)
     rough = _follow(k0, logs, lengths, clear, start, directed)
     # Near a crossing both roots look alike, so decide there from the clear points on either side.
     anchors = clear if clear.any() else ~clear
-    predicted = k0 * np.interp(k0, k0[anchors], rough[anchors] / k0[anchors])
-    gamma[usable], inverted[usable], residual = _fit(logs, lengths, predicted, directed)
+    beta = k0 * np.interp(k0, k0[anchors], rough[anchors] / k0[anchors])
+    gamma[usable], inverted[usable], residual = _fit(logs, lengths, beta, directed)
 
-    doubts[usable] |= Doubt.LINES_DISAGREE.where(residual > _WORST_RESIDUAL)
-    doubts[usable] |= Doubt.BRANCH.where(ambiguous | _lost_track(k0, gamma[usable], lengths))
+    doubts[usable] |= Doubt.LINES_DISAGREE.where(all_if_common(residual > _WORST_RESIDUAL))
+    # Without an estimate, a coarse sweep may have turned more than once between its first points.
+    ambiguous |= not index_is_given and bool(np.any(np.diff(k0[:2]) > _turn(lengths, start) / 4))
+    lost = np.zeros(len(k0))
+    lost[anchors] = _lost_track(k0[anchors], gamma[usable][anchors], lengths)
+    doubts[usable] |= Doubt.BRANCH.where(ambiguous | (np.interp(k0, k0[anchors], lost[anchors]) > 0))
     return Propagation(gamma, inverted, doubts)
 
 
@@ -94,8 +101,10 @@ def _nearest_root(logs: Complex, expected: Complex, directed: bool) -> tuple[Com
     return np.where(inverted[..., None], backward, forward), inverted
 
 
-def _fit(logs: Complex, lengths: Real, predicted: Complex, directed: bool) -> tuple[Complex, Mask, Real]:
+def _fit(logs: Complex, lengths: Real, beta: Real, directed: bool) -> tuple[Complex, Mask, Real]:
     """Least-squares gamma, with an intercept because the thru's error is common to all lines."""
+    # Both roots show the same size of loss; predicting that it is a loss makes the passive one nearer.
+    predicted = np.abs(logs.real @ lengths) / (lengths @ lengths) + 1j * beta
     departure, inverted = _nearest_root(logs, predicted[:, None] * lengths, directed)
     centred = np.append(lengths, 0.0) - lengths.sum() / (len(lengths) + 1)
     departure = np.append(departure, np.zeros((len(logs), 1)), axis=1)
@@ -135,26 +144,28 @@ def _starting_index(
     return float(chosen), bool(others.size and not settled)
 
 
-def _follow(k0: Real, logs: Complex, lengths: Real, clear: Mask, index: float, directed: bool) -> Complex:
-    """Walk up the sweep, predicting each block from the last points that were clear of a crossing."""
-    gamma = np.empty(len(k0), dtype=complex)
-    per_k0, start = 1j * index, 0
+def _follow(k0: Real, logs: Complex, lengths: Real, clear: Mask, index: float, directed: bool) -> Real:
+    """Beta, walking up the sweep and predicting each block from the last points clear of a crossing."""
+    beta = np.empty(len(k0))
+    start, width = 0, _turn(lengths, index) * _BLOCK_PHASE_RAD / (2 * np.pi)
     while start < len(k0):
-        width = _turn(lengths, max(per_k0.imag, index / 10)) * _BLOCK_PHASE_RAD / (2 * np.pi)
         block = slice(start, int(np.searchsorted(k0, k0[start] + width, "right")))
-        gamma[block] = _fit(logs[block], lengths, per_k0 * k0[block], directed)[0]
-        if (found := (gamma[block] / k0[block])[clear[block]]).size:
-            per_k0 = max(float(np.median(found.real)), 0.0) + 1j * float(np.median(found.imag))
+        beta[block] = _fit(logs[block], lengths, index * k0[block], directed)[0].imag
+        if (found := (beta[block] / k0[block])[clear[block]]).size:
+            index = float(np.median(found))
         start = block.stop
-    return gamma
+    return beta
 
 
 def _lost_track(k0: Real, gamma: Complex, lengths: Real) -> Mask:
-    """True from a jump of over a quarter turn onwards: the count of turns is then a guess."""
+    """True from a jump in phase onwards: the root and the count of turns are then a guess."""
     surprise = np.abs(np.diff(gamma.imag / k0)) * k0[1:] * np.abs(lengths).max()
     # A lone bad point jumps out and back, and the points beyond it still join up.
     across = np.abs((gamma.imag / k0)[2:] - (gamma.imag / k0)[:-2]) * k0[2:] * np.abs(lengths).max()
     lone = np.zeros(len(k0), dtype=bool)
-    lone[1:-1] = (surprise[:-1] > np.pi / 2) & (across < np.pi / 4)
-    jump = np.append(False, surprise > np.pi / 2) & ~lone & ~np.roll(lone, 1)
+    lone[1:-1] = (surprise[:-1] > _WORST_SURPRISE_RAD) & (across < _WORST_SURPRISE_RAD)
+    jump = np.append(False, surprise > _WORST_SURPRISE_RAD) & ~lone & ~np.roll(lone, 1)
+    # A passive line that shows gain at points on end is being followed on its other root.
+    gain = gamma.real * np.abs(lengths).max() < -_WORST_RESIDUAL
+    jump[1:] |= gain[1:] & gain[:-1]
     return lone | np.logical_or.accumulate(jump)

@@ -29,9 +29,7 @@ class Link:
     be read as the answer to the next question. `greet` runs on each new session.
     """
 
-    def __init__(
-        self, name: str, address: str, backend: str = "py", greet: Callable[[], None] | None = None
-    ) -> None:
+    def __init__(self, name: str, address: str, backend: str = "py", greet: Callable[[], None] | None = None) -> None:
         self.name = f"{name} at {address}"
         self.is_socket = address.upper().endswith("::SOCKET")
         self._address, self._backend, self._greet = address, backend, greet
@@ -67,19 +65,11 @@ class Link:
         """An IEEE 488.2 block of exactly `size` bytes. It is read by length, as it may hold LF bytes."""
         with self._exchange(command, DEFAULT_TIMEOUT_S + size / 1e5) as session:
             header = session.read_bytes(2)
-            digits = (
-                session.read_bytes(int(header[1:]))
-                if header[:1] == b"#" and header[1:] in b"123456789"
-                else b""
-            )
+            digits = session.read_bytes(int(header[1:])) if header[:1] == b"#" and header[1:] in b"123456789" else b""
             if not digits.isdigit():
-                raise self.fault(
-                    f"the reply to {command!r} starts {header + digits!r}, which is no data block"
-                )
+                raise self.fault(f"the reply to {command!r} starts {header + digits!r}, which is no data block")
             if int(digits) != size:
-                raise self.fault(
-                    f"the reply to {command!r} holds {int(digits)} bytes where {size} were expected"
-                )
+                raise self.fault(f"the reply to {command!r} holds {int(digits)} bytes where {size} were expected")
             block = session.read_bytes(size + 1)
             if block[-1:] != b"\n":
                 raise self.fault(f"the reply to {command!r} is longer than its header says")
@@ -109,18 +99,12 @@ class Link:
     def _open(self) -> MessageBasedResource:
         try:
             resource = pyvisa.ResourceManager(f"@{self._backend}").open_resource(
-                self._address,
-                read_termination="\n",
-                write_termination="\n",
-                encoding="latin-1",
-                open_timeout=5000,
+                self._address, read_termination="\n", write_termination="\n", encoding="latin-1", open_timeout=5000
             )
         except Exception as error:  # pyvisa-py raises a bare Exception for some failures to connect
             raise self.fault(f"cannot be opened: {' '.join(str(error).split())}") from error
         session = self._session = cast(MessageBasedResource, resource)
-        if (
-            not self.is_socket
-        ):  # GPIB and VXI-11 keep a stale reply across sessions; a socket has no device clear
+        if not self.is_socket:  # GPIB and VXI-11 keep a stale reply across sessions; a socket has no device clear
             with suppress(NotImplementedError):
                 session.clear()
         if self._greet is not None:

@@ -19,7 +19,7 @@ from drivers.vna import Measurement, SweepSetup
 _GREETING = "100 Connection accepted"
 _BROADBAND_ABOVE_HZ = 70e9  # only an ME7838 sweeps higher, and its modules have a power level of their own
 _MOST_QUEUED_ERRORS = 20
-_CORRECTION = ":SENS1:CORR:STAT"
+_CORRECTION, _HOLD = ":SENS1:CORR:STAT", ":SENS1:HOLD:FUNC"
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,9 @@ class _Setting:
 
 def _settings(setup: SweepSetup) -> list[_Setting]:
     settings = [
+        _Setting("hold", _HOLD, "HOLD"),
+        _Setting("number_format", ":FORM:DATA", "REAL"),
+        _Setting("byte_order", ":FORM:BORD", "SWAP"),
         _Setting("sweep_type", ":SENS1:SWE:TYP", "LIN"),
         _Setting("stop_hz", ":SENS1:FREQ:STOP", float(setup.stop_hz)),
         _Setting("start_hz", ":SENS1:FREQ:STAR", float(setup.start_hz)),
@@ -78,24 +81,17 @@ class VectorStar:
         if setup.points > (most := self._whole(":SYST:POIN:MAX?")):
             problems.append(f"takes at most {most} points, but the plan asks for {setup.points}")
         if setup.corrected and self._found.get(_CORRECTION, self._link.query(f"{_CORRECTION}?")) != "1":
-            problems.append(
-                "has its correction off, but the plan relies on it; calibrate the instrument first"
-            )
+            problems.append("has its correction off, but the plan relies on it; calibrate the instrument first")
         return [str(self._link.fault(problem)) for problem in problems]
 
     def configure(self, setup: SweepSetup) -> None:
         self._link.write("LANG NATIVE")
         self._link.write("FDH1")
         settings = _settings(setup)
-        for header in (
-            ":SENS1:HOLD:FUNC",
-            ":FORM:DATA",
-            ":FORM:BORD",
-            *(setting.header for setting in settings),
-        ):
+        for header in (setting.header for setting in settings):
             if header not in self._found:
                 self._found[header] = self._link.query(f"{header}?")
-        self._send(":SYST:ERR:CLE", ":SENS1:HOLD:FUNC HOLD", ":FORM:DATA REAL", ":FORM:BORD SWAP")
+        self._send(":SYST:ERR:CLE")
         self._send(*self._in_safe_order({setting.header: str(setting.value) for setting in settings}))
         self._setup, self._traces = setup, []
         self._read_back(setup)
@@ -109,16 +105,10 @@ class VectorStar:
             raise self._link.fault("its list of frequencies does not match its sweep settings")
         return Measurement(f_hz, data.reshape(setup.points, len(setup.ports), -1), settings)
 
-    def measure_switch_terms(
-        self, partners: Sequence[int], cancel: threading.Event | None = None
-    ) -> NDArray[Any]:
+    def measure_switch_terms(self, partners: Sequence[int], cancel: threading.Event | None = None) -> NDArray[Any]:
         ports = self._configured().ports
         return self._sweep(
-            [
-                f"USR,A{port},B{port},PORT{ports[partner]}"
-                for port, partner in zip(ports, partners, strict=True)
-            ],
-            cancel,
+            [f"USR,A{port},B{port},PORT{ports[partner]}" for port, partner in zip(ports, partners, strict=True)], cancel
         )
 
     def close(self) -> None:
@@ -126,11 +116,7 @@ class VectorStar:
             if self._found:
                 found, self._found = self._found, {}
                 # Correction goes back on once the sweep is the calibrated one again, and sweeping resumes last.
-                last = [
-                    f"{header} {found.pop(header)}"
-                    for header in (_CORRECTION, ":SENS1:HOLD:FUNC")
-                    if header in found
-                ]
+                last = [f"{header} {found.pop(header)}" for header in (_CORRECTION, _HOLD) if header in found]
                 self._send(*self._in_safe_order(found), *last)
             self._link.write("RTL")
         finally:
@@ -147,9 +133,7 @@ class VectorStar:
     def _identify(self) -> None:
         self.identity = self._link.query("*IDN?").removeprefix(_GREETING).strip()
         if not self.identity.upper().startswith("ANRITSU,"):
-            raise self._link.fault(
-                f"answers {self.identity!r}, which is not an Anritsu VNA; check the address"
-            )
+            raise self._link.fault(f"answers {self.identity!r}, which is not an Anritsu VNA; check the address")
 
     def _configured(self) -> SweepSetup:
         if self._setup is None:
@@ -179,14 +163,9 @@ class VectorStar:
     def _require_traces(self, traces: list[str]) -> None:
         """A trace redefined at the front panel would put its data under the wrong name."""
         for number, trace in enumerate(traces, 1):
-            if (
-                trace.startswith("S")
-                and (found := self._link.query(f":CALC1:PAR{number}:DEF?")).upper() != trace
-            ):
+            if trace.startswith("S") and (found := self._link.query(f":CALC1:PAR{number}:DEF?")).upper() != trace:
                 self._traces = []
-                raise self._link.fault(
-                    f"trace {number} shows {found}, not {trace}; was it changed at the panel?"
-                )
+                raise self._link.fault(f"trace {number} shows {found}, not {trace}; was it changed at the panel?")
 
     def _read_back(self, setup: SweepSetup) -> dict[str, Any]:
         found: dict[str, Any] = {"ports": list(setup.ports)}

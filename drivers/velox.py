@@ -54,9 +54,7 @@ class Velox:
     def move(self, site: Site) -> None:
         self._target = None
         self._require_separated("so it was not moved")
-        x, y = (
-            sign * metres * 1e6 + 0.0 for sign, metres in zip(self._direction, (site.x, site.y), strict=True)
-        )
+        x, y = (sign * metres * 1e6 + 0.0 for sign, metres in zip(self._direction, (site.x, site.y), strict=True))
         self._command("MoveChuck", f"{x:.2f} {y:.2f} H Y", _MOVE_TIMEOUT_S)
         self._target = (x, y)
 
@@ -85,9 +83,7 @@ class Velox:
             raise InstrumentError(objections[0])
         contact, separation = self._heights()
         if (gap := contact - self._height()) < separation - _TOLERANCE_UM:
-            raise self._link.fault(
-                f"the chuck is {gap:g} um below contact, short of its separation, {context}"
-            )
+            raise self._link.fault(f"the chuck is {gap:g} um below contact, short of its separation, {context}")
 
     def _heights(self) -> tuple[float, float]:
         """Contact height from zero (-1 if unset), and the separation below it, in um."""

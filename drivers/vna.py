@@ -42,9 +42,7 @@ class Vna(Protocol):
     def measure(self, cancel: threading.Event | None = None) -> Measurement:
         """Take one fresh sweep."""
 
-    def measure_switch_terms(
-        self, partners: Sequence[int], cancel: threading.Event | None = None
-    ) -> NDArray[Any]:
+    def measure_switch_terms(self, partners: Sequence[int], cancel: threading.Event | None = None) -> NDArray[Any]:
         """a/b at each port (F, N), while the port with index `partners[k]` drives port k through a thru."""
 
     def close(self) -> None:

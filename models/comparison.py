@@ -1,6 +1,7 @@
 """How far a measured line is from its model."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,7 +21,12 @@ class Deviation:
 
 def predict_on(geometry: Geometry, f_hz: Real) -> Prediction:
     """The model on a measurement's grid. A point at DC is evaluated at 1 Hz, as Z0 has no value at 0."""
-    return predict(geometry, np.maximum(f_hz, 1.0))
+    return _remembered(geometry, np.maximum(f_hz, 1.0).tobytes())
+
+
+@lru_cache(maxsize=16)  # every die of a wafer is held against the same few predictions
+def _remembered(geometry: Geometry, frequencies: bytes) -> Prediction:
+    return predict(geometry, np.frombuffer(frequencies))
 
 
 def errors_percent(measured: Line, model: Line) -> dict[str, Real]:

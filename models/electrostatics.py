@@ -62,9 +62,7 @@ class _Panels:
         return (self.start + self.stop) / 2
 
 
-def solve_charges(
-    conductors: Sequence[Rectangle], layers: Layers, refine: float = 1.0
-) -> tuple[Charges, Charges]:
+def solve_charges(conductors: Sequence[Rectangle], layers: Layers, refine: float = 1.0) -> tuple[Charges, Charges]:
     """Charges when the mirror image has the same potentials (even), and the opposite ones (odd).
 
     In the even case the structure as a whole is neutral, since a 2-D potential has no zero at infinity.
@@ -92,9 +90,7 @@ def _influence(panels: _Panels, start: Complex, stop: Complex, own: bool) -> Rea
     metal = panels.conductor != _NO_CONDUCTOR
     scale = np.abs(panels.stop[metal]).max()
     matrix = np.empty((len(metal), len(start)))
-    matrix[metal] = -_mean_log_distance(panels.middle[metal] / scale, start / scale, stop / scale) / (
-        2 * np.pi
-    )
+    matrix[metal] = -_mean_log_distance(panels.middle[metal] / scale, start / scale, stop / scale) / (2 * np.pi)
 
     # A line charge sends through a panel the share of its flux that the panel subtends.
     sources = start + _GAUSS_POINTS[:, None, None] * (stop - start)
@@ -133,17 +129,15 @@ def _mesh(conductors: Sequence[Rectangle], layers: Layers, refine: float) -> _Pa
         near = finest + np.log(growth) * np.abs(local.imag) / 2
         return start + direction * graded(0, length, local.real, near, growth)
 
-    parts = []
+    parts: list[tuple[Complex, int, float, float]] = []  # nodes, conductor, permittivity left and right
     for index, metal in enumerate(conductors):
         for start, stop in pairwise(_outline(metal, layers)):
             nodes = divide(start, stop)
             outside = layers.at(np.array(((start + stop) / 2 + 1e-6j * (stop - start)).imag))
-            parts.append((nodes, index, outside, 0.0))
+            parts.append((nodes, index, float(outside), 0.0))
     reach = _INTERFACE_REACH * max(np.abs(corners).max(), *np.abs(layers.heights), 0)
     for height, (below, above) in zip(layers.heights, pairwise(layers.permittivities), strict=True):
-        blocked = sorted(
-            (metal.left, metal.right) for metal in conductors if metal.bottom <= height <= metal.top
-        )
+        blocked = sorted((metal.left, metal.right) for metal in conductors if metal.bottom <= height <= metal.top)
         ends = [0.0, *(x for span in blocked for x in span), reach]
         parts += [
             (divide(complex(start, height), complex(stop, height)), _NO_CONDUCTOR, above, below)

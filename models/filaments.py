@@ -18,6 +18,7 @@ MESH_FREQUENCY_HZ = 300e9  # fixed, so that a result does not depend on the othe
 _SURFACE_CELL_IN_SKIN_DEPTHS = 0.2
 _GROWTH = 1.9
 _FAR = 4.0  # pairs further apart than this many cell diagonals use the expansion
+_CORNER_SIGNS = np.array([1, 1, -1, -1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,16 +87,12 @@ def _mesh(conductors: Sequence[Rectangle], conductivity: float, refine: float) -
 
     def divide(start: float, stop: float, surfaces: list[float]) -> tuple[Real, Real]:
         finest = min(skin_depth * _SURFACE_CELL_IN_SKIN_DEPTHS, (stop - start) / 4) / refine
-        edges = graded(
-            start, stop, np.array(surfaces), np.full(len(surfaces), finest), _GROWTH ** (1 / refine)
-        )
+        edges = graded(start, stop, np.array(surfaces), np.full(len(surfaces), finest), _GROWTH ** (1 / refine))
         return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
     centres, sizes = [], []
     for metal in conductors:
-        x, width = divide(
-            metal.left, metal.right, [metal.right] if metal.on_axis else [metal.left, metal.right]
-        )
+        x, width = divide(metal.left, metal.right, [metal.right] if metal.on_axis else [metal.left, metal.right])
         y, height = divide(metal.bottom, metal.top, [metal.bottom, metal.top])
         centres.append((x[:, None] + 1j * y).ravel())
         sizes.append((width[:, None] + 1j * height).ravel())
@@ -124,7 +121,6 @@ def _mean_log_distance(apart: Complex, size: Complex) -> Real:
 
 def _exact_mean_log_distance(apart: Complex, first: Complex, second: Complex) -> Real:
     """A fourth difference of the fourfold integral of ln(r)."""
-    signs = np.array([1, 1, -1, -1])
     spans = np.stack([first + second, -first - second, first - second, second - first]) / 2
     x, y = np.abs(apart.real + spans.real)[:, None], np.abs(apart.imag + spans.imag)[None, :]
     x2, y2 = x * x, y * y
@@ -132,13 +128,15 @@ def _exact_mean_log_distance(apart: Complex, first: Complex, second: Complex) ->
     integral = (6 * x2 * y2 - x2 * x2 - y2 * y2) * np.log(x2 + y2 + 1e-300) / 48
     integral += x * y * (x2 * angle + y2 * (np.pi / 2 - angle)) / 6
     areas = first.real * first.imag * second.real * second.imag
-    return np.einsum("a,b,abn->n", signs, signs, integral) / areas - 25 / 12
+    return np.einsum("a,b,abn->n", _CORNER_SIGNS, _CORNER_SIGNS, integral) / areas - 25 / 12
 
 
 def _mean_inverse_distance(apart: Complex, size: Complex) -> Complex:
-    """1 / (point - w), averaged over each cell. Each point must lie wholly below or above the cell."""
-    total = np.zeros(apart.shape, dtype=complex)
-    for sign, corner in ((1, size), (1, -size), (-1, size.conj()), (-1, -size.conj())):
-        z = apart + corner / 2
-        total += sign * z * np.log(z)
-    return total / (1j * size.real * size.imag)
+    """1 / (point - w), averaged over each cell: (points, N). A point must lie below or above every cell."""
+    inverse = 1 / apart
+    result = inverse + inverse * inverse * inverse * (size.real**2 - size.imag**2) / 12
+    point, cell = np.nonzero(np.abs(apart) < _FAR * np.abs(size))
+    near = size[cell]
+    corners = apart[point, cell] + np.stack([near, -near, near.conj(), -near.conj()]) / 2
+    result[point, cell] = _CORNER_SIGNS @ (corners * np.log(corners)) / (1j * near.real * near.imag)
+    return result

@@ -3,24 +3,27 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from analysis.inputs.tables import (
-    Conductivity,
-    NonNegativeLength,
-    Number,
-    PositiveLength,
-    Table,
-    parse_toml,
-    validate,
-)
+from analysis.inputs.tables import Conductivity, NonNegativeLength, Number, PositiveLength, Table, parse_toml, validate
 from analysis.inputs.text import read_bytes
 from analysis.inputs.units import format_length
 
+
+def _plausible(low: float, high: float, words: str) -> AfterValidator:
+    """The bounds catch a wrong unit, and keep the meshes small."""
+
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            raise ValueError(f"is outside {words}; check the unit")
+        return value
+
+    return AfterValidator(check)
+
+
 Permittivity = Annotated[Number, Field(ge=1)]
-# The bounds catch a wrong unit, and keep the meshes small.
-Feature = Annotated[PositiveLength, Field(ge=1e-9, le=5e-3)]
-Metal = Annotated[Conductivity, Field(ge=1e3, le=1e9)]
+Feature = Annotated[PositiveLength, _plausible(1e-9, 5e-3, "1 nm to 5 mm")]
+Metal = Annotated[Conductivity, _plausible(1e3, 1e9, "1e3 to 1e9 S/m")]
 
 
 class Strips(Table):
@@ -122,9 +125,7 @@ class Geometry(Table):
         if self.coupled and self.strips.spacing is None:
             raise ValueError("strips.spacing: is missing; a cs-cpw has two signal strips")
         if not self.coupled and self.strips.spacing is not None:
-            raise ValueError(
-                'strips.spacing: an s-cpw has one signal strip; remove it, or use kind = "cs-cpw"'
-            )
+            raise ValueError('strips.spacing: an s-cpw has one signal strip; remove it, or use kind = "cs-cpw"')
         start, end = self.ribbon_edges[-1]
         if end - start < 1e-9:
             raise ValueError(

@@ -28,9 +28,7 @@ def graded(start: float, stop: float, fine_at: Real, finest: Real, growth: float
     from one to the next. The points may lie outside the interval.
     """
     offsets = np.geomspace(finest.min() / 4, stop - start, 60)
-    samples = np.concatenate(
-        [[start, stop], (fine_at[:, None] + np.append(offsets, -offsets)).ravel(), fine_at]
-    )
+    samples = np.concatenate([[start, stop], (fine_at[:, None] + np.append(offsets, -offsets)).ravel(), fine_at])
     x = np.unique(np.clip(samples, start, stop))
     middles = (x[1:] + x[:-1]) / 2
     size = (finest + np.log(growth) * np.abs(middles[:, None] - fine_at)).min(axis=1)

@@ -36,9 +36,7 @@ def solve_series(geometry: Geometry, f_hz: Real, refine: float = 1.0) -> dict[st
 
 
 @lru_cache(maxsize=16)
-def _strip_modes(
-    strips: tuple[Rectangle, ...], conductivity: float, mirror: int, refine: float
-) -> CurrentModes:
+def _strip_modes(strips: tuple[Rectangle, ...], conductivity: float, mirror: int, refine: float) -> CurrentModes:
     """The slow step. It does not depend on the shield, so it is shared by all the dies of a wafer."""
     return solve_currents(strips, conductivity, mirror, refine)
 
@@ -46,8 +44,7 @@ def _strip_modes(
 def _half(geometry: Geometry, f_hz: Real, mirror: int, refine: float) -> Series:
     """For 1 A in the signal metal at x >= 0."""
     strips = tuple(
-        Rectangle(*edges, 0.0, geometry.strips.thickness)
-        for edges in (geometry.signal_edges, geometry.ground_edges)
+        Rectangle(*edges, 0.0, geometry.strips.thickness) for edges in (geometry.signal_edges, geometry.ground_edges)
     )
     modes = _strip_modes(strips, geometry.strips.conductivity, mirror, refine)
     eddy_fields = _eddy_fields(geometry, modes)
@@ -78,9 +75,7 @@ def _eddy_fields(geometry: Geometry, modes: CurrentModes) -> Real:
     along, vertical = modes.flux_density(x - 1j * depth)
     weight = np.sqrt(shield.conductivity * widths / shield.period)[:, None]
     vertical_moment = shield.thickness * shield.ribbon_width**3 / 12
-    return np.vstack(
-        [weight * vertical * np.sqrt(vertical_moment), weight * along * np.sqrt(_axial_moment(shield))]
-    )
+    return np.vstack([weight * vertical * np.sqrt(vertical_moment), weight * along * np.sqrt(_axial_moment(shield))])
 
 
 def _axial_moment(shield: Shield) -> float:

@@ -81,16 +81,12 @@ def predict(geometry: Geometry, f_hz: ArrayLike) -> Prediction:
 def _validity(geometry: Geometry, f_hz: Real) -> tuple[str, ...]:
     warnings = []
     if geometry.strips.gap > _WIDEST_GAP:
-        warnings.append(
-            "strips.gap is over 100 um, where the ribbons' inductance, which the model omits, matters"
-        )
+        warnings.append("strips.gap is over 100 um, where the ribbons' inductance, which the model omits, matters")
     if geometry.shield.ribbon_gap > 2 * geometry.shield.distance:
         warnings.append(
             "shield.ribbon_gap is over twice shield.distance: field leaks between the ribbons, and the model,"
             " which takes them as a sheet, overstates the capacitance"
         )
     if f_hz.max() > 2 * MESH_FREQUENCY_HZ:
-        warnings.append(
-            f"above {format_frequency(2 * MESH_FREQUENCY_HZ)} the mesh does not resolve the skin depth"
-        )
+        warnings.append(f"above {format_frequency(2 * MESH_FREQUENCY_HZ)} the mesh does not resolve the skin depth")
     return tuple(warnings)

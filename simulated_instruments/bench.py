@@ -10,7 +10,7 @@ from simulated_instruments.fixtures import FrontEnd, build_front_end, contact
 from simulated_instruments.wafer import Array, Probes, Spot, Wafer, behind
 
 MARK = "SIMULATED"  # in every simulator's identity
-_NOISE_AT_1_KHZ = 3e-4  # rms, in the ratio of two receivers, at -10 dBm
+_NOISE_AT_1_KHZ = 1e-4  # rms, in the ratio of two receivers, at -10 dBm
 
 
 class Refused(Exception):
@@ -32,7 +32,8 @@ class Bench:
     ) -> None:
         """`noise` covers receiver noise and contact scatter. `pace` scales every delay; 0 removes them."""
         self.wafer, self.vna_ports = wafer, vna_ports
-        self.probes = wafer.structures[0].probes
+        at_home = wafer.under(0.0, 0.0)
+        self.probes = (at_home.structure if at_home else wafer.structures[0]).probes
         self.wiring = tuple(range(1, self.probes.ports + 1))  # the VNA port of each probe tip
         self.position = (0.0, 0.0)  # m; the point of the wafer that lies under the left probe
         self.in_contact = False
@@ -81,18 +82,14 @@ class Bench:
             if self._front_end is None or self._front_end[0] != f_hz.tobytes():
                 self._front_end = (f_hz.tobytes(), build_front_end(f_hz, self.vna_ports, self._seed))
             front_end, spot, wiring, scatter = self._front_end[1], self._spot, self.wiring, self._scatter
-            draws = self._random.standard_normal((2, len(f_hz), self.vna_ports, self.vna_ports, 2)).view(
-                complex
-            )
+            draws = self._random.standard_normal((2, len(f_hz), self.vna_ports, self.vna_ports, 2)).view(complex)
 
         identity = np.eye(self.vna_ports, dtype=complex)
         at_tips = np.tile(identity, (len(f_hz), 1, 1))  # a probe that touches nothing is an open
         if spot is not None:
             padded = behind(self.wafer.device(spot, f_hz), [front_end.pad] * len(wiring))
             rows, columns = np.ix_(np.array(wiring) - 1, np.array(wiring) - 1)
-            at_tips[:, rows, columns] = behind(
-                padded, [contact(f_hz, draw) for draw in scatter[: len(wiring)]]
-            )
+            at_tips[:, rows, columns] = behind(padded, [contact(f_hz, draw) for draw in scatter[: len(wiring)]])
         s = behind(at_tips, front_end.boxes)
 
         # While one port drives, each other port sends a share of what it receives back in.

@@ -35,14 +35,10 @@ def build_front_end(f_hz: Array, ports: int, seed: int) -> FrontEnd:
             return size * random.uniform(0.7, 1.3) * np.exp(-2j * np.pi * turns)
 
         receivers = ideal.thru()  # leaky, mismatched, and with unlike gains each way
-        receivers.s = np.array(
-            [[wave(0.08, 60e-12), wave(0.7, 150e-12)], [wave(0.7, 200e-12), wave(0.1, 40e-12)]]
-        ).T
+        receivers.s = np.array([[wave(0.08, 60e-12), wave(0.7, 150e-12)], [wave(0.7, 200e-12), wave(0.1, 40e-12)]]).T
         gamma = 6 * np.sqrt(f_hz / 100e9) + 2j * np.pi * f_hz * 4.2e-9
         cable = DefinedGammaZ0(ideal.frequency, z0_port=50, z0=random.uniform(48, 52), gamma=gamma)
-        probe = ideal.shunt_capacitor(random.uniform(2e-15, 6e-15)) ** ideal.inductor(
-            random.uniform(4e-12, 12e-12)
-        )
+        probe = ideal.shunt_capacitor(random.uniform(2e-15, 6e-15)) ** ideal.inductor(random.uniform(4e-12, 12e-12))
         boxes.append((receivers ** cable.line(random.uniform(0.05, 0.08), "m") ** probe).s)
         switch_terms.append(wave(0.15, 300e-12))
     pad = ideal.shunt_capacitor(_PAD_CAPACITANCE) ** ideal.inductor(_PAD_INDUCTANCE)

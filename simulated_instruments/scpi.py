@@ -47,12 +47,8 @@ class Interpreter:
 
     def add(self, header: str, handler: Handler) -> None:
         """`header` is as manuals print it, like "SENSe#:AVERage[:STATe]?", where # is an optional suffix."""
-        pattern = (
-            re.sub(r"[*?]", lambda sign: re.escape(sign[0]), header).replace("[", "(?:").replace("]", ")?")
-        )
-        pattern = re.sub(r"[a-z]+", lambda rest: f"(?:{rest[0].upper()})?", pattern).replace(
-            "#", r"(\d{0,3})"
-        )
+        pattern = re.sub(r"[*?]", lambda sign: re.escape(sign[0]), header).replace("[", "(?:").replace("]", ")?")
+        pattern = re.sub(r"[a-z]+", lambda rest: f"(?:{rest[0].upper()})?", pattern).replace("#", r"(\d{0,3})")
         self._commands.append((re.compile(pattern), handler))
 
     def execute(self, message: str) -> bytes | None:

@@ -47,9 +47,20 @@ class SimulatedVectorStar:
     def _reset(self) -> None:
         ports = range(1, self._bench.vna_ports + 1)
         self.state = {
-            **{"start": 10e6, "stop": 70e9, "points": 201, "bandwidth": 1e3, "type": "LIN", "hold": "CONT"},
-            **{"averaging": 0, "averages": 1, "correction": 1, "format": "ASC", "order": "SWAP", "header": 1},
-            **{"traces": 4, "selected": 1},
+            "start": 10e6,
+            "stop": 70e9,
+            "points": 201,
+            "bandwidth": 1e3,
+            "type": "LIN",
+            "hold": "CONT",
+            "averaging": 0,
+            "averages": 1,
+            "correction": 1,
+            "format": "ASC",
+            "order": "SWAP",
+            "header": 1,
+            "traces": 4,
+            "selected": 1,
             **{(level, port): -10.0 for level in ("power", "module power") for port in ports},
             **{("trace", n): ("S11", "S12", "S21", "S22")[(n - 1) % 4] for n in range(1, _MOST_TRACES + 1)},
         }
@@ -57,14 +68,8 @@ class SimulatedVectorStar:
 
     def _add_settings(self) -> None:
         settings: dict[str, tuple[str, Callable[[str], Any]]] = {
-            "SENSe#:FREQuency:STARt": (
-                "start",
-                lambda text: number(text, _LOWEST_HZ, self.state["stop"] - 2),
-            ),
-            "SENSe#:FREQuency:STOP": (
-                "stop",
-                lambda text: number(text, self.state["start"] + 2, _HIGHEST_HZ),
-            ),
+            "SENSe#:FREQuency:STARt": ("start", lambda text: number(text, _LOWEST_HZ, self.state["stop"] - 2)),
+            "SENSe#:FREQuency:STOP": ("stop", lambda text: number(text, self.state["start"] + 2, _HIGHEST_HZ)),
             "SENSe#:SWEep:POINt": ("points", lambda text: round(number(text, 2, _MOST_POINTS))),
             "SENSe#:SWEep:TYPe": ("type", lambda text: choice(text, "LINear", "LOGarithmic")),
             "SENSe#:BWIDth": ("bandwidth", lambda text: number(text, 1, 1e6)),
@@ -158,9 +163,7 @@ class SimulatedVectorStar:
             return np.zeros(self.state["points"], dtype=complex)
         driving = int(definition[-1]) - 1
         if definition.startswith("S"):
-            return (waves.corrected if self.state["correction"] else waves.b)[
-                :, int(definition[1]) - 1, driving
-            ].copy()
+            return (waves.corrected if self.state["correction"] else waves.b)[:, int(definition[1]) - 1, driving].copy()
         numerator, denominator = (
             np.ones(len(waves.a), dtype=complex)
             if receiver == "1"

@@ -14,9 +14,7 @@ _MESSAGE = re.compile(r"(Cmd|FCN)=(\d{1,3}):([^:]*):?(.*)")
 _HOME_FROM_ZERO_UM = (150_000.0, 150_000.0)
 _TRAVEL_UM = 250_000.0
 _SPEED_UM_PER_S, _SETTLING_S, _LIFT_S = 200_000.0, 0.04, 0.04
-_UNKNOWN_COMMAND, _BAD_ARGUMENT, _NOT_REGISTERED, _NO_CONTACT_HEIGHT, _INTERLOCK, _OUT_OF_RANGE = range(
-    501, 507
-)
+_UNKNOWN_COMMAND, _BAD_ARGUMENT, _NOT_REGISTERED, _NO_CONTACT_HEIGHT, _INTERLOCK, _OUT_OF_RANGE = range(501, 507)
 
 
 class _Failure(Exception):
@@ -85,11 +83,7 @@ class SimulatedVelox:
 
     def _read_position(self, unit: str = "Y", reference: str = "H") -> str:
         (x, y), (x0, y0) = self._from_home(), self._origin(reference, unit)
-        z = (
-            0.0
-            if self.contact_um is None
-            else self.contact_um - self.separation_um * (not self._bench.in_contact)
-        )
+        z = 0.0 if self.contact_um is None else self.contact_um - self.separation_um * (not self._bench.in_contact)
         return f"{x - x0:.2f} {y - y0:.2f} {z:.2f}"
 
     def _move(self, x: str, y: str, reference: str = "H", unit: str = "Y", _speed: str = "100") -> str:

@@ -60,9 +60,7 @@ def serve(stack: ExitStack, bench: Bench, instrument: str, port: int = 0) -> str
     try:
         return stack.enter_context(simulated.Server(_SIMULATORS[instrument](bench), port)).address
     except OSError as error:
-        raise InputError(
-            f"cannot serve on port {port}: {error.strerror}; choose another with --port"
-        ) from None
+        raise InputError(f"cannot serve on port {port}: {error.strerror}; choose another with --port") from None
 
 
 def with_simulators(stack: ExitStack, plan: Plan, pace: float) -> tuple[VnaTable, ProberTable]:
@@ -101,9 +99,7 @@ def hands(vna_address: str, plan: Plan) -> Iterator[Callable[[Prompt, Answer], N
 
 
 def _thru(plan: Plan, structure: Structure) -> Structure | None:
-    return next(
-        (each for each in plan.structures if each.role == "thru" and each.probe == structure.probe), None
-    )
+    return next((each for each in plan.structures if each.role == "thru" and each.probe == structure.probe), None)
 
 
 def _geometry(plan: Plan, structure: Structure) -> Geometry | None:

@@ -12,7 +12,7 @@ from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.result import RAW_Z_REF, Calibration, Reference
 from analysis.calibration.roots import signed_root
 from analysis.calibration.terms import ErrorTerms, remove_switch_terms
-from analysis.doubts import Doubt
+from analysis.doubts import Doubt, all_if_common
 from analysis.eigenlines import EigenLines, solve_lines
 from analysis.errors import InputError
 from analysis.inputs.units import format_length
@@ -193,7 +193,7 @@ def _check_standards(terms: ErrorTerms, s_lines: Complex) -> Mask:
         np.einsum("flii->fli", size).max(axis=(1, 2)), np.abs(corrected - corrected.mT).max(axis=(1, 2, 3))
     )
     doubts = Doubt.UNDEFINED.where(~np.isfinite(misfit)) | Doubt.LINES_DISAGREE.where(
-        misfit > _WORST_LINE_MISMATCH
+        all_if_common(misfit > _WORST_LINE_MISMATCH)
     )
     if size.shape[-1] == 4:
         doubts |= Doubt.CROSSTALK.where(size[:, :, 1::2, ::2].max(axis=(1, 2, 3)) > _WORST_CROSSTALK)
@@ -203,9 +203,7 @@ def _check_standards(terms: ErrorTerms, s_lines: Complex) -> Mask:
 def _reference(shift: float, impedance: LineImpedance | None, z_ref: float) -> Reference:
     plane = "the centre of the thru"
     if shift:
-        plane = (
-            f"{format_length(abs(shift))} from {plane}, {'away from' if shift > 0 else 'towards'} each port"
-        )
+        plane = f"{format_length(abs(shift))} from {plane}, {'away from' if shift > 0 else 'towards'} each port"
     if impedance is None:
         own = "the calibration lines' own Z0, which TRL does not measure"
         return Reference(plane, own, None, "travelling waves of the calibration lines")

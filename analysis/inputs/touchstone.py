@@ -19,6 +19,7 @@ from analysis.inputs.units import format_frequency
 from analysis.networks import make_network
 
 _SUFFIX = re.compile(r"\.(?:[sghyz]([1-9]\d*)p|ts)", re.IGNORECASE)
+_HFSS_KEYWORD = re.compile(r"\s*(port impedance|gamma)", re.IGNORECASE)  # in a comment, and followed by data
 _NOISE_COLUMNS = 5
 _HIGHEST_PLAUSIBLE_HZ = 1e14
 
@@ -51,21 +52,19 @@ def parse_network(data: bytes, name: str) -> skrf.Network:
     if version_1 and suffix[1]:
         _check_row_lengths(rows, int(suffix[1]), name)
 
+    for index in range(min(rows) - 1):  # before the data, such a comment is only a remark
+        if _HFSS_KEYWORD.match(lines[index][1:]):
+            lines[index] = f"! >{lines[index][1:]}"
+
     # Version 1 holds Y, G and H normalised to the reference, which scikit-rf undoes wrongly: convert here.
     parameter = "s" if version_1 else options.parameter
     option_line = f"# {options.unit} {parameter} {options.form} r {options.reference}"
-    clean = (
-        rows.get(number, option_line if line[:1] == "#" else line) for number, line in enumerate(lines, 1)
-    )
+    clean = (rows.get(number, option_line if line[:1] == "#" else line) for number, line in enumerate(lines, 1))
     stream = io.StringIO("\n".join(clean))
     stream.name = f"data{suffix[0]}"
     try:
         parsed = Touchstone(stream)
-        s = (
-            parsed.s
-            if parameter == options.parameter
-            else getattr(skrf.network, f"{options.parameter}2s")(parsed.s, 1)
-        )
+        s = parsed.s if parameter == options.parameter else getattr(skrf.network, f"{options.parameter}2s")(parsed.s, 1)
     except (ValueError, TypeError, IndexError, KeyError, AttributeError) as error:
         raise InputError(f"{name}: the data does not fit its Touchstone header ({error})") from None
     _check_content(parsed, name)
@@ -78,7 +77,10 @@ def _options(lines: list[str], name: str) -> _Options:
     number = next((number for number, line in enumerate(lines, 1) if line.startswith("#")), None)
     if number is None:
         raise InputError(f"{name}: no option line, so the units are unknown; add one like '# GHz S RI R 50'")
-    words = lines[number - 1][1:].partition("!")[0].lower().split()
+    words = _words(lines[number - 1])
+    for later, line in enumerate(lines[number:], number + 1):
+        if line.startswith("#") and _words(line) != words:
+            raise InputError(f"{name}: line {later}: a second option line differs from the first; remove one")
 
     def take(choices: str, default: str) -> str:
         found = next((word for word in words if word in choices.split()), default)
@@ -95,6 +97,10 @@ def _options(lines: list[str], name: str) -> _Options:
         except ValueError:
             raise InputError(f"{name}: line {number}: {word!r} does not belong in the option line") from None
     return _Options(unit, parameter, form, " ".join(references) or "50")
+
+
+def _words(option_line: str) -> list[str]:
+    return option_line[1:].partition("!")[0].lower().split()
 
 
 def _clean_rows(lines: list[str], name: str) -> dict[int, str]:
@@ -154,9 +160,7 @@ def _check_content(parsed: Touchstone, name: str) -> None:
     if parsed.frequency_nb not in (None, len(f_hz)):
         raise InputError(f"{name}: announces {parsed.frequency_nb} frequencies but holds {len(f_hz)}")
     if np.shape(parsed.z0) != parsed.s.shape[:2] or np.any(parsed.z0 == 0) or np.any(parsed.z0.real < 0):
-        raise InputError(
-            f"{name}: the reference impedance is zero, negative or incomplete; state it, as in 'R 50'"
-        )
+        raise InputError(f"{name}: the reference impedance is zero, negative or incomplete; state it, as in 'R 50'")
     if any(mode != "S" for mode in parsed.port_modes):
         raise InputError(f"{name}: holds mixed-mode data; export single-ended S-parameters")
 
@@ -165,7 +169,8 @@ def format_network(network: skrf.Network) -> str:
     """Touchstone text that reads back to the same floating-point numbers."""
     copy = network.copy()
     copy.frequency.unit = "Hz"
-    copy.comments = "\n".join(f" {line.strip()}" for line in (network.comments or "").splitlines())
+    remarks = (line.strip() for line in (network.comments or "").splitlines())
+    copy.comments = "\n".join(f" > {line}" if _HFSS_KEYWORD.match(line) else f" {line}" for line in remarks)
     uniform = bool(np.all(copy.z0 == copy.z0[0, 0].real))
     exact = "{:.17g}"
     return copy.write_touchstone(

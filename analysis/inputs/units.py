@@ -43,9 +43,7 @@ _METRES = {"m": "1", "cm": "1e-2", "mm": "1e-3", "um": "1e-6", "nm": "1e-9"}
 _HERTZ = {"hz": "1", "khz": "1e3", "mhz": "1e6", "ghz": "1e9", "thz": "1e12"}
 _FARADS = {"f": "1", "nf": "1e-9", "pf": "1e-12", "ff": "1e-15", "af": "1e-18"}
 
-LENGTH = Dimension(
-    "length", "255um", _METRES | {"micron": "1e-6", "microns": "1e-6", "mil": "25.4e-6", "in": "0.0254"}
-)
+LENGTH = Dimension("length", "255um", _METRES | {"micron": "1e-6", "microns": "1e-6", "mil": "25.4e-6", "in": "0.0254"})
 # A bare 60 is far more likely a forgotten GHz than 60 Hz.
 FREQUENCY = Dimension("frequency", "60GHz", _HERTZ, least_bare=1e4)
 BANDWIDTH = Dimension("bandwidth", "1kHz", _HERTZ, least_bare=0)

@@ -25,9 +25,7 @@ class RunLedger:
 
     def store(self, step: Step, measurement: Measurement, switch_terms: Complex | None) -> int:
         number = self._last[SWEEPS] + 1
-        sweep = Sweep(
-            number, *step.key, now(), measurement.f_hz, measurement.s, measurement.settings, switch_terms
-        )
+        sweep = Sweep(number, *step.key, now(), measurement.f_hz, measurement.s, measurement.settings, switch_terms)
         self._put(SWEEPS, step, sweep.to_record())
         return number
 

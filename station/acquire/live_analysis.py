@@ -56,8 +56,4 @@ class LiveAnalysis:
         """Results can be computed again and sweeps cannot, so what room there is goes to the sweeps."""
         self._storing = False
         self._archive.abandon()
-        self._emit(
-            Notice(
-                f"results are no longer stored; `station reanalyze` restores them: {error}", is_warning=True
-            )
-        )
+        self._emit(Notice(f"results are no longer stored; `station reanalyze` restores them: {error}", is_warning=True))

@@ -37,9 +37,7 @@ def set_span(step: Step) -> Prompt:
 
 
 def confirm_position(step: Step) -> Prompt:
-    text = (
-        f"Confirm that the probes are over {step.site.label}. If not, stop and check prober.chuck_direction."
-    )
+    text = f"Confirm that the probes are over {step.site.label}. If not, stop and check prober.chuck_direction."
     return Prompt("position", text, ((Answer.YES, "confirm"),))
 
 
@@ -51,16 +49,11 @@ class OperatorHands:
 
     def land(self, site: Site) -> bool:
         choices = ((Answer.YES, "measure"), (Answer.SKIP, "skip"))
-        return (
-            self._control.ask(Prompt("land", f"Land the probes on {site.label}.", choices, site=site))
-            is Answer.YES
-        )
+        return self._control.ask(Prompt("land", f"Land the probes on {site.label}.", choices, site=site)) is Answer.YES
 
     def lift(self, site: Site) -> bool:
         choices = ((Answer.YES, "go on"), (Answer.REPEAT, "repeat"))
-        return (
-            self._control.ask(Prompt("lift", f"Lift the probes from {site.label}.", choices)) is Answer.REPEAT
-        )
+        return self._control.ask(Prompt("lift", f"Lift the probes from {site.label}.", choices)) is Answer.REPEAT
 
     def remind_to_lift(self) -> None:
         self._control.emit(Notice("Lift the probes: they may still be on the wafer.", is_warning=True))

@@ -68,18 +68,16 @@ class Sequencer:
     def _approach(self, step: Step) -> None:
         """Ends with the right probes over the site, separated."""
         if self._mounted is None or self._mounted.kind != step.probes.kind:
-            self._vna.configure(
-                self._plan.setups[step.probes.kind]
-            )  # a refused setting shows before any work
+            self._vna.configure(self._plan.setups[step.probes.kind])  # a refused setting shows before any work
             self._ask(prompts.mount_probes(self._plan, step))
             self._ask(prompts.confirm_alignment(self._plan))
             self._mounted = step.probes
         self._prober.move(step.site)
 
         new_axes = {axis for axis in self._unchecked_axes if getattr(step.site, axis)}
-        questions = [prompts.set_span(step)] * (self._mounted != step.probes) + [
-            prompts.confirm_position(step)
-        ] * bool(new_axes)
+        questions = [prompts.set_span(step)] * (self._mounted != step.probes) + [prompts.confirm_position(step)] * bool(
+            new_axes
+        )
         for question in questions:
             self._ask(question)
             self._prober.move(step.site)  # in case the operator drove the chuck to look
@@ -103,12 +101,8 @@ class Sequencer:
                 return
         if not measured:
             self._ledger.skip(step)
-            consequence = (
-                "; nothing under these probes can be calibrated without it" * step.structure.is_standard
-            )
-            self._control.emit(
-                Notice(f"skipped {step.site.label}{consequence}", is_warning=bool(consequence))
-            )
+            consequence = "; nothing under these probes can be calibrated without it" * step.structure.is_standard
+            self._control.emit(Notice(f"skipped {step.site.label}{consequence}", is_warning=bool(consequence)))
 
     def _land(self) -> bool:
         self._control.check()

@@ -80,9 +80,7 @@ class Session:
 
         if ledger.is_empty:
             self._writer.discard()
-            return Ended(
-                "failed" if failure else "stopped", "nothing was measured, so no run was written", failure
-            )
+            return Ended("failed" if failure else "stopped", "nothing was measured, so no run was written", failure)
         done = sum(step.key in ledger.done for step in steps)
         packed = self._pack(complete=done == len(steps))
         if (failure := failure or packed) is None and done == len(steps):
@@ -173,11 +171,7 @@ def _require_usable(found: Instruments, earlier: Run | None, control: Control) -
             " its calibration does not carry over, so start a new run"
         )
     wired = [
-        identity
-        for role, identity in found.identities.items()
-        if not isinstance(getattr(found, role), ManualProber)
+        identity for role, identity in found.identities.items() if not isinstance(getattr(found, role), ManualProber)
     ]
     if control.automatic and not all(map(simulation.is_simulated, wired)):
-        raise InputError(
-            "--yes answers the safety prompts, so it is refused unless every instrument is simulated"
-        )
+        raise InputError("--yes answers the safety prompts, so it is refused unless every instrument is simulated")

@@ -12,12 +12,12 @@ from station.acquire.control import Control
 from station.acquire.instruments import connect
 from station.acquire.prompts import OperatorHands
 from station.cli.output import print_json, say, warn_all
-from station.cli.signals import stopping_on_signals
 from station.demo import demo_sources
 from station.plans.plan import Plan, read_draft, read_plan
 from station.plans.schedule import schedule
 from station.plans.sources import Sources
 from station.plans.tables import SIMULATED
+from station.signals import stopping_on_signals
 
 
 def check_plan(path: Path, as_json: bool) -> None:
@@ -39,22 +39,14 @@ def check_plan(path: Path, as_json: bool) -> None:
     problems = [*faults, *found.problems]
     if as_json:
         print_json(
-            {
-                "ok": not problems,
-                "faults": problems,
-                "warnings": warnings,
-                "instruments": found.identities,
-                **size,
-            }
+            {"ok": not problems, "faults": problems, "warnings": warnings, "instruments": found.identities, **size}
         )
     else:
         say(*(f"Reached the {role}: {identity}" for role, identity in found.identities.items()))
     if problems:
         raise InputError(*problems) if faults else InstrumentError("\n".join(problems))
     if not as_json:
-        say(
-            f"{path} is ready: {size['sweeps']} sweeps on {size['dies']} dies, with {size['probe_setups']} probe set-ups"
-        )
+        say(f"{path} is ready: {size['sweeps']} sweeps, {size['dies']} dies, {size['probe_setups']} probe set-ups")
 
 
 def _size(plan: Plan) -> dict[str, int]:
@@ -66,9 +58,7 @@ def _size(plan: Plan) -> dict[str, int]:
     }
 
 
-def serve(
-    instrument: str, port: int | None, plan_path: Path | None, on: str | None, fast: bool, as_json: bool
-) -> None:
+def serve(instrument: str, port: int | None, plan_path: Path | None, on: str | None, fast: bool, as_json: bool) -> None:
     ports = simulation.USUAL_PORTS
     if instrument not in (*ports, "bench"):
         raise InputError(f"there is no simulator {instrument!r}; choose from {', '.join(ports)} and bench")
@@ -79,16 +69,12 @@ def serve(
     stop = threading.Event()
     with ExitStack() as stack, stopping_on_signals(stop.set):
         addresses = {
-            name: simulation.serve(
-                stack, bench, name, ports[name] if port is None else port and port + offset
-            )
+            name: simulation.serve(stack, bench, name, ports[name] if port is None else port and port + offset)
             for offset, name in enumerate(ports if instrument == "bench" else [instrument])
         }
         if as_json:
             print_json({"simulated": True, "addresses": addresses})
         else:
-            say(
-                *(f"SIMULATED {name} at {address}" for name, address in addresses.items()), "Ctrl-C stops it."
-            )
+            say(*(f"SIMULATED {name} at {address}" for name, address in addresses.items()), "Ctrl-C stops it.")
         while not stop.wait(0.2):  # in slices, as Windows delivers no Ctrl-C during a wait
             pass

@@ -19,13 +19,9 @@ app = typer.Typer(
 )
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else on stdout.")]
-At = Annotated[
-    list[str] | None, typer.Option(metavar="F", help="Only this frequency, like 60GHz. May repeat.")
-]
+At = Annotated[list[str] | None, typer.Option(metavar="F", help="Only this frequency, like 60GHz. May repeat.")]
 Headless = Annotated[bool, typer.Option("--headless", help="Plain text instead of the console.")]
-RunOut = Annotated[
-    Path | None, typer.Option(metavar="RUN.h5", help="By default, named after the wafer and the time.")
-]
+RunOut = Annotated[Path | None, typer.Option(metavar="RUN.h5", help="By default, named after the wafer and the time.")]
 Resume = Annotated[
     bool, typer.Option("--resume", help="Finish an interrupted run; without --out, the newest one here.")
 ]
@@ -33,12 +29,9 @@ Fast = Annotated[bool, typer.Option("--fast", help="Drop the simulated delays.")
 Force = Annotated[bool, typer.Option("--force", help="Replace output files that exist.")]
 Lengths = Annotated[list[str] | None, typer.Option("--length", metavar="L", help="One per file, like 450um.")]
 Pairs = Annotated[
-    str | None,
-    typer.Option(metavar="A,B,C,D", help="A 4-port's near ends, then their far ends. [default: 1,2,3,4]"),
+    str | None, typer.Option(metavar="A,B,C,D", help="A 4-port's near ends, then their far ends. [default: 1,2,3,4]")
 ]
-EpsEstimate = Annotated[
-    float | None, typer.Option(min=0.01, help="A rough eps_eff, for a narrow or coarse sweep.")
-]
+EpsEstimate = Annotated[float | None, typer.Option(min=0.01, help="A rough eps_eff, for a narrow or coarse sweep.")]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN.toml")]
 RunFile = Annotated[Path, typer.Argument(metavar="RUN.h5")]
 
@@ -59,9 +52,7 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    _: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
+    _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
 ) -> None:
     """Carries the options that come before a command."""
 
@@ -113,9 +104,7 @@ def sim(
     instrument: Annotated[str, typer.Argument(help="vectorstar, velox, or bench for both.")],
     port: Annotated[
         int | None,
-        typer.Option(
-            min=0, max=65534, metavar="N", help="0 takes any free one. A bench's prober takes the next."
-        ),
+        typer.Option(min=0, max=65534, metavar="N", help="0 takes any free one. A bench's prober takes the next."),
     ] = None,
     plan: Annotated[
         Path | None, typer.Option(metavar="PLAN.toml", help="The wafer to simulate. [default: the demo]")
@@ -168,9 +157,7 @@ def import_(
 def export(
     run: RunFile,
     out: Annotated[Path, typer.Option(metavar="FOLDER")],
-    corrected: Annotated[
-        bool, typer.Option("--corrected", help="Corrected by the latest recipe, not raw.")
-    ] = False,
+    corrected: Annotated[bool, typer.Option("--corrected", help="Corrected by the latest recipe, not raw.")] = False,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -184,9 +171,7 @@ def export(
 @app.command()
 def reanalyze(
     runs: Annotated[list[Path], typer.Argument(metavar="RUN.h5...")],
-    recipe: Annotated[
-        Path | None, typer.Option(metavar="R.toml", help="A kit, or changes to the run's plan.")
-    ] = None,
+    recipe: Annotated[Path | None, typer.Option(metavar="R.toml", help="A kit, or changes to the run's plan.")] = None,
     at: At = None,
     as_json: Json = False,
 ) -> None:
@@ -226,7 +211,7 @@ def line(
     at: At = None,
     as_json: Json = False,
 ) -> None:
-    """Z0 and gamma from one line, or from two or more with the pads removed."""
+    """Z0 and gamma from one line, or from several without their pads."""
     from station.cli.lines import extract
 
     with _reported():
@@ -238,9 +223,7 @@ def model(
     geometry: Annotated[Path, typer.Argument(metavar="GEOMETRY.toml")],
     length: Annotated[str | None, typer.Option(metavar="L", help="In place of the file's.")] = None,
     at: At = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the S-parameters as Touchstone.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the S-parameters as Touchstone.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:

@@ -9,19 +9,14 @@ from analysis.doubts import describe_doubts
 from analysis.errors import InputError
 from analysis.inputs.touchstone import is_touchstone, read_network
 from station.cli import describe
-from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, warn_all
+from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, simulation_warnings, warn_all
 from station.cli.writing import require_free, write_network
 from station.plans.kit import read_kit
 from station.plans.sources import Sources
 
 
 def correct_files(
-    kit_path: Path,
-    devices: Sequence[Path],
-    out: Path | None,
-    at: Sequence[str] | None,
-    force: bool,
-    as_json: bool,
+    kit_path: Path, devices: Sequence[Path], out: Path | None, at: Sequence[str] | None, force: bool, as_json: bool
 ) -> None:
     wanted, sources = frequencies(at), Sources.from_disk(kit_path)
     kit = read_kit(sources, sources.main)
@@ -34,13 +29,11 @@ def correct_files(
     for target, network in zip(targets, results, strict=False):
         write_network(target, network, flags)
 
-    points, warnings = points_at(f_hz, wanted), warn_all(outside_sweep(f_hz, wanted))
+    points, warnings = points_at(f_hz, wanted), warn_all([*simulation_warnings(results), *outside_sweep(f_hz, wanted)])
     if as_json:
         print_json(
             {
-                "results": [
-                    {"name": each.name, "f_hz": f_hz[points], "s": each.s[points]} for each in results
-                ],
+                "results": [{"name": each.name, "f_hz": f_hz[points], "s": each.s[points]} for each in results],
                 "line": describe.line_json(calibration.line, points),
                 "reference": calibration.reference,
                 **describe.flags_json(f_hz, doubts, points),

@@ -37,20 +37,14 @@ def flags_text(f_hz: Real, doubts: Mask) -> list[str]:
 def line_json(line: Line, points: Mask) -> dict[str, Any]:
     part = line.take(points)
     keys = {name: getattr(part, name) for name in ("f_hz", "z0", "gamma", "eps_eff", "loss_db_per_mm", "q")}
-    return (
-        keys
-        | {"rlgc": dict(zip("rlgc", part.rlgc, strict=True))}
-        | flags_json(line.f_hz, line.doubts, points)
-    )
+    return keys | {"rlgc": dict(zip("rlgc", part.rlgc, strict=True))} | flags_json(line.f_hz, line.doubts, points)
 
 
 def lines_json(lines: Lines, points: Mask) -> dict[str, Any]:
     """The line keys; for a coupled pair, under `even` and `odd`."""
     if "line" in lines:
         return line_json(lines["line"], points)
-    return {"f_hz": lines["even"].f_hz[points]} | {
-        mode: line_json(line, points) for mode, line in lines.items()
-    }
+    return {"f_hz": lines["even"].f_hz[points]} | {mode: line_json(line, points) for mode, line in lines.items()}
 
 
 def lines_text(lines: Lines, points: Mask) -> list[str]:
@@ -69,12 +63,7 @@ def lines_text(lines: Lines, points: Mask) -> list[str]:
         ):
             columns[title] = values * scale
         known = {title: values for title, values in columns.items() if np.isfinite(values).any()}
-        text += [
-            *_heading(mode),
-            *table(part.f_hz, known, part.doubts),
-            *flags_text(line.f_hz, line.doubts),
-            "",
-        ]
+        text += [*_heading(mode), *table(part.f_hz, known, part.doubts), *flags_text(line.f_hz, line.doubts), ""]
     return text
 
 
@@ -84,7 +73,8 @@ def _heading(mode: str) -> list[str]:
 
 def network_text(f_hz: Real, s: Complex, doubts: Mask | None = None) -> list[str]:
     """Every entry of a 2-port, and the first column of anything larger."""
-    ports, columns = s.shape[-1], {}
+    ports = s.shape[-1]
+    columns: dict[str, Real] = {}
     for column in range(ports if ports <= 2 else 1):
         for row in range(ports):
             name, values = f"S{row + 1}{column + 1}", s[:, row, column]
@@ -104,10 +94,7 @@ def coupler_text(f_hz: Real, s: Complex, bandwidths: Bandwidths) -> list[str]:
     text = ["As a coupler", *table(f_hz, coupler_curves(s))]
     for words, band in (
         ("Coupling within 1 dB of its peak", bandwidths.coupling_1db),
-        (
-            f"Phase difference within 3 deg of that at {format_frequency(bandwidths.centre_hz)}",
-            bandwidths.phase_3deg,
-        ),
+        (f"Phase difference within 3 deg of that at {format_frequency(bandwidths.centre_hz)}", bandwidths.phase_3deg),
     ):
         if band:
             width = f"{'at least ' * band.limited_by_sweep}{band.width_hz / 1e9:.4g} GHz"
@@ -132,7 +119,8 @@ def comparison_text(measured: Lines, model: Lines, points: Mask) -> list[str]:
     text = []
     for mode, line in measured.items():
         part, expected = line.take(points), model[mode].take(points)
-        errors, columns = errors_percent(part, expected), {}
+        errors = errors_percent(part, expected)
+        columns: dict[str, Real] = {}
         for key, title, name in (
             ("z0", "Re Z0", "z0"),
             ("eps_eff", "eps_eff", "eps_eff"),
@@ -143,12 +131,7 @@ def comparison_text(measured: Lines, model: Lines, points: Mask) -> list[str]:
                 f"model {title}": getattr(expected, name).real,
                 f"{key} %": errors[key],
             }
-        text += [
-            *_heading(mode),
-            *table(part.f_hz, columns, part.doubts),
-            *flags_text(line.f_hz, line.doubts),
-            "",
-        ]
+        text += [*_heading(mode), *table(part.f_hz, columns, part.doubts), *flags_text(line.f_hz, line.doubts), ""]
     return text + deviations_text(measured, model)
 
 
@@ -156,9 +139,7 @@ def deviations_text(measured: Lines, model: Lines) -> list[str]:
     return [
         f"{'' if mode == 'line' else f'{mode} mode: '}"
         + ", ".join(
-            f"{name} {each.median:+.2f} % (rms {each.rms:.2f})"
-            if np.isfinite(each.median)
-            else f"{name} unknown"
+            f"{name} {each.median:+.2f} % (rms {each.rms:.2f})" if np.isfinite(each.median) else f"{name} unknown"
             for name, each in deviations(line, model[mode]).items()
         )
         + " from the model"

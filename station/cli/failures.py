@@ -28,11 +28,5 @@ def reported() -> Iterator[None]:
         with suppress(OSError):  # the terminal may be gone
             for line in str(error).splitlines():
                 complain("error", line)
-        statuses = {
-            InputError: Status.BAD_INPUT,
-            InstrumentError: Status.INSTRUMENT,
-            StorageError: Status.STORAGE,
-        }
-        raise typer.Exit(
-            next(status for kind, status in statuses.items() if isinstance(error, kind))
-        ) from None
+        statuses = {InputError: Status.BAD_INPUT, InstrumentError: Status.INSTRUMENT, StorageError: Status.STORAGE}
+        raise typer.Exit(next(status for kind, status in statuses.items() if isinstance(error, kind))) from None

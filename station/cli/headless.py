@@ -54,9 +54,7 @@ class _Printer:
                 self.wafer.add(summary := Summary.of(result))
                 if not result.waiting:
                     remarks = [
-                        text
-                        for text in (*result.reference.sentences(), *result.warnings)
-                        if text not in self._said
+                        text for text in (*result.reference.sentences(), *result.warnings) if text not in self._said
                     ]
                     self._said.update(remarks)
                     self.write(*(f"note: {text}" for text in remarks), f"result {summary}")
@@ -90,9 +88,7 @@ class _Keyboard:
             return
         word = self._typed.get()
         answers = {
-            key: answer
-            for answer, label in prompt.choices
-            for key in (answer.value, answer.name.lower(), label)
+            key: answer for answer, label in prompt.choices for key in (answer.value, answer.name.lower(), label)
         }
         if prompt.is_routine:
             answers[""] = Answer.YES
@@ -139,6 +135,6 @@ def run_headless(session: Session, stream: TextIO) -> Ended:
     with suppress(OSError):
         printer.write(*wafer_text(printer.wafer))
     if keyboard.ran_dry and not ended.error:
-        advice = "a prompt needs an answer, but the input has ended; run at a terminal, or pass --yes on a simulated bench"
+        advice = "the input ended at a prompt; run at a terminal, or pass --yes on a simulated bench"
         return Ended("failed", ended.text, InputError(advice))
     return ended

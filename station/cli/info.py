@@ -45,7 +45,8 @@ def _run(run: Run) -> tuple[dict[str, Any], list[str]]:
     header, state = run.header, run.state
     damage: list[str] = []
     places = [(sweep.die, sweep.structure) for sweep in run.sweeps(damage.append)]
-    dies, structures = (list(dict.fromkeys(place[part] for place in places)) for part in (0, 1))
+    dies = list(dict.fromkeys(die for die, _ in places))
+    structures = list(dict.fromkeys(name for _, name in places))
     analyses = [
         {
             "number": number,
@@ -77,16 +78,13 @@ def _run(run: Run) -> tuple[dict[str, Any], list[str]]:
     }
     text = [
         f"{run.path}: wafer {header.wafer}, {state}{', SIMULATED' * header.simulated}",
-        f"Sweeps: {len(places)} of {header.planned} planned{f', {skipped} skipped' * bool(skipped)}; dies: {len(dies)}",
+        f"Sweeps: {len(places)} stored, {skipped} skipped, {header.planned} planned; dies: {len(dies)}",
         f"Structures: {', '.join(structures)}",
         *(
             f"{role.upper() if role == 'vna' else role.capitalize()}: {identity}"
             for role, identity in header.instruments.items()
         ),
         f"Created {header.created} by {header.software}, format version {run.format_version}",
-        *(
-            f"Analysis {each['number']}: {each['recipe']}, {each['created']}, {each['software']}"
-            for each in analyses
-        ),
+        *(f"Analysis {each['number']}: {each['recipe']}, {each['created']}, {each['software']}" for each in analyses),
     ]
     return content, text

@@ -22,7 +22,16 @@ from models.comparison import predict_on
 from models.geometry import read_geometry
 from models.slow_wave import Prediction, predict
 from station.cli import describe
-from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, table, warn_all
+from station.cli.output import (
+    frequencies,
+    outside_sweep,
+    points_at,
+    print_json,
+    say,
+    simulation_warnings,
+    table,
+    warn_all,
+)
 from station.cli.runs import compare_run
 from station.cli.writing import require_free, write_network
 
@@ -54,13 +63,11 @@ def _measure(
         )
     networks = [read_network(path) for path in files]
     if pairs is not None:
-        networks = [
-            reorder_ports(network, [int(port) for port in re.findall(r"\d+", pairs)]) for network in networks
-        ]
+        networks = [reorder_ports(network, [int(port) for port in re.findall(r"\d+", pairs)]) for network in networks]
     lines = extract_lines(networks, lengths, eps_estimate)
-    warnings = [warning for network in networks for warning in pairing_warnings(network)]
+    warnings = simulation_warnings(networks) + [text for network in networks for text in pairing_warnings(network)]
     warnings += [
-        f"{network.name}: its reference impedance is unknown, so there is no Z0; name its source in the kit's [impedance]"
+        f"{network.name}: its reference impedance is unknown, so there is no Z0; give the kit an [impedance]"
         for network in networks
         if not impedance_is_known(network)
     ]
@@ -91,12 +98,7 @@ def extract(
 
 
 def predict_geometry(
-    path: Path,
-    length_text: str | None,
-    at: Sequence[str] | None,
-    out: Path | None,
-    force: bool,
-    as_json: bool,
+    path: Path, length_text: str | None, at: Sequence[str] | None, out: Path | None, force: bool, as_json: bool
 ) -> None:
     geometry, wanted = read_geometry(path), frequencies(at)
     length = geometry.length if length_text is None else LENGTH.parse(length_text)
@@ -105,9 +107,7 @@ def predict_geometry(
     prediction = predict(geometry, wanted or _MODEL_SWEEP)
     f_hz, every = prediction.f_hz, np.arange(len(prediction.f_hz))
     elements = prediction.elements()
-    content = (
-        describe.lines_json(prediction.lines, every) | elements | {"warnings": warn_all(prediction.warnings)}
-    )
+    content = describe.lines_json(prediction.lines, every) | elements | {"warnings": warn_all(prediction.warnings)}
     text = [*describe.lines_text(prediction.lines, every), *_circuit_text(prediction, elements), ""]
     if length is not None:
         s = prediction.s(length)
@@ -115,12 +115,8 @@ def predict_geometry(
         text += [f"{format_length(length)} between 50 ohm ports", *describe.network_text(f_hz, s), ""]
     if length is not None and geometry.coupled:
         # Up to where the slower mode is half a wave long, which closes the first coupling band.
-        half_wave_hz = min(
-            f_hz[-1] * np.pi / (line.gamma[-1].imag * length) for line in prediction.lines.values()
-        )
-        dense = np.linspace(
-            0, max(1.1 * half_wave_hz, 1.5 * wanted[0] if wanted else 0), _BANDWIDTH_POINTS + 1
-        )[1:]
+        half_wave_hz = min(f_hz[-1] * np.pi / (line.gamma[-1].imag * length) for line in prediction.lines.values())
+        dense = np.linspace(0, max(1.1 * half_wave_hz, 1.5 * wanted[0] if wanted else 0), _BANDWIDTH_POINTS + 1)[1:]
         centre = wanted[0] if len(wanted) == 1 else None
         dense = np.union1d(dense, wanted[:1])
         bandwidths = coupler_bandwidths(dense, predict(geometry, dense).s(length), centre)
@@ -129,9 +125,7 @@ def predict_geometry(
     if out and length:
         require_free([out], force, [path])
         write_network(
-            out,
-            predict(geometry, np.unique(f_hz)).network(length),
-            [f"Modelled from {path.name}; not measured"],
+            out, predict(geometry, np.unique(f_hz)).network(length), [f"Modelled from {path.name}; not measured"]
         )
         text.append(f"Wrote {out}")
     print_json(content) if as_json else say(*text)
@@ -171,21 +165,15 @@ def compare_files(
         compare_run(paths[0], at, as_json)
         return
     if len(geometries) != 1 or not files:
-        raise InputError(
-            "give a GEOMETRY.toml and the Touchstone files to compare with it, or one RUN.h5 alone"
-        )
+        raise InputError("give a GEOMETRY.toml and the Touchstone files to compare with it, or one RUN.h5 alone")
     geometry, wanted = read_geometry(geometries[0]), frequencies(at)
     given = [LENGTH.parse(text) for text in lengths or ()] or ([geometry.length] if geometry.length else [])
     measured = _measure(files, given, pairs, eps_estimate)
     if geometry.coupled != ("odd" in measured.lines):
-        raise InputError(
-            f"{geometries[0]}: kind {geometry.kind} does not suit {measured.networks[0].nports}-port data"
-        )
+        raise InputError(f"{geometries[0]}: kind {geometry.kind} does not suit {measured.networks[0].nports}-port data")
     prediction, points = predict_on(geometry, measured.f_hz), points_at(measured.f_hz, wanted)
     warnings = warn_all([*measured.warnings, *prediction.warnings, *outside_sweep(measured.f_hz, wanted)])
     if as_json:
-        print_json(
-            describe.comparison_json(measured.lines, prediction.lines, points) | {"warnings": warnings}
-        )
+        print_json(describe.comparison_json(measured.lines, prediction.lines, points) | {"warnings": warnings})
     else:
         say(*describe.comparison_text(measured.lines, prediction.lines, points))

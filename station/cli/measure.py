@@ -15,10 +15,10 @@ from station.acquire.session import Session, open_session
 from station.cli.failures import Status
 from station.cli.headless import run_headless
 from station.cli.output import print_json, say
-from station.cli.signals import stopping_on_signals
 from station.demo import demo_sources
 from station.plans.plan import read_plan
 from station.plans.sources import Sources
+from station.signals import stopping_on_signals
 from station.store.paths import RunPaths
 from station.store.reader import Run
 from station.text import file_stem

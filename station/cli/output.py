@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import skrf
 
 from analysis.arrays import Mask, Real, nearest
 from analysis.inputs.units import FREQUENCY, format_frequency
+from analysis.networks import SIMULATED_NOTE, describe_grid, is_simulated
 from station.text import literal
 
 
@@ -65,9 +67,13 @@ def points_at(f_hz: Real, wanted: Sequence[float]) -> Mask:
     return np.array([nearest(f_hz, each) for each in wanted]) if wanted else np.arange(len(f_hz))
 
 
+def simulation_warnings(networks: Iterable[skrf.Network]) -> list[str]:
+    return [f"{network.name}: {SIMULATED_NOTE}" for network in networks if is_simulated(network)]
+
+
 def outside_sweep(f_hz: Real, wanted: Sequence[float]) -> list[str]:
     return [
-        f"{format_frequency(each)} is outside the data; its nearest point is {format_frequency(f_hz[nearest(f_hz, each)])}"
+        f"{format_frequency(each)} is outside the data ({describe_grid(f_hz)}), so the nearest end is used"
         for each in wanted
         if not f_hz[0] * 0.999 <= each <= f_hz[-1] * 1.001
     ]

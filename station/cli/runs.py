@@ -44,18 +44,14 @@ def _identity_json(result: Result) -> dict[str, Any]:
 
 
 def _result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
-    content = _identity_json(result) | {
-        "problem": result.error or result.waiting or None,
-        "inputs": result.inputs,
-    }
+    content = _identity_json(result) | {"problem": result.error or result.waiting or None, "inputs": result.inputs}
     if content["problem"]:
         return content
     points = points_at(result.f_hz, wanted)
     content |= {"f_hz": result.f_hz[points], "s": result.s[points], "reference": result.reference}
     content |= describe.flags_json(result.f_hz, result.doubts, points)
     content["checks"] = [
-        {**check.limit.model_dump(), "value": check.value, "outcome": check.outcome}
-        for check in result.checks
+        {**check.limit.model_dump(), "value": check.value, "outcome": check.outcome} for check in result.checks
     ]
     if result.lines:
         content["line"] = describe.lines_json(result.lines, points)
@@ -63,15 +59,12 @@ def _result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
         content["deviation_percent"] = describe.deviations_json(result.lines, result.model)
     if "odd" in result.lines:
         content["coupler"] = describe.coupler_json(
-            result.s[points],
-            coupler_bandwidths(result.f_hz, result.s, result.spot_hz if result.limits else None),
+            result.s[points], coupler_bandwidths(result.f_hz, result.s, result.spot_hz if result.limits else None)
         )
     return content
 
 
-def reanalyse_runs(
-    paths: Sequence[Path], recipe_path: Path | None, at: Sequence[str] | None, as_json: bool
-) -> None:
+def reanalyse_runs(paths: Sequence[Path], recipe_path: Path | None, at: Sequence[str] | None, as_json: bool) -> None:
     wanted, runs = frequencies(at), [Run(path) for path in paths]
     recipes = [_recipe(run, recipe_path) for run in runs]  # every fault shows before any run is changed
     reports = [_reanalyse(run, recipe, wanted, as_json) for run, recipe in zip(runs, recipes, strict=True)]
@@ -107,10 +100,7 @@ def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool)
     done = reanalyse(run, recipe, lambda text: warnings.update({text: None}), collect)
     warn_all(warnings)
     if not as_json:
-        say(
-            _title(run),
-            *(line for each in done.wafer.all() for line in (str(each), *details.get(each.sweep, ()))),
-        )
+        say(_title(run), *(line for each in done.wafer.all() for line in (str(each), *details.get(each.sweep, ()))))
         say(*wafer_text(done.wafer), *references)
         if done.analysis:
             say(
@@ -136,28 +126,19 @@ def compare_run(path: Path, at: Sequence[str] | None, as_json: bool) -> None:
         raise InputError(
             f"{run.path}: no analysed structure has a geometry; give them one with `station reanalyze --recipe`"
         )
-    warnings = warn_all(
-        text for each in results for text in (*each.warnings, *outside_sweep(each.f_hz, wanted))
-    )
+    warnings = warn_all(text for each in results for text in (*each.warnings, *outside_sweep(each.f_hz, wanted)))
     if as_json:
         entries = [
-            _identity_json(each)
-            | describe.comparison_json(each.lines, each.model, points_at(each.f_hz, wanted))
+            _identity_json(each) | describe.comparison_json(each.lines, each.model, points_at(each.f_hz, wanted))
             for each in results
         ]
-        print_json(
-            {"run": run.path, "simulated": run.header.simulated, "results": entries, "warnings": warnings}
-        )
+        print_json({"run": run.path, "simulated": run.header.simulated, "results": entries, "warnings": warnings})
         return
     say(_title(run))
     for result in results:
         where = f"die {die_label(result.die)} {result.structure}"
         if wanted:
-            say(
-                "",
-                where,
-                *describe.comparison_text(result.lines, result.model, points_at(result.f_hz, wanted)),
-            )
+            say("", where, *describe.comparison_text(result.lines, result.model, points_at(result.f_hz, wanted)))
         else:
             say(*(f"{where}: {line}" for line in describe.deviations_text(result.lines, result.model)))
 

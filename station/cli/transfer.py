@@ -14,7 +14,7 @@ from analysis.doubts import describe_doubts
 from analysis.errors import InputError
 from analysis.inputs.text import read_bytes
 from analysis.inputs.touchstone import is_touchstone, parse_network
-from analysis.networks import UNKNOWN_IMPEDANCE_NOTE, make_network, one_ports
+from analysis.networks import SIMULATED_NOTE, UNKNOWN_IMPEDANCE_NOTE, is_simulated, make_network, one_ports
 from station.cli.output import print_json, say, warn
 from station.cli.writing import require_free, write_file, write_network
 from station.pipeline.archive import SOFTWARE, latest_recipe
@@ -25,32 +25,22 @@ from station.store.reader import Run
 from station.store.writer import RunWriter
 from station.text import file_stem, literal
 
-SIMULATED_NOTE = "SIMULATED data from cpw-station's virtual wafer"
-
 
 def import_files(paths: Sequence[Path], out: Path, as_json: bool) -> None:
     named, left_out = _collect(paths)
     with RunWriter(out, existing=False) as writer:
-        faults, simulated = [], False
+        faults: list[str] = []
+        simulated = False
         for number, (name, path) in enumerate(named, 1):  # all are read first: half an import would mislead
             try:
-                simulated |= SIMULATED_NOTE in _imported(number, name, path).source["comments"]
+                simulated |= is_simulated(_imported(number, name, path).network())
             except InputError as error:
                 faults += error.faults
         if faults:
             raise InputError(*faults)
         try:
             writer.begin(
-                Header(
-                    uuid.uuid4().hex,
-                    literal(writer.path.stem),
-                    now(),
-                    SOFTWARE,
-                    simulated,
-                    len(named),
-                    {},
-                    None,
-                )
+                Header(uuid.uuid4().hex, literal(writer.path.stem), now(), SOFTWARE, simulated, len(named), {}, None)
             )
             for number, (name, path) in enumerate(named, 1):
                 writer.put(numbered(SWEEPS, number), _imported(number, name, path).to_record())
@@ -60,19 +50,11 @@ def import_files(paths: Sequence[Path], out: Path, as_json: bool) -> None:
             raise
     if as_json:
         print_json(
-            {
-                "run": writer.path,
-                "sweeps": len(named),
-                "structures": [name for name, _ in named],
-                "left_out": left_out,
-            }
+            {"run": writer.path, "sweeps": len(named), "structures": [name for name, _ in named], "left_out": left_out}
         )
         return
     say(*(f"Left out {path}: not a Touchstone file" for path in left_out))
-    say(
-        f"Imported {len(named)} files into {writer.path}",
-        f"Next: station reanalyze {writer.path} --recipe KIT.toml",
-    )
+    say(f"Imported {len(named)} files into {writer.path}", f"Next: station reanalyze {writer.path} --recipe KIT.toml")
 
 
 def _collect(paths: Sequence[Path]) -> tuple[list[tuple[str, Path]], list[Path]]:
@@ -113,9 +95,7 @@ def export_run(path: Path, out: Path, corrected: bool, force: bool, as_json: boo
     # A plan may refer to files above its own folder; none may land outside `out`.
     plan_files = run.header.plan.files if run.header.plan else {}
     copies = {
-        out.joinpath(
-            "plan", *("_" if part == ".." else file_stem(part) for part in PurePosixPath(name).parts)
-        ): data
+        out.joinpath("plan", *("_" if part == ".." else file_stem(part) for part in PurePosixPath(name).parts)): data
         for name, data in plan_files.items()
     }
     targets = [out / f"{stem}.s{network.nports}p" for stem, network, _ in networks]
@@ -126,9 +106,7 @@ def export_run(path: Path, out: Path, corrected: bool, force: bool, as_json: boo
         write_file(target, data)
     kind = "corrected" if corrected else "raw"
     if as_json:
-        print_json(
-            {"written": targets, "plan_files": list(copies), "data": kind, "simulated": run.header.simulated}
-        )
+        print_json({"written": targets, "plan_files": list(copies), "data": kind, "simulated": run.header.simulated})
     else:
         say(f"Wrote {len(targets)} {kind}{' SIMULATED' * run.header.simulated} Touchstone files to {out}")
 
@@ -161,8 +139,6 @@ def _corrected(run: Run) -> Iterator[tuple[str, skrf.Network, list[str]]]:
             *result.reference.sentences(),
             *[UNKNOWN_IMPEDANCE_NOTE] * (result.reference.z_ohm is None),
         ]
-        notes += [
-            f"Flagged: {sentence}" for sentence in describe_doubts(result.f_hz, result.doubts, most_bands=100)
-        ]
+        notes += [f"Flagged: {sentence}" for sentence in describe_doubts(result.f_hz, result.doubts, most_bands=100)]
         network = make_network(result.f_hz, result.s, result.reference.z_ohm or 50.0)
         yield _stem(run, result.sweep, result.die, result.structure), network, notes

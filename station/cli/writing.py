@@ -15,14 +15,12 @@ from station.store.files import storage_errors, write_durably
 def require_free(paths: Sequence[Path], force: bool, inputs: Iterable[Path] = ()) -> None:
     """Checked for all files before the first is written."""
     protected = {path.resolve() for path in inputs}
-    for path, count in Counter(str(path).lower() for path in paths).items():
+    for name, count in Counter(str(path).lower() for path in paths).items():
         if count > 1:
-            raise InputError(f"{path}: {count} outputs would have this name; handle them one at a time")
+            raise InputError(f"{name}: {count} outputs would have this name; handle them one at a time")
     for path in paths:
         if path.resolve() in protected:
-            raise InputError(
-                f"{path}: is one of the inputs, and raw data is never overwritten; choose another --out"
-            )
+            raise InputError(f"{path}: is one of the inputs, and raw data is never overwritten; choose another --out")
         if path.exists() and not force:
             raise InputError(f"{path}: exists; choose another --out, or replace it with --force")
         if blocker := next((parent for parent in path.parents if parent.is_file()), None):

@@ -13,9 +13,7 @@ _PLAN = "plan.toml"
 def demo_sources(dies: int | None = None) -> Sources:
     """With `dies`, the plan's text lists that many, from the centre outwards: a run stores what it did."""
     shipped = {
-        file.name: file.read_bytes()
-        for file in resources.files(__name__).iterdir()
-        if file.name.endswith(".toml")
+        file.name: file.read_bytes() for file in resources.files(__name__).iterdir() if file.name.endswith(".toml")
     }
     plan = shipped.pop(_PLAN)
     if dies is not None:

@@ -32,9 +32,7 @@ _LINE_ARRAYS = ("gamma", "z0", "eps_eff", "loss_db_per_mm", "q")
 def recipe_for(run: Run, changes: Sources | None) -> Recipe:
     imported: frozenset[str] = frozenset()
     if changes is not None and run.header.plan is None:
-        imported = frozenset(
-            place_of(run.attributes(numbered(SWEEPS, number)))[1] for number in run.sweep_numbers()
-        )
+        imported = frozenset(place_of(run.attributes(numbered(SWEEPS, number)))[1] for number in run.sweep_numbers())
     return read_recipe(run.header.plan, changes, imported)
 
 

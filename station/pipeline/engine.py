@@ -55,11 +55,7 @@ class Pipeline:
 
     def _dependants(self, sweep: Sweep) -> list[int]:
         job, due = self._recipe.calibrations.get(sweep.ports), set()
-        if (
-            isinstance(job, OnWafer)
-            and sweep.die == job.die
-            and any(s.name == sweep.structure for s in job.standards)
-        ):
+        if isinstance(job, OnWafer) and sweep.die == job.die and any(s.name == sweep.structure for s in job.standards):
             self._solved.pop(sweep.ports, None)
             if not self._missing(job):
                 due = {number for number in self._latest.values() if self._ports[number] == sweep.ports}
@@ -73,13 +69,9 @@ class Pipeline:
 
     def _result(self, sweep: Sweep) -> Result:
         subject = self._recipe.subjects.get(sweep.structure)
-        role = self._recipe.kit_roles.get(
-            sweep.source.get("sha256", ""), subject.role if subject else "device"
-        )
+        role = self._recipe.kit_roles.get(sweep.source.get("sha256", ""), subject.role if subject else "device")
         clear = np.zeros(len(sweep.f_hz), dtype=np.uint16)
-        raw = Result(
-            sweep.number, sweep.die, sweep.structure, role, (sweep.number,), sweep.f_hz, sweep.s, _RAW, clear
-        )
+        raw = Result(sweep.number, sweep.die, sweep.structure, role, (sweep.number,), sweep.f_hz, sweep.s, _RAW, clear)
         try:
             return self._analyse(sweep, subject, raw)
         except _Waiting as names:
@@ -108,9 +100,7 @@ class Pipeline:
             result = self._with_lines(result, network, subject, solved)
         return _with_model(result, subject) if subject and result.lines else result
 
-    def _with_lines(
-        self, result: Result, network: skrf.Network, subject: Subject, solved: _Solved | None
-    ) -> Result:
+    def _with_lines(self, result: Result, network: skrf.Network, subject: Subject, solved: _Solved | None) -> Result:
         networks, lengths, inputs = [network], [subject.length or 0.0], set(result.inputs)
         if subject.two_line_with:
             if (number := self._latest.get((result.die, subject.two_line_with))) is None:
@@ -133,31 +123,20 @@ class Pipeline:
         if missing := self._missing(job):
             raise _Waiting(*missing)
         if ports not in self._solved:
-            sweeps = {
-                standard.name: self._load(self._latest[job.die, standard.name]) for standard in job.standards
-            }
+            sweeps = {standard.name: self._load(self._latest[job.die, standard.name]) for standard in job.standards}
             self._solved[ports] = _solve(job, sweeps)
         return self._solved[ports]
 
 
 def _solve(job: OnWafer, sweeps: dict[str, Sweep]) -> _Solved:
     def having(*roles: str) -> list[tuple[Subject, skrf.Network]]:
-        return [
-            (each, sweeps[each.name].network())
-            for role in roles
-            for each in job.standards
-            if each.role == role
-        ]
+        return [(each, sweeps[each.name].network()) for role in roles for each in job.standards if each.role == role]
 
     lines = having("thru", "line")
     reflects = [
-        Reflect(data, "open" if each.kind == "open" else "short", each.offset)
-        for each, data in having("reflect")
+        Reflect(data, "open" if each.kind == "open" else "short", each.offset) for each, data in having("reflect")
     ]
-    ties = [
-        Tie(data, "loop" if each.kind == "loop" else "coupler", each.length or 0.0)
-        for each, data in having("tie")
-    ]
+    ties = [Tie(data, "loop" if each.kind == "loop" else "coupler", each.length or 0.0) for each, data in having("tie")]
     # Measured on the thru; a recipe may have made another line the thru since.
     carrier = next((sweep for sweep in sweeps.values() if sweep.switch_terms is not None), None)
     switch_terms = None
@@ -191,12 +170,8 @@ def _with_model(result: Result, subject: Subject) -> Result:
         return result
     prediction = predict_on(subject.geometry, result.f_hz)
     if prediction.lines.keys() != result.lines.keys():
-        raise InputError(
-            f"{subject.name}: a geometry of kind {subject.geometry.kind} does not suit its ports"
-        )
+        raise InputError(f"{subject.name}: a geometry of kind {subject.geometry.kind} does not suit its ports")
     model_s = None
     if result.reference.z_ohm is not None and subject.length and not subject.is_standard:
         model_s = prediction.s(subject.length, result.reference.z_ohm)
-    return replace(
-        result, model=prediction.lines, model_s=model_s, warnings=result.warnings + prediction.warnings
-    )
+    return replace(result, model=prediction.lines, model_s=model_s, warnings=result.warnings + prediction.warnings)

@@ -29,14 +29,10 @@ def analyse(run: Run, recipe: Recipe, warn: Callable[[str], None]) -> Iterator[R
 
 
 def final_results(run: Run, recipe: Recipe, warn: Callable[[str], None]) -> list[Result]:
-    return sorted(
-        {result.sweep: result for result in analyse(run, recipe, warn)}.values(), key=lambda each: each.sweep
-    )
+    return sorted({result.sweep: result for result in analyse(run, recipe, warn)}.values(), key=lambda each: each.sweep)
 
 
-def reanalyse(
-    run: Run, recipe: Recipe, warn: Callable[[str], None], on_result: Callable[[Result], None]
-) -> Reanalysis:
+def reanalyse(run: Run, recipe: Recipe, warn: Callable[[str], None], on_result: Callable[[Result], None]) -> Reanalysis:
     """Add an analysis to the run, unless it holds the very same one or cannot be written just now."""
     wafer = WaferSummary()
     with ExitStack() as stack:

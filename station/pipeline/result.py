@@ -66,7 +66,7 @@ class Result:
 
     @cached_property
     def figures(self) -> dict[str, Curve]:
-        curves = {}
+        curves: dict[str, Curve] = {}
         for mode, line in self.lines.items():
             values = {name: getattr(line, name).real for name in LINE_FIGURES}
             if mode in self.model:
@@ -114,7 +114,5 @@ def network_figures(s: Complex) -> dict[str, Real]:
         return coupler_curves(s)
     entries = {name: (int(name[1]) - 1, int(name[2]) - 1) for name in TWO_PORT_FIGURES}
     return {
-        name: decibels(s[:, row, column])
-        for name, (row, column) in entries.items()
-        if max(row, column) < s.shape[-1]
+        name: decibels(s[:, row, column]) for name, (row, column) in entries.items() if max(row, column) < s.shape[-1]
     }

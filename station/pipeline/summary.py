@@ -11,7 +11,7 @@ from analysis.inputs.units import format_frequency
 from station.pipeline.result import WORST_FIRST, Result, Verdict
 from station.plans.tables import Die, die_label
 
-MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
+_MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
 _HEADLINES = (
     ("eps_eff", "z0", "loss_db_per_mm", "eps_eff_error_percent"),
     ("through_db", "coupling_db", "isolation_db", "phase_difference_deg"),
@@ -58,15 +58,18 @@ class Summary:
         value = self.figures.get(name, np.nan)
         return "-" if np.isnan(value) else f"{value:#.4g}".rstrip(".") + "?" * (name in self.flagged)
 
+    def mark(self, name: str) -> str:
+        """One character for a map: the verdict, or that this figure's point is flagged."""
+        return _MARKS[self.verdict] or ("?" if name in self.flagged else " ")
+
     def __str__(self) -> str:
         names = next((names for names in _HEADLINES if names[0] in self.figures), ())
         quoted = ", ".join(
             f"{name} {self.value(name)}" for name in names if not np.isnan(self.figures.get(name, np.nan))
         )
         details = [f"{quoted} at {format_frequency(self.f_hz)}"] if quoted else []
-        return f"die {die_label(self.die)} {self.structure}: {self.verdict}: {'; '.join([*details, *self.remarks])}".rstrip(
-            ": "
-        )
+        words = "; ".join([*details, *self.remarks])
+        return f"die {die_label(self.die)} {self.structure}: {self.verdict}" + (f": {words}" if words else "")
 
 
 @dataclass
@@ -82,8 +85,7 @@ class WaferSummary:
 
     def all(self) -> list[Summary]:
         return sorted(
-            (each for dies in self.by_structure.values() for each in dies.values()),
-            key=lambda each: each.sweep,
+            (each for dies in self.by_structure.values() for each in dies.values()), key=lambda each: each.sweep
         )
 
     def tally(self) -> dict[Verdict, int]:
@@ -101,16 +103,9 @@ class WaferSummary:
             return []
         figure = next(iter(example.figures))
         columns, rows = sorted({die[0] for die in dies}), sorted({die[1] for die in dies}, reverse=True)
-        cells = {
-            die: each.value(figure).rstrip("?")
-            + (MARKS[each.verdict] or "?" * (figure in each.flagged) or " ")
-            for die, each in dies.items()
-        }
+        cells = {die: each.value(figure).rstrip("?") + each.mark(figure) for die, each in dies.items()}
         return [
             f"{structure}: {figure} at {format_frequency(example.f_hz)}",
             "    " + "".join(f"{column:>8} " for column in columns),
-            *(
-                f"{row:>4}" + "".join(f"{cells.get((column, row), ''):>9}" for column in columns)
-                for row in rows
-            ),
+            *(f"{row:>4}" + "".join(f"{cells.get((column, row), ''):>9}" for column in columns) for row in rows),
         ]

@@ -38,9 +38,7 @@ def analysis_faults(
     for probe, calibration in calibrations.items():
         standards = [subject for subject in known.values() if subject.probe == probe and subject.is_standard]
         if calibration and whole:
-            yield from (
-                f"calibration.{probe}: {fault}" for fault in _standards_faults(probe, calibration, standards)
-            )
+            yield from (f"calibration.{probe}: {fault}" for fault in _standards_faults(probe, calibration, standards))
     for number, limit in enumerate(limits, 1):
         if limit and limit.structure in known:
             subject = known[limit.structure]
@@ -94,8 +92,8 @@ def layout_faults(
     valid = [structure for structure in structures if structure]
     if not structures:
         yield "there is no [[structure]] to measure"
-    for probe in sorted({structure.probe for structure in valid} - set(calibrations)):
-        yield f"the table [calibration.{probe}] is missing, though structures use {probe} probes"
+    for kind in sorted({structure.probe for structure in valid} - set(calibrations)):
+        yield f"the table [calibration.{kind}] is missing, though structures use {kind} probes"
     for first, second in combinations(valid, 2):
         if math.dist(first.position, second.position) < _SAME_PLACE:
             yield f"structure {second.name!r}: has the same position as {first.name!r}"
@@ -119,9 +117,7 @@ def sweep_faults(sweep: SweepTable | None, limits: Sequence[Limit | None]) -> It
             yield f"limit[{number}].at: {format_frequency(limit.at)} is outside the sweep"
 
 
-def length_warnings(
-    structures: Sequence[Structure], calibrations: Mapping[str, CalibrationTable]
-) -> Iterator[str]:
+def length_warnings(structures: Sequence[Structure], calibrations: Mapping[str, CalibrationTable]) -> Iterator[str]:
     """Pad spans give a second opinion on lengths, as every structure has the thru's pads."""
     thrus = {structure.probe: structure for structure in structures if structure.role == "thru"}
     for structure in structures:

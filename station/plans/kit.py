@@ -28,9 +28,7 @@ def _switch_files(value: object) -> object:
     """One 2-port file, or 1-port files in port order. The forward term is that of port 2."""
     if isinstance(value, dict):
         if set(value) != {"forward", "reverse"}:
-            raise ValueError(
-                "should be a file, { forward = ..., reverse = ... }, or a list with a file per port"
-            )
+            raise ValueError("should be a file, { forward = ..., reverse = ... }, or a list with a file per port")
         return [value["reverse"], value["forward"]]
     return [value] if isinstance(value, str) else value
 
@@ -49,10 +47,7 @@ class _ReflectEntry(Table):
 
     @model_validator(mode="after")
     def _names_its_data(self) -> Self:
-        if (bool(self.file), bool(self.port1), bool(self.port2)) not in (
-            (True, False, False),
-            (False, True, True),
-        ):
+        if (bool(self.file), bool(self.port1), bool(self.port2)) not in ((True, False, False), (False, True, True)):
             raise ValueError("give either file, or both port1 and port2")
         return self
 
@@ -91,9 +86,7 @@ def read_kit(sources: Sources, reference: str) -> Kit:
         raise InputError(*parts.faults)
 
     roles = {line.file: "line" for line in kit.line} | {kit.line[0].file: "thru"}
-    roles |= {
-        file: "reflect" for entry in kit.reflect for file in (entry.file, entry.port1, entry.port2) if file
-    }
+    roles |= {file: "reflect" for entry in kit.reflect for file in (entry.file, entry.port1, entry.port2) if file}
     roles |= dict.fromkeys(kit.switch_terms, "switch terms") | ({kit.tie.file: "tie"} if kit.tie else {})
     networks = {}
     for file in roles:

@@ -67,9 +67,7 @@ class Parts:
         try:
             return validate(table, content, self._name, key)
         except InputError as error:
-            self._faults.update(
-                dict.fromkeys(f for f in error.faults if not (unreadable and "geometry: " in f))
-            )
+            self._faults.update(dict.fromkeys(f for f in error.faults if not (unreadable and "geometry: " in f)))
             return None
 
     def tables(self, table: type[T], content: Any, key: str) -> list[T | None]:
@@ -83,8 +81,7 @@ class Parts:
             self.add(["calibration: name the probes it is for, as [calibration.GSG] or [calibration.GSGSG]"])
             return dict.fromkeys(PROBE_PORTS)
         return {
-            probe.upper(): self.table(CalibrationTable, entry, "calibration", probe)
-            for probe, entry in content.items()
+            probe.upper(): self.table(CalibrationTable, entry, "calibration", probe) for probe, entry in content.items()
         }
 
 

@@ -38,9 +38,7 @@ class Recipe:
     digest: str
 
 
-def read_recipe(
-    plan: Sources | None, changes: Sources | None, imported: frozenset[str] = frozenset()
-) -> Recipe:
+def read_recipe(plan: Sources | None, changes: Sources | None, imported: frozenset[str] = frozenset()) -> Recipe:
     """The plan's recipe with a recipe file or a kit laid over it. `imported` names a run's own structures."""
     content: dict[str, Any] = {}
     first_die: Die = (0, 0)
@@ -48,8 +46,7 @@ def read_recipe(
         first_die = read_plan(plan).wafer.dies[0]
         content = with_geometries(plan.toml(plan.main), plan, plan.main)
         content["structure"] = [
-            {key: value for key, value in entry.items() if key not in _PLACEMENT}
-            for entry in content["structure"]
+            {key: value for key, value in entry.items() if key not in _PLACEMENT} for entry in content["structure"]
         ]
     owner = changes or plan
     parts = Parts(owner.label(owner.main) if owner else "")
@@ -88,9 +85,7 @@ def read_recipe(
     return Recipe(known, calibrations, tuple(filter(None, limits)), roles, changes, digest)
 
 
-def _overlay(
-    base: dict[str, Any], changes: dict[str, Any], imported: frozenset[str], parts: Parts
-) -> dict[str, Any]:
+def _overlay(base: dict[str, Any], changes: dict[str, Any], imported: frozenset[str], parts: Parts) -> dict[str, Any]:
     """Structures merge by name and calibrations by probe type, key by key; limits are replaced as a whole."""
     structures = {entry["name"].strip(): entry for entry in base.get("structure", [])}
     calibrations = {probe.upper(): table for probe, table in base.get("calibration", {}).items()}
@@ -104,9 +99,7 @@ def _overlay(
             calibrations[probe.upper()] = calibrations.get(probe.upper(), {}) | table
     except (KeyError, TypeError, AttributeError):
         parts.add(
-            [
-                "write each change as a [[structure]] with its name, or under [calibration.GSG] or [calibration.GSGSG]"
-            ]
+            ["write each change as a [[structure]] with its name, or under [calibration.GSG] or [calibration.GSGSG]"]
         )
         raise InputError(*parts.faults) from None
     limits = changes.get("limit", base.get("limit", []))

@@ -158,11 +158,7 @@ class Subject(Table):
             raise ValueError(f"a {self.role} {wanted}")
         if self.length is None and self.role in ("thru", "line", "tie"):
             raise ValueError(f"a {self.role} needs a length")
-        if (
-            self.role == "device"
-            and not self.length
-            and (self.geometry or self.two_line_with or self.length == 0)
-        ):
+        if self.role == "device" and not self.length and (self.geometry or self.two_line_with or self.length == 0):
             raise ValueError("a line needs a length greater than zero")
         if self.two_line_with and self.is_standard:
             raise ValueError("two_line_with is for devices, not for standards")

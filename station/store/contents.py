@@ -123,9 +123,7 @@ class Sweep:
             "source": json.dumps(dict(self.source)),
         }
         arrays = {"f_hz": self.f_hz, "s": self.s, "switch_terms": self.switch_terms, "z0": self.z0}
-        return Record(
-            attributes, {name: np.asarray(array) for name, array in arrays.items() if array is not None}
-        )
+        return Record(attributes, {name: np.asarray(array) for name, array in arrays.items() if array is not None})
 
     @classmethod
     def from_record(cls, number: int, record: Record) -> "Sweep":

@@ -54,9 +54,7 @@ class Run:
         self.format_version = version
         self.header = Header.from_record(self.record(HEADER))
         if root is not None and root.get("run_id") != self.header.run_id:
-            raise InputError(
-                f"{self.path}: is not the run that {self.paths.spool} belongs to; rename one of them"
-            )
+            raise InputError(f"{self.path}: is not the run that {self.paths.spool} belongs to; rename one of them")
 
     @property
     def complete(self) -> bool:
@@ -69,11 +67,7 @@ class Run:
         return "complete" if self.complete else "live" if live else "interrupted"
 
     def numbers(self, group: str) -> list[int]:
-        inside = (
-            name.removeprefix(f"{group}/")
-            for name in self.paths.spooled_names()
-            if name.startswith(f"{group}/")
-        )
+        inside = (name.removeprefix(f"{group}/") for name in self.paths.spooled_names() if name.startswith(f"{group}/"))
         children = {name.partition("/")[0] for name in inside}
         with self._packed() as file:
             children.update(file.get(group, ()) if file else ())

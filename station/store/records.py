@@ -61,9 +61,7 @@ def decode(group: h5py.Group) -> Record:
     attributes = read_attributes(group)
     stored = attributes.pop(CHECKSUM)
     arrays: dict[str, NDArray[Any]] = {}
-    group.visititems(
-        lambda path, item: arrays.update({path: item[()]}) if isinstance(item, h5py.Dataset) else None
-    )
+    group.visititems(lambda path, item: arrays.update({path: item[()]}) if isinstance(item, h5py.Dataset) else None)
     record = Record(attributes, arrays)
     if record.checksum != stored:
         raise ValueError("its checksum does not match")
@@ -77,6 +75,4 @@ def pack_files(files: Mapping[str, bytes]) -> tuple[str, dict[str, NDArray[Any]]
 
 
 def unpack_files(record: Record) -> dict[str, bytes]:
-    return {
-        path: record.arrays[f"files/{number}"].tobytes() for number, path in enumerate(record.json("files"))
-    }
+    return {path: record.arrays[f"files/{number}"].tobytes() for number, path in enumerate(record.json("files"))}

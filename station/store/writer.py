@@ -115,10 +115,7 @@ class RunWriter:
     def _require_room(self, names: list[str]) -> None:
         """HDF5 recovers badly from a write that fails, so do not start one that must."""
         files = [self.paths.spooled(name) for name in names] + [self.path] * self.path.exists()
-        if (
-            shutil.disk_usage(self.paths.spool).free
-            < sum(file.stat().st_size for file in files) + _SPARE_BYTES
-        ):
+        if shutil.disk_usage(self.paths.spool).free < sum(file.stat().st_size for file in files) + _SPARE_BYTES:
             raise OSError(errno.ENOSPC, "no room")
 
     def _merge(self, target: Path, names: list[str], run: Run, complete: bool) -> set[str]:

@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")  # each where the platform has it
 
@@ -13,21 +14,15 @@ def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     """No signal raises meanwhile, so even a second Ctrl-C cannot cut the separation of the probes short."""
 
     def handle(*_: object) -> None:
-        threading.Thread(
-            target=stop
-        ).start()  # a handler may interrupt the very holder of a lock that `stop` takes
+        threading.Thread(target=stop).start()  # a handler may interrupt the very holder of a lock that `stop` takes
 
-    handlers = {getattr(signal, name): handle for name in _ENDINGS if hasattr(signal, name)}
+    handlers: dict[signal.Signals, Any] = {getattr(signal, name): handle for name in _ENDINGS if hasattr(signal, name)}
     # Suspended by Ctrl-Z, or for reading the terminal from the background, a run would stay in contact.
-    ignored = {
-        getattr(signal, name): signal.SIG_IGN for name in ("SIGTSTP", "SIGTTIN") if hasattr(signal, name)
-    }
+    ignored = {getattr(signal, name): signal.SIG_IGN for name in ("SIGTSTP", "SIGTTIN") if hasattr(signal, name)}
     previous = {
         number: signal.signal(number, handler)
         for number, handler in {**handlers, **ignored}.items()
-        if not (
-            number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
-        )  # under nohup, carry on
+        if not (number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN)  # under nohup, carry on
     }
     try:
         yield
