@@ -61,7 +61,7 @@ class Shield(Table):
 
 class Dielectric(Table):
     permittivity: Permittivity
-    cover: Annotated[NonNegativeLength, Field(le=5e-3)] = 0.0  # above the strips
+    cover: Annotated[NonNegativeLength, Field(le=5e-3)]  # above the strips
     passivation_thickness: Feature | None = None  # a flat layer on the cover; then air
     passivation_permittivity: Permittivity | None = None
 

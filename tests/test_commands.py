@@ -80,6 +80,16 @@ def test_a_kit_of_exported_files_gives_the_live_results(demo_run, exported):
         assert words in corrected.comments
 
 
+def test_a_kits_faults_are_each_named_once(exported):
+    kit = Path(write_kit(exported))
+    clean = kit.read_text()
+    kit.write_text(clean.replace('kind = "short"', 'kind = "load"').replace('"360um"', "360"))
+    faults = station("correct", kit, status=2).stderr.splitlines()
+    assert [fault.split(": ")[2] for fault in faults] == ["line[2].length", "reflect[1].kind"]
+    kit.write_text(clean.replace("_line-", "_gone-"))
+    assert station("correct", kit, status=2).stderr.count("no such file") == 2
+
+
 def test_line_and_compare_on_corrected_files(demo_run, here):
     station("export", demo_run, "--out", ".", "--corrected")
     coupler, wide = (next(here.glob(f"*_x0_y0_{name}.s?p")) for name in ("coupler", "wide"))

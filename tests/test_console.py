@@ -1,10 +1,13 @@
 import asyncio
+import os
+import signal
+import sys
 import threading
 import time
 
 import numpy as np
 import pytest
-from support import MANUAL, load_plan
+from support import MANUAL, load_plan, spawn
 
 from station.acquire.control import Control
 from station.acquire.session import open_session
@@ -158,6 +161,24 @@ def test_a_viewer_follows_a_live_run(tmp_path):
             assert "6 of 6 · 6 pass" in screen(app)
 
         drive(app, script)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_closing_the_terminal_ends_the_process_with_the_run_packed(tmp_path):
+    ours, theirs = os.openpty()
+    process = spawn("demo", "--out", tmp_path / "run.h5", stdin=theirs, stdout=theirs, stderr=theirs)
+    os.close(theirs)
+    try:
+        shown = b""
+        while b"stored 1" not in shown:
+            shown = shown[-20:] + os.read(ours, 65536)
+        os.close(ours)
+        time.sleep(1)  # its writes now fail
+        process.send_signal(signal.SIGHUP)
+        process.wait(60)
+    finally:
+        process.kill()
+    assert [file.name for file in tmp_path.iterdir()] == ["run.h5"] and Run(tmp_path / "run.h5").state == "interrupted"
 
 
 def test_thinning_keeps_a_narrow_resonance():

@@ -146,7 +146,7 @@ def test_the_operators_settings_come_back(stack, bench):
 def test_no_sweep_is_returned_that_is_not_what_was_asked(stack, bench):
     simulator = SimulatedVectorStar(bench)
     vna, _ = connect(stack, VectorStar, simulator)
-    with pytest.raises(InstrumentError, match="Data out of range.*POW:PORT1 50"):
+    with pytest.raises(InstrumentError, match=r"Data out of range.*POW:PORT1 50"):
         vna.configure(replace(SETUP, power_dbm=50))
     for meddling, words in [
         (":SENS1:BWID 10", "if_bandwidth_hz reads back"),

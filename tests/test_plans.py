@@ -86,7 +86,13 @@ def test_a_plan_saved_on_windows_reads_the_same(tmp_path, encoding):
     clean = load_plan(tmp_path, MANUAL)
     (tmp_path / "shapes").mkdir()
     (tmp_path / "shapes/wide.toml").write_bytes((tmp_path / "wide.toml").read_text().encode(encoding))
-    text = SMALL_PLAN.replace(*MANUAL).replace('"400um"', '"400 µm"').replace('"wide.toml"', "'shapes\\wide.toml'")
+    text = (
+        SMALL_PLAN.replace(*MANUAL)
+        .replace('"vectorstar"', '"VectorStar"')
+        .replace('d = "short"', 'd = "Short "')
+        .replace('"400um"', '"400 µm"')
+        .replace('"wide.toml"', "'shapes\\wide.toml'")
+    )
     (tmp_path / "plan.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert not clean.differences(read_plan(type(clean.sources).from_disk(tmp_path / "plan.toml")))
 

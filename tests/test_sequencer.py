@@ -132,7 +132,7 @@ def test_a_pause_holds_with_the_probes_up(rig):
 def test_stop_and_resume_leave_no_gap_and_no_duplicate(rig, after):
     assert rig.run(on_sweep(after, Control.stop)).status == "stopped"
     assert (rig.stored, Run(rig.out).state, rig.bench.in_contact) == (ALL_STEPS[:after], "interrupted", False)
-    with pytest.raises(InputError, match="sweep.points: was 41, is now 51"):
+    with pytest.raises(InputError, match=r"sweep\.points: was 41, is now 51"):
         rig.run(lambda *_: None, ("points = 41", "points = 51"), resume=True)
     rig.journal.clear()
     assert rig.run(resume=True).status == "complete"

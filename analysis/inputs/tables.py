@@ -5,7 +5,8 @@ import tomllib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from analysis.errors import InputError
 from analysis.inputs import units
@@ -36,6 +37,22 @@ class Table(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, content: Any) -> Any:
+        if not isinstance(content, dict):
+            return content
+        return {key: _spelled(value, cls.model_fields.get(key)) for key, value in content.items()}
+
+
+def _spelled(value: Any, field: FieldInfo | None) -> Any:
+    """For a key with a fixed set of words, the word that `value` means."""
+    if field is None or not isinstance(value, str):
+        return value
+    options = (choice for part in (field.annotation, *get_args(field.annotation)) for choice in get_args(part))
+    meant = value.strip().lower().replace("centre", "center")
+    return next((choice for choice in options if isinstance(choice, str) and choice.lower() == meant), value)
+
 
 T = TypeVar("T", bound=Table)
 Key = Sequence[str | int]
@@ -64,7 +81,13 @@ def validate(table: type[T], content: object, name: str, within: Key = ()) -> T:
     try:
         return table.model_validate(content)
     except ValidationError as error:
-        raise InputError(*(_explain(table, fault, name, within) for fault in error.errors())) from None
+        # pydantic also calls a list too short when it is only its entries that are faulty.
+        faults = [fault for fault in error.errors() if not _is_long_enough(fault)]
+        raise InputError(*(_explain(table, fault, name, within) for fault in faults)) from None
+
+
+def _is_long_enough(fault: Any) -> bool:
+    return fault["type"] == "too_short" and len(fault["input"]) >= fault["ctx"]["min_length"]
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -85,6 +108,8 @@ def _explain(table: type[Table], fault: Any, name: str, within: Key) -> str:
             problem = str(fault["ctx"]["error"])
         case "model_type" | "dict_type":
             problem = "should be a table"
+        case "too_short":
+            problem = f"needs at least {fault['ctx']['min_length']}, but has {len(fault['input'])}"
         case "tuple_type":
             problem = "should be a list, or a table in [[double brackets]]"
         case _:

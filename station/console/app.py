@@ -58,6 +58,8 @@ class Console(App[None]):
         Binding("v", "plot", "Plot"),
         Binding("f", "follow", "Follow"),
         *(Binding(answer.value, f"answer('{answer.value}')", show=False) for answer in events.Answer),
+        Binding("pagedown", "scroll_details(1)", show=False),
+        Binding("pageup", "scroll_details(-1)", show=False),
         Binding("enter", "answer('')", show=False),
     ]
 
@@ -104,6 +106,7 @@ class Console(App[None]):
 
     def on_resize(self) -> None:
         self.call_after_refresh(self._redraw)
+        self.call_after_refresh(self.refresh_bindings)
 
     def _tick(self) -> None:
         if not self.query("#log"):  # the screen is being taken down
@@ -142,6 +145,7 @@ class Console(App[None]):
                 self._write(f"{'warning: ' * is_warning}{text}", "yellow" * is_warning)
             case events.Ended(status, text, error):
                 self.ended, self.prompt, self._visiting = event, None, None
+                self.refresh_bindings()
                 self._write(f"{status}: {text}", "bold")
                 for line in str(error or "").splitlines():
                     self._write(line, "bold red")
@@ -155,7 +159,6 @@ class Console(App[None]):
         self._draw_status()
         self._draw_prompt()
         self._draw_results()
-        self.refresh_bindings()
 
     def _activity(self) -> tuple[str, str]:
         control = self._control
@@ -256,6 +259,10 @@ class Console(App[None]):
     def action_follow(self) -> None:
         self.results.follow()
         self._redraw()
+
+    def action_scroll_details(self, pages: int) -> None:
+        details = self.query_one("#details")
+        details.scroll_relative(y=pages * details.size.height, animate=False)
 
     def action_plot(self) -> None:
         plots = list(self.query(Plot))

@@ -5,6 +5,7 @@ import threading
 from station.acquire.events import Analysed, Ended, Notice, Observer, Progress
 from station.acquire.session import Session
 from station.console.app import Console, Heading
+from station.console.terminal import surviving_hangup
 from station.pipeline.engine import Pipeline
 from station.plans.plan import read_plan
 from station.plans.recipe import Recipe
@@ -29,7 +30,7 @@ def operate(session: Session) -> Ended:
         session.control.stop()
         app.leaving = True
 
-    with stopping_on_signals(leave), session.running() as outcome:
+    with stopping_on_signals(leave), surviving_hangup(), session.running() as outcome:
         app.run()
     return outcome.result()
 
@@ -45,7 +46,7 @@ def watch(run: Run, recipe: Recipe) -> None:
     follower = threading.Thread(target=follow, args=(run, recipe, app.observe, closed), name="follower")
     follower.start()
     try:
-        with stopping_on_signals(lambda: setattr(app, "leaving", True)):
+        with stopping_on_signals(lambda: setattr(app, "leaving", True)), surviving_hangup():
             app.run()
     finally:
         closed.set()

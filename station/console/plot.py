@@ -5,7 +5,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.widgets import Static
-from textual_plot import HiResMode, PlotWidget
+from textual_plot import HiResMode, NumericAxisFormatter, PlotWidget
 
 from analysis.arrays import Real, true_runs
 from station.console.traces import Trace
@@ -14,6 +14,11 @@ _COLOURS = ("#3fa7ff", "#ff9f40", "#4cc98a", "#d984e8")
 _FLAGGED = "#777777"
 _MODEL_MARKER = "o"
 _FLOOR_DB = -60.0
+
+
+class _FewTicks(NumericAxisFormatter):
+    def get_ticks(self, min_: float, max_: float, max_ticks: int = 8) -> list[float]:
+        return super().get_ticks(min_, max_, min(max_ticks, 5))
 
 
 class Plot(Vertical):
@@ -31,6 +36,8 @@ class Plot(Vertical):
     def on_mount(self) -> None:
         canvas = self.query_one(PlotWidget)
         canvas.margin_top, canvas.margin_bottom, canvas.margin_left = 0, 1, 7
+        canvas.set_x_formatter(_FewTicks())
+        canvas.set_y_formatter(_FewTicks())
         self.show([], "Nothing is measured yet")
 
     def show(self, traces: list[Trace], why_empty: str, is_raw: bool = False) -> None:

@@ -77,7 +77,7 @@ def read_kit(sources: Sources, reference: str) -> Kit:
     """Read a kit and solve it."""
     label = sources.label(reference)
     content = with_geometries(sources.toml(reference), sources, reference)
-    if content.get("method") not in METHODS:
+    if str(content.get("method")).strip().lower() not in METHODS:
         found = f"is {content['method']!r}" if "method" in content else "is missing"
         raise InputError(f"{label}: method: {found}; it must be one of {', '.join(METHODS)}")
     parts = Parts(label)

@@ -42,10 +42,6 @@ def _address(text: str) -> str:
     return text
 
 
-def _upper(value: object) -> object:
-    return value.upper() if isinstance(value, str) else value
-
-
 def _pair(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"should be a pair [x, y], not {value!r}")
@@ -54,7 +50,7 @@ def _pair(value: object) -> object:
 
 Name = Annotated[str, AfterValidator(_printable)]
 Address = Annotated[str, AfterValidator(_address)]
-Probe = Annotated[Literal["GSG", "GSGSG"], BeforeValidator(_upper)]
+Probe = Literal["GSG", "GSGSG"]
 DieIndex = Annotated[tuple[Whole, Whole], BeforeValidator(_pair)]
 Port = Annotated[Whole, Field(ge=1)]
 Backend = Literal["py", "ivi"]
@@ -146,7 +142,7 @@ class Subject(Table):
     @classmethod
     def _length_from_geometry(cls, content: Any) -> Any:
         geometry = content.get("geometry") if isinstance(content, dict) else None
-        if isinstance(geometry, Geometry) and geometry.length and content.get("role") != "reflect":
+        if isinstance(geometry, Geometry) and geometry.length and str(content.get("role")).lower() != "reflect":
             return {"length": f"{geometry.length!r}m", **content}
         return content
 
