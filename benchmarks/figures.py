@@ -67,9 +67,7 @@ def published(folder: Path) -> None:
         found = np.concatenate([line.z0.real, line.eps_eff, line.loss_db_per_mm])
         errors.append(100 * (found / [measured[key] for key in ("z0_ohm", "eps_eff", "loss_db_per_mm")] - 1))
     for name, column in zip(("Z0", "eps_eff", "loss"), np.transpose(errors), strict=True):
-        print(
-            f"eight lines, {name}: mean size {np.abs(column).mean():.1f} %, {column.min():+.0f} to {column.max():+.0f} %"
-        )
+        print(f"lines, {name}: mean size {np.abs(column).mean():.1f} %, {column.min():+.0f} to {column.max():+.0f} %")
 
 
 def simulated(folder: Path) -> None:
