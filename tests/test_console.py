@@ -65,7 +65,7 @@ def test_a_live_run_shows_map_plots_model_and_log(tmp_path):
             "[red]dut on die 0,1",
             "all 6 steps",
         ):
-            assert words in screen(pilot.app)
+            await until(pilot, words)
         assert all(plot.traces and plot.traces[0].model is not None for plot in pilot.app.query(Plot))
 
     names = [
