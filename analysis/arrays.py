@@ -3,6 +3,7 @@
 In shapes, F counts frequencies, N ports and L lines.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,7 +32,9 @@ def nearest(f_hz: Real, at_hz: float) -> int:
 
 def matrix2(a: Complex, b: Complex, c: Complex, d: Complex) -> Complex:
     """Stack [[a, b], [c, d]] along two new last axes."""
-    return np.stack([a, b, c, d], axis=-1).reshape(*np.shape(a), 2, 2)
+    m = np.empty((*np.shape(a), 2, 2), dtype=complex)
+    m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1] = a, b, c, d
+    return m
 
 
 def entries(m: Complex) -> tuple[Complex, Complex, Complex, Complex]:
@@ -40,19 +43,58 @@ def entries(m: Complex) -> tuple[Complex, Complex, Complex, Complex]:
 
 def inverse2(m: Complex) -> Complex:
     a, b, c, d = entries(m)
-    return matrix2(d, -b, -c, a) / (a * d - b * c)[..., None, None]
+    scale = 1 / (a * d - b * c)
+    return matrix2(d * scale, -b * scale, -c * scale, a * scale)
+
+
+def product(first: Complex, second: Complex) -> Complex:
+    """first @ second. Written out for 2x2, where it is several times faster than matmul."""
+    if first.shape[-2:] != (2, 2) or second.shape[-2:] != (2, 2):
+        return first @ second
+    (a, b, c, d), (e, f, g, h) = entries(first), entries(second)
+    return matrix2(a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h)
+
+
+def diagonal(values: Complex) -> Complex:
+    """(..., N) to diagonal matrices (..., N, N)."""
+    return values[..., None] * np.eye(values.shape[-1])
+
+
+def inverse(m: Complex) -> Complex:
+    return divide_right(np.broadcast_to(np.eye(m.shape[-1]), m.shape), m)
+
+
+def largest(m: Complex) -> Real:
+    """The largest magnitude at each frequency."""
+    return np.abs(m).reshape(len(m), -1).max(axis=1)
 
 
 def divide_right(numerator: Complex, denominator: Complex) -> Complex:
     """numerator @ inv(denominator). A singular point becomes NaN and spares the rest of the sweep."""
     with np.errstate(all="ignore"):
         if denominator.shape[-1] == 2:
-            return numerator @ inverse2(denominator)
+            return product(numerator, inverse2(denominator))
         determinant = np.linalg.det(denominator)
         solvable = np.isfinite(determinant) & (determinant != 0)
         quotient = np.full(numerator.shape, np.nan, dtype=complex)
         quotient[solvable] = np.linalg.solve(denominator[solvable].mT, numerator[solvable].mT).mT
         return quotient
+
+
+def lone_outliers(distance: Callable[[int], Real], limit: float) -> Mask:
+    """Points that are far from their neighbours, where those agree with each other.
+
+    `distance(k)` gives how far each point is from the one k places on.
+    """
+    step, across = distance(1), distance(2)
+    lone = np.zeros(len(step) + 1, dtype=bool)
+    if len(step) >= 3:
+        lone[1:-1] = (
+            (np.maximum(step[:-1], step[1:]) > limit) & (across < np.minimum(step[:-1], step[1:])) & (across < limit)
+        )
+        lone[0] = min(step[0], across[0]) > limit > step[1]
+        lone[-1] = min(step[-1], across[-1]) > limit > step[-2]
+    return lone
 
 
 def true_runs(mask: Mask) -> list[tuple[int, int]]:

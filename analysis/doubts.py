@@ -24,6 +24,9 @@ class Doubt(IntFlag):
     UNDEFINED = 512
     GAIN = 1024
     NO_TRANSMISSION = 2048
+    MODES_ALIKE = 4096
+    REFLECT_UNCOUPLED = 8192
+    ASSUMPTION = 16384
 
     @property
     def key(self) -> str:
@@ -34,17 +37,23 @@ class Doubt(IntFlag):
 
 
 REASONS = {
-    Doubt.ILL_CONDITIONED: "every pair of calibration lines is within 20 degrees of a multiple of 180",
-    Doubt.LINES_DISAGREE: "the lines do not fit one propagation constant; check lengths and contacts",
+    Doubt.ILL_CONDITIONED: "the standards are ill-conditioned, as lines are within 20 degrees of a multiple of 180",
+    Doubt.LINES_DISAGREE: "the lines do not fit one propagation constant; check lengths, contacts and switch terms",
     Doubt.BRANCH: "the number of wavelengths is ambiguous; give a closer eps_eff estimate or a wider sweep",
     Doubt.REFLECT: "the reflect is weak or far from its stated kind and offset, so S11 may have the wrong sign",
     Doubt.TIE: "the tie is weak or far from its estimate, so transmission between the pairs is unsure",
     Doubt.CROSSTALK: "the two pairs of calibration lines couple to each other",
     Doubt.RESONANCE: "the line is within 10 degrees of a multiple of 180, where Z0 is ill-conditioned",
-    Doubt.NOT_A_LINE: "the data is not symmetric and reciprocal, as a calibrated uniform line would be",
+    Doubt.NOT_A_LINE: "no uniform line gives this data; check its calibration, its length and the order of its ports",
     Doubt.MODE_CONVERSION: "even and odd modes convert into each other; the pair is not symmetric",
     Doubt.UNDEFINED: "there is no finite solution",
-    Doubt.GAIN: "the line shows gain",
+    Doubt.GAIN: "a passive line shows gain; likely causes are missing or swapped switch terms, a wrong length,"
+    " and swapped files",
+    Doubt.MODES_ALIKE: "the two modes travel too alike to be told apart; use a longer line, or per-mode-trl if the"
+    " fixtures are symmetric",
+    Doubt.REFLECT_UNCOUPLED: "the reflect does not couple the modes; end its two conductors differently, or use"
+    " per-mode-trl if the fixtures are symmetric",
+    Doubt.ASSUMPTION: "the data breaks an assumption of the method",
     Doubt.NO_TRANSMISSION: "almost nothing is transmitted; a probe may have missed",
 }
 

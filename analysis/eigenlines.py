@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Complex, Mask, Real, entries, inverse2, matrix2
+from analysis.arrays import Complex, Mask, Real, entries, inverse2, matrix2, product
 from analysis.doubts import Doubt, all_if_common
 from analysis.errors import InputError
 from analysis.networks import to_transfer
@@ -39,7 +39,8 @@ def solve_lines(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | Non
         raise InputError("the lines all have the same length; at least two different lengths are needed")
     transfer = to_transfer(s)
     left, right, separation = _common_eigenvectors(transfer)
-    diagonal = np.einsum("fab,flbc,fca->fla", inverse2(left), transfer, right)
+    picks = inverse2(left)[:, :, :, None] * right.mT[:, :, None, :]  # of the diagonal of inv(left) @ M @ right
+    diagonal = transfer.reshape(len(f_hz), -1, 4) @ picks.reshape(-1, 2, 4).mT
     falling, rising = (diagonal[:, 1:, wave] / diagonal[:, :1, wave] for wave in (0, 1))
     factors = rising / np.sqrt(rising * falling)  # the geometric mean of both waves' evidence
 
@@ -55,36 +56,39 @@ def solve_lines(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | Non
         thru=np.where(found.inverted[:, None], diagonal[:, 0, ::-1], diagonal[:, 0]),
         gamma=found.gamma,
         separation=separation,
-        doubts=found.doubts | Doubt.NO_TRANSMISSION.where(_one_is_open(s)),
+        doubts=found.doubts | Doubt.NO_TRANSMISSION.where(one_is_open(s)),
     )
 
 
-def _one_is_open(s: Complex) -> Mask:
+def one_is_open(s: Complex) -> Mask:
     """Raw levels say little, but one line far below another is leakage between lifted probes."""
-    transmission = np.abs(s[:, :, 1, 0])
+    transmission = np.abs(s[:, :, s.shape[-1] // 2 :, 0]).max(axis=-1)
     return all_if_common(transmission.min(axis=1) < _LEAST_RELATIVE_TRANSMISSION * transmission.max(axis=1))
 
 
 def _common_eigenvectors(transfer: Complex) -> tuple[Complex, Complex, Real]:
     points, count = transfer.shape[:2]
     inverse = inverse2(transfer)
+    flat_inverse = inverse.mT.reshape(points, count, 4).mT
 
-    def pair_traces(first: Complex) -> Complex:
-        """trace(first_i @ inverse_j) for all pairs: (F, L, L)."""
-        return first.reshape(points, count, 4) @ inverse.mT.reshape(points, count, 4).mT
+    def pair_traces(matrices: Complex) -> Complex:
+        """trace(matrices_i @ inverse_j) for all pairs: (F, L, L)."""
+        return matrices.reshape(points, count, 4) @ flat_inverse
 
     twice_cosh = pair_traces(transfer)
-    sinh_size = np.sqrt(np.abs(twice_cosh * twice_cosh.mT / 4 - 1)).reshape(points, -1)
+    first, second = np.triu_indices(count, 1)
+    sinh_size = np.sqrt(np.abs(twice_cosh[:, first, second] * twice_cosh[:, second, first] / 4 - 1))
     every = np.arange(points)
-    i, j = np.divmod(np.nan_to_num(sinh_size).argmax(axis=1), count)
+    widest = sinh_size.argmax(axis=1)
+    i, j = first[widest], second[widest]
     # The best pair fixes the signs of all the others: projected on it, each gives its own sinh.
-    best = transfer[every, i] @ inverse[every, j] - transfer[every, j] @ inverse[every, i]
-    projected = pair_traces(best[:, None] @ transfer)
+    best = product(transfer[every, i], inverse[every, j]) - product(transfer[every, j], inverse[every, i])
+    projected = pair_traces(product(best[:, None], transfer))
     weights = (projected - projected.mT).conj()
     weighted = (weights.mT @ transfer.reshape(points, count, 4)).reshape(transfer.shape)
 
-    left, left_value = _eigenvectors((weighted @ inverse).sum(axis=1))
-    right, right_value = _eigenvectors((inverse @ weighted).sum(axis=1))
+    left, left_value = _eigenvectors(product(weighted, inverse).sum(axis=1))
+    right, right_value = _eigenvectors(product(inverse, weighted).sum(axis=1))
     return left, _swap_columns(right, (left_value * right_value.conj()).real < 0), sinh_size.max(axis=1)
 
 

@@ -1,6 +1,7 @@
 """A transmission line's parameters over frequency, measured or modelled."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +18,7 @@ class Line:
     gamma: Complex  # 1/m
     z0: Complex  # ohm
     doubts: Mask  # bits of `Doubt`; 0 where the point is trusted
+    band95: Mapping[str, Complex] = field(default_factory=dict)  # half-widths by name, if they were asked for
 
     @property
     def omega(self) -> Real:
@@ -42,8 +44,25 @@ class Line:
             series, shunt = self.gamma * self.z0, self.gamma / self.z0
         return series.real, series.imag / self.omega, shunt.real, shunt.imag / self.omega
 
+    @property
+    def rlrc(self) -> tuple[Real, Real, Real, Real]:
+        """R and L, and the shunt branch as Rp (ohm m) in series with C (F/m), as in a shielded line."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shunt = self.z0 / self.gamma
+            return *self.rlgc[:2], shunt.real, -1 / (self.omega * shunt.imag)
+
+    @property
+    def slow_wave_factor(self) -> Real:
+        """The free-space wavelength over that on the line."""
+        return self.gamma.imag * SPEED_OF_LIGHT / self.omega
+
+    def phase_deg_per_mm2(self, width: float) -> Real:
+        """Phase per area of wafer, for a line `width` metres across its grounds."""
+        return np.degrees(self.gamma.imag) / width / 1e6
+
     def take(self, points: Mask | slice) -> "Line":
-        return Line(self.f_hz[points], self.gamma[points], self.z0[points], self.doubts[points])
+        bands = {name: band[points] for name, band in self.band95.items()}
+        return Line(self.f_hz[points], self.gamma[points], self.z0[points], self.doubts[points], bands)
 
     def section(self, length: float, z_ref: float = 50.0) -> Complex:
         """S-parameters (F, 2, 2) of this line over `length` metres, between ports of `z_ref` ohm."""

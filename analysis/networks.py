@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Real, divide_right, entries, matrix2
+from analysis.arrays import Complex, Real, divide_right, entries, inverse, matrix2
 from analysis.errors import InputError
 from analysis.inputs.units import format_frequency
 
@@ -37,12 +37,18 @@ def is_simulated(network: skrf.Network) -> bool:
     return SIMULATED_NOTE in (network.comments or "")
 
 
+def real_reference(network: skrf.Network) -> float:
+    """The network's reference impedance if it is one real value, or else 50 ohm."""
+    first = network.z0[0, 0].real
+    return float(first) if np.all(network.z0 == first) else 50.0
+
+
 def describe_grid(f_hz: Real) -> str:
     return f"{len(f_hz)} points from {format_frequency(f_hz[0])} to {format_frequency(f_hz[-1])}"
 
 
 def require_grid(network: skrf.Network, f_hz: Real, owner: str) -> None:
-    if network.f.shape == f_hz.shape and np.allclose(network.f, f_hz, rtol=_SAME_FREQUENCY, atol=0):
+    if network.f.shape == f_hz.shape and np.all(np.abs(network.f - f_hz) <= _SAME_FREQUENCY * f_hz):
         return
     found, wanted = describe_grid(network.f), describe_grid(f_hz)
     difference = f"has {found}, but {owner} has {wanted}" if found != wanted else f"is spaced unlike {owner}"
@@ -84,17 +90,54 @@ def renormalise(s: Complex, z_from: Complex, z_to: float) -> Complex:
 
 
 def to_transfer(s: Complex) -> Complex:
-    """Wave-cascading matrices, [b1, a1] = T [a2, b2]. A matched line is diag(exp(-gl), exp(gl))."""
-    s11, s12, s21, s22 = entries(s)
-    return matrix2(s12 - s11 * s22 / s21, s11 / s21, -s22 / s21, 1 / s21)
+    """Wave-cascading matrices, [b near, a near] = T [a far, b far]. A matched line is diag(exp(-gl), exp(gl))."""
+    if s.shape[-1] == 2:
+        s11, s12, s21, s22 = entries(s)
+        back = 1 / s21
+        return matrix2(s12 - s11 * s22 * back, s11 * back, -s22 * back, back)
+    s11, s12, s21, s22 = quarters(s)
+    back = inverse(s21)
+    return np.block([[s12 - s11 @ back @ s22, s11 @ back], [-back @ s22, back]])
 
 
 def from_transfer(t: Complex) -> Complex:
-    t11, t12, t21, t22 = entries(t)
-    return matrix2(t12 / t22, t11 - t12 * t21 / t22, 1 / t22, -t21 / t22)
+    if t.shape[-1] == 2:
+        t11, t12, t21, t22 = entries(t)
+        return matrix2(t12 / t22, t11 - t12 * t21 / t22, 1 / t22, -t21 / t22)
+    t11, t12, t21, t22 = quarters(t)
+    forward = inverse(t22)
+    return np.block([[t12 @ forward, t11 - t12 @ forward @ t21], [forward, -forward @ t21]])
 
 
-def to_chain(s: Complex, z_ref: float) -> Complex:
-    """ABCD matrices. Unlike scikit-rf's s2a, a point without transmission is not an error."""
-    waves_to_voltage_current = np.array([[1, 1], [-1 / z_ref, 1 / z_ref]])
-    return waves_to_voltage_current @ to_transfer(s) @ np.linalg.inv(waves_to_voltage_current)
+def quarters(m: Complex) -> tuple[Complex, Complex, Complex, Complex]:
+    """The blocks of a network whose first half of ports is the near end."""
+    half = m.shape[-1] // 2
+    return m[..., :half, :half], m[..., :half, half:], m[..., half:, :half], m[..., half:, half:]
+
+
+def flipped(s: Complex) -> Complex:
+    """With the near and far ends exchanged."""
+    return np.roll(s, s.shape[-1] // 2, axis=(-2, -1))
+
+
+def to_chain(s: Complex) -> Complex:
+    """ABCD matrices, with B and C normalised to the reference. No transmission gives NaN, not an error."""
+    s11, s12, s21, s22 = entries(s)
+    loop, half = s12 * s21, 0.5 / s21
+    return matrix2(
+        ((1 + s11) * (1 - s22) + loop) * half,
+        ((1 + s11) * (1 + s22) - loop) * half,
+        ((1 - s11) * (1 - s22) - loop) * half,
+        ((1 - s11) * (1 + s22) + loop) * half,
+    )
+
+
+def from_chain(chain: Complex) -> Complex:
+    a, b, c, d = entries(chain)
+    scale = 1 / (a + b + c + d)
+    return matrix2((a + b - c - d) * scale, 2 * (a * d - b * c) * scale, 2 * scale, (d + b - c - a) * scale)
+
+
+def symmetrised(s: Complex) -> Complex:
+    """The nearest 2-port that is symmetric and reciprocal."""
+    return (s + s[..., ::-1, ::-1]) / 2

@@ -42,7 +42,7 @@ def real_calibration(folder: Path) -> None:
 
     calibration = ours()
     points = np.searchsorted(calibration.f_hz, expected["f_hz"])
-    line, s21 = calibration.line.take(points), calibration.correct(lines[-1]).s[points, 1, 0]
+    line, s21 = calibration.lines["line"].take(points), calibration.correct(lines[-1]).s[points, 1, 0]
     for solver in ("TUGMultilineTRL", "NISTMultilineTRL"):
         reference = expected[solver]
         print(

@@ -104,6 +104,11 @@ class Geometry(Table):
         return inner, inner + self.strips.ground_width
 
     @property
+    def width(self) -> float:
+        """Across the grounds."""
+        return 2 * self.ground_edges[1]
+
+    @property
     def ribbon_edges(self) -> list[tuple[float, float]]:
         """The pieces of a ribbon at x >= 0, from the centre outwards."""
         shield = self.shield

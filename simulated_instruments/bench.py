@@ -87,7 +87,7 @@ class Bench:
         identity = np.eye(self.vna_ports, dtype=complex)
         at_tips = np.tile(identity, (len(f_hz), 1, 1))  # a probe that touches nothing is an open
         if spot is not None:
-            padded = behind(self.wafer.device(spot, f_hz), [front_end.pad] * len(wiring))
+            padded = behind(self.wafer.device(spot, f_hz), [front_end.pad] * len(wiring) * spot.structure.has_pads)
             rows, columns = np.ix_(np.array(wiring) - 1, np.array(wiring) - 1)
             at_tips[:, rows, columns] = behind(padded, [contact(f_hz, draw) for draw in scatter[: len(wiring)]])
         s = behind(at_tips, front_end.boxes)

@@ -1,7 +1,8 @@
 """The virtual wafer: which structure lies where, and what it truly is."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
@@ -12,6 +13,7 @@ from skrf.network import connect_s, innerconnect_s
 from models import Geometry, predict
 
 Array: TypeAlias = NDArray[Any]
+Response: TypeAlias = Callable[[Array], Array]  # from frequencies to S-parameters (F, N, N) at 50 ohm
 
 _PAD_REACH = 10e-6  # a probe further than this from a structure's position misses its pads
 _GRADIENT_DIRECTION = (math.cos(0.5), math.sin(0.5))  # the oxide thickens to the right and a little upwards
@@ -41,17 +43,17 @@ class Section:
 
 @dataclass(frozen=True)
 class Structure:
-    """Under GSGSG probes, a single line's geometry stands for two uncoupled copies: 1 to 3, and 2 to 4.
-
-    A "loop" joins 1 to 2 and 3 to 4 instead. For "short" and "open", `body` leads to the termination.
-    """
+    """Under GSGSG probes, a single line's geometry stands for two uncoupled copies: 1 to 3, and 2 to 4."""
 
     name: str
     position: tuple[float, float]  # m, within the die
     probes: Probes
-    form: Literal["line", "loop", "short", "open"]
-    body: Section
-    access: Section | None = None  # between each pad and the body
+    body: Section | Response  # a modelled line, or any S-parameters
+    is_loop: bool = False  # a 2-port body then joins 1 to 2 and 3 to 4
+    access: Section | None = None  # between the pads and the body, at each end
+    has_pads: bool = True  # a calibration substrate's standards have none
+    loaded: Mapping[int, Response] = field(default_factory=dict)  # 1-ports that end ports of the body, by index
+    reversed: bool = False  # the left probe is on the later of the body's remaining ports
 
 
 @dataclass(frozen=True)
@@ -82,24 +84,28 @@ class Wafer:
         """The true S-parameters (F, N, N) between the pads, at 50 ohm."""
         structure, scale = spot.structure, self.oxide_scale(spot.origin)
         ports = structure.probes.ports
-        body = _section(structure.body, scale, f_hz)
-        if structure.form in ("short", "open"):
-            end = np.full((len(f_hz), 1, 1), -1 if structure.form == "short" else 1, dtype=complex)
-            body = connect_s(body, 1, end, 0) * np.eye(ports)
-        elif body.shape[-1] < ports:
-            body = np.kron(np.eye(2), body) if structure.form == "loop" else np.kron(body, np.eye(2))
+        body = _section(structure.body, scale, f_hz) if isinstance(structure.body, Section) else structure.body(f_hz)
+        for port in sorted(structure.loaded, reverse=True):
+            body = connect_s(body, port, structure.loaded[port](f_hz), 0)
+        body = body[:, ::-1, ::-1] if structure.reversed else body
+        if body.shape[-1] < ports:
+            body = np.kron(np.eye(2), body) if structure.is_loop else np.kron(body, np.eye(2))
         if structure.access is None:
             return body
-        return behind(body, [_section(structure.access, scale, f_hz)] * ports)
+        access = _section(structure.access, scale, f_hz)
+        return behind(body, [access] * (2 * ports // access.shape[-1]))
 
 
 def behind(s: Array, fixtures: list[Array]) -> Array:
-    """`s` seen through one 2-port at each of its ports; the fixtures' second ports face it."""
-    ports = len(fixtures)
-    for fixture in fixtures:  # each new port comes last, so a full round restores the order
-        side_by_side = np.zeros((len(s), ports + 2, ports + 2), dtype=complex)
-        side_by_side[:, :ports, :ports], side_by_side[:, ports:, ports:] = s, fixture
-        s = innerconnect_s(side_by_side, 0, ports + 1)
+    """`s` seen through fixtures that cover its ports in order; the second half of each one's ports faces it."""
+    ports = s.shape[-1]
+    for fixture in fixtures:  # the new ports come last, so a full round restores the order
+        size = fixture.shape[-1]
+        joined = np.zeros((len(s), ports + size, ports + size), dtype=complex)
+        joined[:, :ports, :ports], joined[:, ports:, ports:] = s, fixture
+        for done in range(size // 2):
+            joined = innerconnect_s(joined, 0, ports + size // 2 - done)
+        s = joined
     return s
 
 

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Literal
 
 import simulated_instruments as simulated
 from analysis.errors import InputError
 from analysis.inputs.tables import suggestion
 from drivers.link import Link
-from models.geometry import Geometry
 from station.acquire.events import Answer, Prompt
+from station.plans.drawing import draw_structures
 from station.plans.plan import Plan
-from station.plans.tables import SIMULATED, ProberTable, Structure, VnaTable
+from station.plans.tables import SIMULATED, ProberTable, VnaTable
 
 Bench = simulated.Bench
 _SIMULATORS: dict[str, Callable[[Bench], simulated.SimulatedVectorStar | simulated.SimulatedVelox]] = {
@@ -26,17 +25,10 @@ def is_simulated(identity: str) -> bool:
 
 
 def build_bench(plan: Plan, pace: float) -> Bench:
-    faults = [
-        f"{plan.sources.label(plan.sources.main)}: structure {structure.name!r}: needs a geometry to be simulated"
-        for structure in plan.structures
-        if _geometry(plan, structure) is None
-    ]
-    if faults:
-        raise InputError(*faults)
     options = plan.simulation
     wafer = simulated.Wafer(
         tuple(plan.wafer.origin(die) for die in plan.wafer.dies),
-        tuple(_virtual(plan, structure) for structure in plan.structures),
+        _virtual_structures(plan),
         oxide_gradient=options.oxide_percent_per_mm * 10,
     )
     return Bench(wafer, seed=options.seed, noise=options.noise, pace=pace, vna_ports=options.vna_ports)
@@ -98,29 +90,25 @@ def hands(vna_address: str, plan: Plan) -> Iterator[Callable[[Prompt, Answer], N
         link.close()
 
 
-def _thru(plan: Plan, structure: Structure) -> Structure | None:
-    return next((each for each in plan.structures if each.role == "thru" and each.probe == structure.probe), None)
-
-
-def _geometry(plan: Plan, structure: Structure) -> Geometry | None:
-    """A standard without a geometry of its own is drawn in that of the thru."""
-    thru = _thru(plan, structure)
-    return structure.geometry or (thru.geometry if thru and structure.is_standard else None)
-
-
-def _virtual(plan: Plan, structure: Structure) -> simulated.Structure:
-    geometry, thru = _geometry(plan, structure), _thru(plan, structure)
-    assert geometry is not None
-    half_thru = (thru.length or 0.0) / 2 if thru else 0.0
-    form: Literal["line", "loop", "short", "open"] = (
-        "line" if structure.kind is None or structure.kind == "coupler" else structure.kind
-    )
-    length = half_thru + structure.offset if structure.role == "reflect" else structure.length or 0.0
-    access = None
-    if thru and thru.geometry and not structure.is_standard:  # a device is drawn up to the reference planes
-        access = simulated.Section(thru.geometry, half_thru + plan.calibrations[structure.probe].shift)
-    probes = simulated.Probes(structure.probe, structure.pad_span)
-    body = simulated.Section(geometry, length)
-    return simulated.Structure(
-        structure.name, structure.position, probes, form, body, access if access and access.length else None
-    )
+def _virtual_structures(plan: Plan) -> tuple[simulated.Structure, ...]:
+    structures = []
+    for structure, drawing in zip(plan.structures, draw_structures(plan), strict=True):
+        body, access = (
+            simulated.Section(*each) if isinstance(each, tuple) else each for each in (drawing.body, drawing.access)
+        )
+        assert body is not None and not callable(access)
+        probes = simulated.Probes(structure.probe, structure.pad_span)
+        structures.append(
+            simulated.Structure(
+                structure.name,
+                structure.position,
+                probes,
+                body,
+                structure.role == "tie",
+                access,
+                drawing.has_pads,
+                drawing.loaded,
+                drawing.reversed,
+            )
+        )
+    return tuple(structures)

@@ -9,7 +9,7 @@ def literal(text: str) -> str:
 
 
 def file_stem(name: str) -> str:
-    return re.sub(r"[^\w.+-]+", "_", name).strip(".")[:120] or "_"
+    return re.sub(r"[^\w .,=+\[\]-]+", "_", name).strip(". ")[:120] or "_"
 
 
 def duration(seconds: float) -> str:

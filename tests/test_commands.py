@@ -47,16 +47,10 @@ def live(run, sweep, path="s"):
         return file[f"analyses/000001/results/{sweep:06d}/{path}"][()]
 
 
-def write_kit(file, prefix="", switch=None, reflect=None, add=""):
-    terms = [file(f"{prefix}thru_switch{port}") for port in range(1, 5 if prefix else 3)]
-    names = {
-        key: file(prefix + name)
-        for key, name in [("thru", "thru"), ("short_line", "line-360"), ("long_line", "line-1600")]
-    }
-    text = KIT.format(
-        switch=switch or json.dumps(terms), reflect=reflect or f'file = "{file(prefix + "short")}"', **names
-    )
-    Path("kit.toml").write_text(text + add)
+def write_kit(file, switch=None, reflect=None):
+    switch = switch or json.dumps([file(f"thru_switch{port}") for port in (1, 2)])
+    lines = {"thru": file("thru"), "short_line": file("line-360"), "long_line": file("line-1600")}
+    Path("kit.toml").write_text(KIT.format(switch=switch, reflect=reflect or f'file = "{file("short")}"', **lines))
     return "kit.toml"
 
 
@@ -72,10 +66,9 @@ def test_a_kit_of_exported_files_gives_the_live_results(demo_run, exported):
         found = station_json("correct", write_kit(exported, **kit_options), exported("wide"))
         np.testing.assert_allclose(complexes(found["results"][0]["s"]), live(demo_run, 5), atol=tolerance)
 
-    kit = write_kit(exported, "dual-", add=f'[tie]\nfile = "{exported("dual-loop")}"\nkind = "loop"\nlength = "300um"')
-    station("correct", kit, exported("coupler"), "--out", "coupler.s4p")
-    corrected = read_network("coupler.s4p")
-    np.testing.assert_allclose(corrected.s, live(demo_run, 25), atol=1e-12)
+    station("correct", write_kit(exported), exported("wide"), "--out", "wide.s2p")
+    corrected = read_network("wide.s2p")
+    np.testing.assert_allclose(corrected.s, live(demo_run, 5), atol=1e-12)
     for words in ("Reference plane: 50 um", "Reference impedance: 50 ohm", "Waves:", "Flagged: 1 GHz to", "SIMULATED"):
         assert words in corrected.comments
 
@@ -83,7 +76,7 @@ def test_a_kit_of_exported_files_gives_the_live_results(demo_run, exported):
 def test_a_kits_faults_are_each_named_once(exported):
     kit = Path(write_kit(exported))
     clean = kit.read_text()
-    kit.write_text(clean.replace('kind = "short"', 'kind = "load"').replace('"360um"', "360"))
+    kit.write_text(clean.replace('kind = "short"', 'kind = "shrt"').replace('"360um"', "360"))
     faults = station("correct", kit, status=2).stderr.splitlines()
     assert [fault.split(": ")[2] for fault in faults] == ["line[2].length", "reflect[1].kind"]
     kit.write_text(clean.replace("_line-", "_gone-"))
@@ -116,6 +109,13 @@ def test_a_wrong_pairing_draws_a_warning_and_pairs_mends_it(here):
     expected = station_json("model", "coupler.toml", "--at", "60GHz")
     assert not found["warnings"]
     np.testing.assert_allclose(found["even"]["gamma"], expected["even"]["gamma"])
+
+    station("import", "crossed.s4p", "--out", "run.h5")
+    assert "pairs = [1,3,2,4]" in station("reanalyze", "run.h5").stderr
+    Path("recipe.toml").write_text('[[structure]]\nname = "crossed"\nprobe = "GSGSG"\npairs = [1, 3, 2, 4]')
+    report = station_json("reanalyze", "run.h5", "--recipe", "recipe.toml", "--at", "60GHz")["runs"][0]
+    assert not report["warnings"]
+    assert report["results"][0]["coupler"]["coupling_db"] == pytest.approx(expected["coupler"]["coupling_db"])
 
 
 def test_model_gives_s_only_with_a_length(here):
@@ -161,10 +161,48 @@ def test_a_recipe_adds_an_analysis_and_changes_nothing_earlier(demo_run, here):
     np.testing.assert_array_equal(live("run.h5", 5, "line/eps_eff"), live(demo_run, 5, "line/eps_eff"))
     Path("recipe.toml").unlink()
     assert "wide: fail" in station("view", "run.h5").stdout
-    assert station_json("reanalyze", "run.h5", "--at", "60GHz")["runs"][0]["analysis"] == 1
+    assert "Identical to analysis 1, bit for bit\nStored as analysis 3" in station("reanalyze", "run.h5").stdout
+    assert "wide: pass" in station("view", "run.h5").stdout
 
     Path("recipe.toml").write_text('[[structure]]\nname = "wdie"')
     assert "did you mean 'wide'" in station("reanalyze", "run.h5", "--recipe", "recipe.toml", status=2).stderr
+
+
+def test_a_recipe_that_moves_the_planes_does_not_reuse_the_plans_lengths(demo_run, here):
+    shutil.copy(demo_run, "run.h5")
+    Path("recipe.toml").write_text(
+        '[calibration.GSG]\nshift = "0um"\n[[structure]]\nname = "narrow-short"\nlength = "300um"'
+    )
+    report = station_json("reanalyze", "run.h5", "--recipe", "recipe.toml", "--at", "60GHz")["runs"][0]
+    assert "line" not in report["results"][4] and report["results"][4]["verdict"] == "doubtful"
+    assert any("'wide': its length in the plan is not between" in text for text in report["warnings"])
+    assert any("'narrow-short': its pad_span leaves 200 um" in text for text in report["warnings"])
+
+
+def test_switch_terms_outlast_a_change_of_thru(demo_run, here):
+    shutil.copy(demo_run, "run.h5")
+    changes = {"thru": 'role = "device"', "line-360": 'role = "thru"', "short": 'offset = "-130um"'}
+    text = "".join(f'[[structure]]\nname = "{name}"\n{change}\n' for name, change in changes.items())
+    Path("recipe.toml").write_text(f'[calibration.GSG]\nshift = "-180um"\n{text}')
+    report = station_json("reanalyze", "run.h5", "--recipe", "recipe.toml", "--at", "70GHz")["runs"][0]
+    assert not report["warnings"] and report["results"][4]["inputs"] == [1, 2, 3, 4, 5]
+    np.testing.assert_allclose(complexes(report["results"][4]["s"])[0], live(demo_run, 5)[138], atol=5e-3)
+
+
+def test_a_recipe_that_suits_nothing_is_not_kept(demo_run, exported, here):
+    Path("other.s2p").write_text("# GHz S RI R 50\n1 0 0 0.9 -0.1 0.9 -0.1 0 0")
+    station("import", "other.s2p", "--out", "run.h5")
+    assert "has no calibration yet" in station("export", "run.h5", "--corrected", "--out", "none", status=2).stderr
+    station("reanalyze", "run.h5", "--recipe", write_kit(exported), status=2)
+    assert station_json("info", "run.h5")["analyses"] == []
+
+
+def test_raw_data_without_switch_terms_draws_a_warning(exported):
+    kit = Path(write_kit(exported, switch='"none"'))
+    assert not any("switch_terms" in text for text in station_json("correct", kit)["warnings"])
+    kit.write_text(kit.read_text().replace('switch_terms = "none"', ""))
+    assert "has no switch_terms" in station("correct", kit, exported("wide"), "--out", "a.s2p").stderr
+    assert "has no switch_terms" in read_network("a.s2p").comments
 
 
 def test_no_output_replaces_a_file_unasked_and_none_replaces_raw_data(demo_run, exported):
@@ -198,6 +236,11 @@ def test_no_output_replaces_a_file_unasked_and_none_replaces_raw_data(demo_run, 
         ("compare coupler.toml one.s2p", "does not suit 2-port data"),
         ("compare one.s2p", "give a GEOMETRY.toml"),
         ("correct wide.toml one.s2p", "method: is missing"),
+        ("line one.s2p --length 1mm --noise 0.001", "needs a unit"),
+        ("line one.s2p --length 1mm --z0-method best", "must be one of bridged"),
+        ("modes one.s2p", "need 4"),
+        ("kit --start 1GHz --stop 10GHz", "give either --geometry"),
+        ("kit --start 20GHz --stop 10GHz --eps-eff 5", "--stop must be above"),
         ("sim pna", "choose from vectorstar, velox and bench"),
         ("sim vectorstar --on wid", "did you mean 'wide'"),
         ("demo --resume", "no interrupted run"),

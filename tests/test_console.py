@@ -84,11 +84,12 @@ def test_prompts_pause_and_stop_by_key(tmp_path):
         assert "mount GSG probes" in pilot.app.prompt.text  # only y confirms
         await answer(pilot, "mount GSG", "y")
         await pilot.press("p")
+        await until(pilot, "then pausing")
         await answer(pilot, "aligned", "y")
         await until(pilot, "PAUSED, probes up")
-        await until(pilot, "RAW S")
-        assert Run(tmp_path / "run.h5").sweep_numbers() == [1]
+        assert Run(tmp_path / "run.h5").sweep_numbers() == []
         await pilot.press("p")
+        await until(pilot, "RAW S")
         await until(pilot, "Confirm that the probes are over short")
         await pilot.press("s")
         await until(pilot, "STOPPED")
@@ -117,10 +118,7 @@ def test_by_hand_repeat_skip_and_quit(tmp_path):
 
     operate(load_plan(tmp_path, MANUAL), tmp_path / "run.h5", script)
     run = Run(tmp_path / "run.h5")
-    assert ([sweep.structure for sweep in run.sweeps(pytest.fail)], run.skipped()) == (
-        ["thru", "thru"],
-        {((0, 0), "short")},
-    )
+    assert ([sweep.structure for sweep in run.sweeps(pytest.fail)], run.skipped()) == (["thru", "thru"], set())
 
 
 @pytest.mark.parametrize("size", [(80, 24), (200, 50)])

@@ -1,16 +1,14 @@
-import json
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from skrf.network import renormalize_s
-from support import complexes
 from synthetic import C0, Bench, lossy_line, network, random_complex, section, shunt_pad
 
-from analysis import Doubt, InputError, extract_lines, read_network
+from analysis import Doubt, InputError, extract_lines, mixed_mode
 from analysis.coupler import coupler_bandwidths, coupler_curves
-from analysis.modes import pairing_warnings, reorder_ports, split_modes
+from analysis.modes import pairing_warnings, reorder_ports
 from analysis.networks import renormalise
 
 WIDE = np.linspace(0.1e9, 220e9, 1500)
@@ -64,7 +62,9 @@ def test_two_line_method_is_the_published_one_even_for_pads_that_break_it():
     y = (long**short.inv).y
     y = (y + y[:, ::-1, ::-1]) / 2
     b, c = -1 / y[:, 1, 0], -np.linalg.det(y) / y[:, 1, 0]
-    np.testing.assert_allclose(extract_lines([long, short], [900e-6, 300e-6])["line"].z0, np.sqrt(b / c), rtol=1e-7)
+    np.testing.assert_allclose(
+        extract_lines([long, short], [900e-6, 300e-6], z0_method="direct")["line"].z0, np.sqrt(b / c), rtol=1e-7
+    )
 
 
 def test_derived_figures_follow_their_definitions():
@@ -81,10 +81,64 @@ def test_derived_figures_follow_their_definitions():
 
 def test_every_z0_spike_is_flagged():
     gamma, z0 = lossy_line(WIDE, loss=0.05)
-    line = extract_lines([noisy(section(WIDE, gamma, z0, 4e-3), 1e-3)], [4e-3])["line"]
+    line = extract_lines([noisy(section(WIDE, gamma, z0, 4e-3), 1e-3)], [4e-3], z0_method="direct")["line"]
     error = np.abs(line.z0 / z0 - 1)
     assert error.max() > 0.1
     assert error[line.doubts == 0].max() < 0.02
+
+
+@pytest.mark.parametrize("z0", [30, 42, 50, 85])
+@pytest.mark.parametrize("loss", [0.0, 0.2, 1.0])
+@pytest.mark.parametrize("extra", [None, 300e-6])
+def test_z0_has_no_spikes_over_ten_wavelengths(z0, loss, extra):
+    f = np.linspace(0.1e9, 110e9, 1101)
+    gamma, impedance = lossy_line(f, z0=z0, loss=loss)
+    length = 10 * 2 * np.pi / gamma[-1].imag
+    lengths = [length] if extra is None else [length + extra, extra]
+    data = [noisy(section(f, gamma, impedance, each), 1e-3 / np.sqrt(2), seed) for seed, each in enumerate(lengths)]
+    errors = {
+        method: np.abs(extract_lines(data, lengths, z0_method=method)["line"].z0 / impedance - 1)[
+            gamma.imag * length > 0.5
+        ]
+        for method in ("bridged", "direct", "derivative")
+    }
+    assert errors["bridged"].max() < 0.01 < errors["derivative"].max()
+    assert loss == 1 or errors["direct"].max() > 0.01
+
+
+def test_the_thesis_formula_has_no_spikes_on_clean_data():
+    gamma, z0 = lossy_line(WIDE, loss=0.05)
+    line = extract_lines([section(WIDE, gamma, z0, 4e-3)], [4e-3], z0_method="derivative")["line"]
+    assert np.abs(line.z0 / z0 - 1)[WIDE > 5e9].max() < 5e-3
+
+
+def test_rlrc_slow_wave_factor_and_phase_per_area():
+    f = np.array([10e9, 60e9])
+    series, shunt = 4e3 + 2j * np.pi * f * 5e-7, 1 / (3e-6 + 1 / (2j * np.pi * f * 2e-10))
+    line = extract_lines([section(f, np.sqrt(series * shunt), np.sqrt(series / shunt), 3e-4)], [3e-4])["line"]
+    np.testing.assert_allclose(np.array(line.rlrc).T, [[4e3, 5e-7, 3e-6, 2e-10]] * 2)
+    assert line.slow_wave_factor[1] == pytest.approx(C0 * np.sqrt(5e-7 * 2e-10), rel=1e-3)
+    assert line.phase_deg_per_mm2(100e-6)[1] == pytest.approx(360 * 60e9 * 1e-8 * 1e-3 / 0.1, rel=1e-3)
+
+
+def test_mixed_mode_parameters_follow_from_voltages_and_currents():
+    data = network(WIDE[:5], 0.3 * random_complex(np.random.default_rng(2), 5, 4, 4), z0=75)
+    volts = np.array([[1, -1, 0, 0], [0, 0, 1, -1], [0.5, 0.5, 0, 0], [0, 0, 0.5, 0.5]])
+    found = mixed_mode(data)
+    np.testing.assert_allclose(found["z"], volts @ data.z @ volts.T)
+    np.testing.assert_allclose(found["y"], np.linalg.inv(found["z"]))
+    data.se2gmm(p=2)
+    np.testing.assert_allclose(found["s"], data.s, atol=1e-12)
+
+
+def test_a_wrong_order_of_ports_is_seen_even_where_a_coupler_splits_evenly():
+    f = np.linspace(140e9, 220e9, 81)
+    modes = (section(f, *lossy_line(f, eps, z0), 170e-6) for eps, z0 in ((5.5, 125), (4.8, 21)))
+    right = coupled(f, *modes)
+    wrong = reorder_ports(right, [1, 3, 2, 4])
+    assert not pairing_warnings(right) and "--pairs 1,3,2,4" in pairing_warnings(wrong)[0]
+    assert np.all(extract_lines([wrong], [170e-6])["even"].doubts)
+    assert np.all(extract_lines([right], [170e-3])["even"].doubts & Doubt.NOT_A_LINE)  # mm typed for um
 
 
 def test_one_high_point_is_ambiguous_until_an_estimate_settles_it():
@@ -176,18 +230,3 @@ def test_bad_arguments_are_named():
     ]:
         with pytest.raises(InputError, match=words):
             extract_lines(networks, lengths)
-
-
-@pytest.mark.parametrize(("folder", "name"), [("measured", "Sparq_demo_16.s4p"), ("simulated", "diff_2xthru.s4p")])
-def test_modes_of_public_four_ports(shared, folder, name):
-    folder = shared / f"data/fourport-coupled-lines-{folder}"
-    expected, data = json.loads((folder / "expected.json").read_text())[name], read_network(folder / name)
-    even, odd, _ = split_modes(data.s[[np.argmin(abs(data.f - f)) for f in expected["f_hz"]]])
-    for key, found in {
-        "scc11": even[:, 0, 0],
-        "scc21": even[:, 1, 0],
-        "sdd11": odd[:, 0, 0],
-        "sdd21": odd[:, 1, 0],
-    }.items():
-        np.testing.assert_allclose(found, complexes(expected[key]), atol=1e-4)
-    assert not pairing_warnings(data)

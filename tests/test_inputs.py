@@ -9,7 +9,8 @@ from synthetic import network, random_complex
 
 from analysis import InputError, read_network
 from analysis.inputs import units
-from analysis.inputs.touchstone import format_network, parse_network
+from analysis.inputs.files import parse_network
+from analysis.inputs.touchstone import format_network
 
 CLEAN = "! 255 µm line\n# GHz S RI R 50\n1.0 0.1 0.2 0.3 0.4 0.5 0.6 0.7 0.8\n2.5 1.0E-1 0.0 0.9 0.0 0.8 0.0 0.2 0.0\n"
 

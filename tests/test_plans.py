@@ -25,9 +25,9 @@ from station.plans.schedule import schedule
         (('length = "400um"', "length = 400"), r"structure\[1\].length: the length 400 needs a unit"),
         (('name = "line"', 'name = "thru"'), "'thru' is used 2 times"),
         (('name = "line"', 'name = "a\\nb"'), "one line of text"),
-        (('role = "line"', 'role = "device"'), 'needs a structure with role = "line"'),
+        (('role = "line"', 'role = "device"'), "needs at least 1 standard with the role line"),
         (('length = "450um"', 'length = "100um"'), "all have the same length"),
-        (('kind = "short"', ""), "a reflect needs kind"),
+        (('kind = "short"', ""), "the reflect short needs kind"),
         (('"0um", "900um"', '"0um", "600um"'), "same position"),
         (('"0um", "900um"', '"0um", "900mm"'), "exceeds wafer.pitch"),
         (('"wide.toml"', '"coupler.toml"'), "needs a geometry of kind s-cpw"),
@@ -39,8 +39,14 @@ from station.plans.schedule import schedule
         (('structure = "dut"', 'structure = "dutt"'), "did you mean 'dut'"),
         (('figure = "eps_eff"', 'figure = "coupling_db"'), "dut has no 'coupling_db'; it has eps_eff"),
         (('at = "60GHz"', 'at = "160GHz"'), "outside the sweep"),
+        (('"10mm", "10mm"', '"10m", "10m"'), "more than the diameter of 300 mm"),
+        (('"-10dBm"', '"100dBm"'), "check stop and power"),
+        (('"multiline-trl"', '"multiline"'), "did you mean 'multiline-trl'"),
+        (('"multiline-trl"', '"multimode-trl"'), "takes 4 ports, not 2"),
+        (('kind = "short"', 'kind = "short"\ncapacitance = "1fF"'), "the reflect short takes no capacitance"),
+        (('role = "device"', 'role = "open"'), "no tier of calibration.GSG uses it"),
         (("min = 13", "min = 15"), "min is above max"),
-        (('length = "400um"', 'length = "400um"\ntwo_line_with = "line"'), "must name a device"),
+        (('length = "400um"', 'length = "400um"\ntwo_line_with = "line"'), "must be another device"),
     ],
 )
 def test_each_fault_is_named(tmp_path, change, words):
@@ -113,4 +119,4 @@ def test_sites_count_from_home(tmp_path):
 
 def test_the_demo_is_the_same_with_its_number_of_dies_given():
     assert set(read_plan(demo_sources(21)).wafer.dies) == set(read_plan(demo_sources()).wafer.dies)
-    assert [len(set(read_plan(demo_sources(count)).wafer.dies)) for count in (1, 2, 3, 99, 1000)] == [1, 2, 3, 99, 1000]
+    assert [len(set(read_plan(demo_sources(count)).wafer.dies)) for count in (1, 2, 3, 99, 600)] == [1, 2, 3, 99, 600]

@@ -92,6 +92,22 @@ def test_a_run_separates_first_and_asks_before_any_move_or_contact(rig):
     assert rig.stored == ALL_STEPS
 
 
+def test_each_axis_is_checked_again_once_an_offset_within_the_die_can_show_its_sign(rig):
+    rig.run(lambda *_: None, ("[[0, 0], [1, 0], [0, 1]]", "[[0, 1]]"))
+    texts = [
+        each.prompt.text for each in rig.journal if isinstance(each, events.Asked) and each.prompt.kind == "position"
+    ]
+    assert len(texts) == 2 and "thru on die 0,1, 10 mm above home" in texts[0] and "10.3 mm above" in texts[1]
+
+
+def test_a_skipped_standard_is_offered_again_on_resume(tmp_path):
+    plan, out = write_plan(tmp_path, MANUAL), tmp_path / "run.h5"
+    process = spawn("run", plan, "--fast", "--out", out, stdin=subprocess.PIPE)
+    process.communicate("y\n" * 4 + "k\n" + "y\n" * 10, timeout=60)
+    assert (process.returncode, Run(out).state) == (1, "interrupted")
+    assert "Verdicts: 6 pass" in station("run", plan, "--fast", "--out", out, "--resume", "--yes").stdout
+
+
 def test_an_operator_who_lands_the_chuck_during_a_prompt_does_no_harm(rig):
     def land_to_look(event, _):
         if isinstance(event, events.Asked) and event.prompt.kind in ("alignment", "position"):

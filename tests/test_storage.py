@@ -156,6 +156,18 @@ def test_a_file_that_appears_under_a_live_runs_name_is_not_replaced(tmp_path, de
     assert len(contents(writer.path)) == 2
 
 
+def test_strays_and_damage_in_the_spool_do_not_stop_packing(tmp_path):
+    with RunWriter(tmp_path / "run.h5", existing=False) as writer:
+        fill(writer, 3)
+        first, second = (writer.paths.spooled(numbered(SWEEPS, number)) for number in (1, 2))
+        shutil.copy(first, first.with_name("sweeps.000001 (1).h5"))
+        shutil.copy(first, second)
+        writer.pack(complete=True)
+    damage = []
+    assert [sweep.number for sweep in Run(writer.path).sweeps(damage.append)] == [1, 3]
+    assert "sweeps/000002 is damaged" in damage[0] and second.exists()
+
+
 def test_a_damaged_sweep_is_named_and_the_rest_is_used(tmp_path, demo_run):
     path = shutil.copy(demo_run, tmp_path)
     with h5py.File(path, "r+") as file:
@@ -169,6 +181,7 @@ def test_the_packed_file_is_plain_hdf5_as_documented(demo_run):
     with h5py.File(demo_run) as file:
         assert (file.attrs["format_version"], file.attrs["complete"], file["header"].attrs["simulated"]) == (1, 1, 1)
         assert sorted(json.loads(file["header"].attrs["files"])) == [
+            "coupled.toml",
             "coupler.toml",
             "narrow.toml",
             "plan.toml",

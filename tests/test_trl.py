@@ -41,7 +41,7 @@ def test_a_hidden_device_comes_back(seed, eps, guess, band, lengths, mismatch):
     bench = Bench(f, seed=seed, mismatch=mismatch)
     calibration = calibrate(bench, gamma, lengths, eps_estimate=eps * guess)
     assert not np.any(calibration.doubts & ~Doubt.ILL_CONDITIONED)
-    np.testing.assert_allclose(calibration.line.gamma, gamma, rtol=1e-7)
+    np.testing.assert_allclose(calibration.lines["line"].gamma, gamma, rtol=1e-7)
     assert device_error(calibration, bench).max() < 1e-6
 
 
@@ -55,7 +55,7 @@ def test_noise_flips_no_root_over_many_wavelengths(f, lengths, loss):
     trusted = calibration.doubts == 0
     assert gamma[-1].imag * 5e-3 > 2 * np.pi * 18
     assert trusted[f > 10e9].mean() > 0.7
-    assert np.abs(calibration.line.gamma - gamma)[trusted].max() * 5e-3 < 0.03
+    assert np.abs(calibration.lines["line"].gamma - gamma)[trusted].max() * 5e-3 < 0.03
     assert device_error(calibration, bench)[trusted].max() < 0.1
 
 
@@ -126,7 +126,7 @@ def test_shift_and_capacitance_give_the_device_at_50_ohm():
     calibration = multiline_trl(
         lines, LENGTHS, [Reflect(short)], switch_terms=bench.switch_terms, shift=-100e-6, impedance=impedance
     )
-    np.testing.assert_allclose(calibration.line.z0, z0, rtol=1e-8)
+    np.testing.assert_allclose(calibration.lines["line"].z0, z0, rtol=1e-8)
     assert device_error(calibration, bench).max() < 1e-8
     assert "100 um from the centre of the thru, towards" in calibration.reference.plane
     assert "238.26 pF/m" in calibration.reference.impedance
@@ -181,9 +181,9 @@ def test_measured_pcb_kit_matches_both_reference_solvers(shared):
     points = np.searchsorted(calibration.f_hz, expected["f_hz"])
     s = calibration.correct(read_network(folder / "dut_stepline.s2p")).s[points]
     for solver in ("TUGMultilineTRL", "NISTMultilineTRL"):
-        np.testing.assert_allclose(calibration.line.eps_eff[points], expected[solver]["eps_eff"], rtol=2e-3)
+        np.testing.assert_allclose(calibration.lines["line"].eps_eff[points], expected[solver]["eps_eff"], rtol=2e-3)
         np.testing.assert_allclose(
-            calibration.line.loss_db_per_mm[points], expected[solver]["loss_db_per_mm"], rtol=0.03
+            calibration.lines["line"].loss_db_per_mm[points], expected[solver]["loss_db_per_mm"], rtol=0.03
         )
         np.testing.assert_allclose(s[:, 1, 0], complexes(expected[solver]["dut_s21"]), atol=1e-3)
         np.testing.assert_allclose(s[:, 0, 0], complexes(expected[solver]["dut_s11"]), atol=1e-3)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import Complex, Mask, Real
+from analysis.arrays import Complex, Mask, Real, lone_outliers
 
 _SURE_RAD = np.radians(70)
 _SMOOTH_RAD = np.radians(60)
@@ -21,6 +21,10 @@ def signed_root(f_hz: Real, square: Complex, estimate: Complex, trusted: Mask) -
     anchors = trusted & finite if np.any(trusted & finite) else finite
     if not anchors.any():
         return root, ~finite
+    lone = np.zeros(len(f_hz), dtype=bool)
+    squares = relative[anchors] ** 2
+    lone[anchors] = lone_outliers(lambda lag: np.abs(np.angle(squares[lag:] / squares[:-lag])) / 2, _SMOOTH_RAD / 2)
+    anchors = anchors & ~lone
     phase = np.unwrap(np.angle(relative[anchors]), period=np.pi)
     start = np.median(phase[:_ANCHOR_POINTS])
     turns = np.pi * np.rint(start / np.pi)
@@ -29,4 +33,4 @@ def signed_root(f_hz: Real, square: Complex, estimate: Complex, trusted: Mask) -
 
     jumps = np.zeros(len(f_hz), dtype=bool)
     jumps[anchors] = np.abs(np.diff(phase, prepend=phase[0])) > _SMOOTH_RAD
-    return root, np.logical_or.accumulate(jumps) | (abs(start - turns) > _SURE_RAD)
+    return root, lone | np.logical_or.accumulate(jumps) | (abs(start - turns) > _SURE_RAD)

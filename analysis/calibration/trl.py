@@ -1,40 +1,27 @@
-"""Multiline TRL for 2 ports, and for 4 ports as two uncoupled pairs tied by a reciprocal device."""
+"""Calibrations on lines with one mode at a time: TRL, multiline TRL, per-mode TRL and thru-line."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, entries, inverse2
+from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest
 from analysis.calibration.impedance import LineImpedance
-from analysis.calibration.result import RAW_Z_REF, Calibration, Reference
+from analysis.calibration.line_family import WELL_CONDITIONED, Reflect, Solution, check_lengths, finish
+from analysis.calibration.result import Calibration, Measured
 from analysis.calibration.roots import signed_root
-from analysis.calibration.terms import ErrorTerms, remove_switch_terms
+from analysis.calibration.terms import ErrorTerms
 from analysis.doubts import Doubt, all_if_common
 from analysis.eigenlines import EigenLines, solve_lines
 from analysis.errors import InputError
-from analysis.inputs.units import format_length
-from analysis.line import Line
-from analysis.networks import from_transfer, require_alike, require_grid, s_at
+from analysis.modes import swap_basis
+from analysis.networks import flipped, from_transfer
 
-_WELL_CONDITIONED = np.sin(np.radians(20))
+_STAND_IN_LENGTH = 1e-3
 _WEAKEST_REFLECT = 0.3
-_WEAKEST_TIE = 0.05
-_WORST_CROSSTALK = 0.05
-_WORST_LINE_MISMATCH = 0.2  # |S11| of a corrected line standard, which should be zero
-_WORST_GAIN_NP = 0.05
-_PAIRS = {2: ([0, 1],), 4: ([0, 2], [1, 3])}  # the ports that each set of lines joins
-
-
-@dataclass(frozen=True)
-class Reflect:
-    """The same reflection at every port. `offset` (m) is from the centre of the thru, away from the port."""
-
-    network: skrf.Network
-    kind: Literal["short", "open"] = "short"
-    offset: float = 0.0
+_WORST_MIRROR = 0.1  # in S, between two fixtures that should be each other's image
 
 
 @dataclass(frozen=True)
@@ -49,17 +36,17 @@ class Tie:
     length: float
 
 
-@dataclass(frozen=True)
-class _Solution:
+@dataclass(frozen=True, eq=False)
+class _Pair:
     terms: ErrorTerms
-    gamma: Complex  # (F, N): of the lines at each port
+    gamma: Complex
     doubts: Mask
 
 
 @np.errstate(all="ignore")
 def multiline_trl(
     lines: Sequence[skrf.Network],
-    lengths: Sequence[float],
+    lengths: Sequence[float] | None,
     reflects: Sequence[Reflect],
     *,
     eps_estimate: float | None = None,
@@ -71,70 +58,162 @@ def multiline_trl(
 ) -> Calibration:
     """Solve a TRL calibration from raw standards. The first line is the thru; one more is plain TRL.
 
-    `switch_terms` are 1-ports in port order: a/b at that port while another drives. The reference plane
-    is the centre of the thru, moved `shift` metres away from the port. Corrected data is referred to the
-    lines' own impedance, or to `z_ref` ohm once `impedance` says what that of the lines is.
+    For plain TRL `lengths` may be None, and there is then no gamma. `switch_terms` are 1-ports in port
+    order: a/b at that port while another drives. The reference plane is the centre of the thru, moved
+    `shift` metres away from the port. Corrected data is referred to the lines' own impedance, or to `z_ref`
+    ohm once `impedance` says what that of the lines is. 4 ports are two uncoupled pairs, joined by the `tie`.
     """
-    _check(lines, lengths, reflects, switch_terms, tie)
-    f_hz = lines[0].f
-    switch = None if switch_terms is None else np.stack([term.s[:, 0, 0] for term in switch_terms], axis=1)
-
-    def unswitched(network: skrf.Network) -> Complex:
-        return remove_switch_terms(s_at(network, RAW_Z_REF), switch)
-
-    s_lines = np.stack([unswitched(line) for line in lines], axis=1)
-    s_reflects = [unswitched(reflect.network) for reflect in reflects]
-    pairs = []
-    for ports in _PAIRS[lines[0].nports]:
-        solved = solve_lines(f_hz, s_lines[:, :, ports][..., ports], np.asarray(lengths, float), eps_estimate)
-        pairs.append(_solve_pair(f_hz, solved, reflects, [s[:, ports, ports] for s in s_reflects]))
-    solution = pairs[0]
-    if tie is not None:
-        solution = _tie_pairs(f_hz, pairs, tie, unswitched(tie.network), lengths[0])
-
-    gamma = solution.gamma.mean(axis=1)
-    doubts = solution.doubts | _check_standards(solution.terms, s_lines)
-    doubts |= Doubt.GAIN.where(gamma.real * np.ptp(lengths) < -_WORST_GAIN_NP)
-    if np.all(doubts & Doubt.UNDEFINED.value):
-        raise InputError("the standards have no solution: the lines must differ, and each must transmit")
-    z0 = np.full(len(f_hz), complex(np.nan, np.nan)) if impedance is None else impedance.z0(f_hz, gamma)
-    return Calibration(
-        f_hz,
-        _reference(shift, impedance, z_ref),
-        Line(f_hz, gamma, z0, doubts),
-        doubts,
-        solution.terms.extended(np.exp(-solution.gamma * shift)),
-        switch,
+    method = "trl" if len(lines) == 2 else "multiline-trl"
+    measured = Measured(method, lines, (2, 4), switch_terms)
+    if (measured.ports == 4) != (tie is not None):
+        raise InputError("4-port TRL needs a tie that joins its two pairs, and 2-port TRL takes none")
+    if lengths is None and (len(lines) != 2 or shift or tie or any(reflect.offset for reflect in reflects)):
+        raise InputError("without lengths there is no gamma: give one line and the thru, and no shift, offset or tie")
+    known = check_lengths(lines, [0.0, _STAND_IN_LENGTH] if lengths is None else lengths)
+    s_lines = np.stack([measured.s(line) for line in lines], axis=1)
+    estimates = [None if lengths is None else eps_estimate] * (measured.ports // 2)
+    pairs = _solve_pairs(
+        measured.f_hz, s_lines, known, estimates, reflects, [measured.s(each.network) for each in reflects]
+    )
+    solution = _joined(pairs)
+    if tie is not None and isinstance(solution.terms, ErrorTerms):
+        delay = np.exp(-pairs[0].gamma * tie.length)
+        # The planes lie half a thru further in than the pads.
+        estimate = (delay if tie.kind == "loop" else 1 - delay**2) * np.exp(pairs[0].gamma * known[0])
+        terms, unsure = solution.terms.tied(
+            measured.f_hz, measured.s(tie.network), [1, 3], estimate, solution.doubts == 0
+        )
+        solution = replace(solution, terms=terms, doubts=solution.doubts | Doubt.TIE.where(unsure))
+    if lengths is not None:
+        return finish(measured, solution, lines, s_lines, known, shift, [impedance] if impedance else None, z_ref)
+    return _without_gamma(
+        finish(measured, solution, lines, s_lines, known, 0, [impedance] if impedance else None, z_ref), impedance
     )
 
 
-def _check(
+def _without_gamma(calibration: Calibration, impedance: LineImpedance | None) -> Calibration:
+    """The solution used a made-up length, so only the line's phase means anything."""
+    if impedance and impedance.uses_gamma:
+        raise InputError("without the line's length there is no gamma, so its impedance can only be stated")
+    details = {"line_phase_deg": -np.degrees(calibration.lines["line"].gamma.imag * _STAND_IN_LENGTH)}
+    return calibration.with_tier(lines={}, details=details, notes=("the line has no length, so there is no gamma",))
+
+
+@np.errstate(all="ignore")
+def per_mode_trl(
     lines: Sequence[skrf.Network],
     lengths: Sequence[float],
     reflects: Sequence[Reflect],
-    switch_terms: Sequence[skrf.Network] | None,
-    tie: Tie | None,
-) -> None:
-    if len(lines) < 2 or len(lines) != len(lengths) or not reflects:
-        raise InputError("TRL needs a thru, at least one more line, a length for each, and a reflect")
-    thru = lines[0]
-    require_alike([*lines, *(standard.network for standard in (*reflects, tie) if standard)])
-    if thru.nports not in _PAIRS:
-        raise InputError(f"{thru.name}: has {thru.nports} ports; TRL takes 2 or 4")
-    if (thru.nports == 4) != (tie is not None):
-        raise InputError("4-port TRL needs a tie that joins its two pairs, and 2-port TRL takes none")
-    if switch_terms is not None and [term.nports for term in switch_terms] != [1] * thru.nports:
-        raise InputError(f"a {thru.nports}-port calibration needs {thru.nports} switch terms, each a 1-port")
-    for term in switch_terms or ():
-        require_grid(term, thru.f, thru.name)
+    *,
+    eps_estimates: tuple[float, float] | None = None,
+    switch_terms: Sequence[skrf.Network] | None = None,
+    shift: float = 0.0,
+    impedances: tuple[LineImpedance, LineImpedance] | None = None,
+    z_ref: float = 50.0,
+) -> Calibration:
+    """TRL on the even and the odd mode of coupled lines, each alone. Pairs of values are (even, odd).
 
-
-def _solve_pair(f_hz: Real, lines: EigenLines, reflects: Sequence[Reflect], seen: list[Complex]) -> _Solution:
-    """The lines leave one unknown x: A = left @ diag(x, 1) and B = diag(p / x, q) @ inv(right).
-
-    A reflect G, `seen` (F, 2) through each box, gives x G on one side and G p / (q x) on the other.
+    The fixtures must be symmetric and reciprocal, as pads are once the probe tips are calibrated. The modes
+    may travel alike, and the reflect is the same on both conductors. Otherwise as `multiline_trl`.
     """
-    doubts = lines.doubts | Doubt.ILL_CONDITIONED.where(lines.separation < _WELL_CONDITIONED)
+    measured, known = Measured("per-mode-trl", lines, (4,), switch_terms), check_lengths(lines, lengths)
+    s_lines = np.stack([measured.s(line) for line in lines], axis=1)
+    s_reflects = [swap_basis(measured.s(reflect.network)) for reflect in reflects]
+    even, odd = pairs = _solve_pairs(
+        measured.f_hz, swap_basis(s_lines), known, eps_estimates or (None, None), reflects, s_reflects
+    )
+    # Only a device's mode conversion depends on the scale between the modes. Reciprocal boxes fix it.
+    terms = ErrorTerms.of_pairs(even.terms, odd.terms)
+    ratio = terms.inward[:, 0] / terms.inward[:, 1]
+    squared = (terms.inward * terms.outward)[:, 1] / (terms.inward * terms.outward)[:, 0]
+    doubts = even.doubts | odd.doubts
+    odd_over_even, _ = signed_root(measured.f_hz, squared, np.ones(len(squared)), doubts == 0)
+    solution = replace(_joined(pairs), terms=terms.rescaled([1, 3], ratio * odd_over_even), basis="modes from ports")
+    return finish(measured, solution, lines, s_lines, known, shift, impedances, z_ref)
+
+
+@np.errstate(all="ignore")
+def thru_line(
+    lines: Sequence[skrf.Network],
+    lengths: Sequence[float],
+    *,
+    eps_estimate: float | None = None,
+    shift: float = 0.0,
+    impedance: LineImpedance | None = None,
+    z_ref: float = 50.0,
+) -> Calibration:
+    """TRL without a reflect, for two reciprocal fixtures that are each other's mirror image, such as baluns.
+
+    The data must be corrected up to the fixtures. Otherwise as `multiline_trl`.
+    """
+    measured, known = Measured("thru-line", lines, (2,)), check_lengths(lines, lengths)
+    s_lines = np.stack([measured.s(line) for line in lines], axis=1)
+    solved = solve_lines(measured.f_hz, s_lines, known, eps_estimate)
+    # A wave that goes through one box and back has the same history as one that goes through both.
+    trial = _terms(solved, np.ones(len(measured.f_hz)))
+    near, far = (trial.inward * trial.outward).T
+    through = trial.inward[:, 0] * trial.outward[:, 1]
+    terms = _terms(solved, through / near * np.sqrt(far * near / through**2))
+    unlike = largest(np.concatenate([np.diff(terms.directivity), np.diff(terms.match)], axis=1)) > _WORST_MIRROR
+    doubts = _conditioning(solved) | Doubt.ASSUMPTION.where(all_if_common(unlike))
+    calibration = finish(
+        measured,
+        _joined([_Pair(terms, solved.gamma, doubts)]),
+        lines,
+        s_lines,
+        known,
+        shift,
+        [impedance] if impedance else None,
+        z_ref,
+    )
+    calibration = calibration.with_tier(to_tips=lambda s: s)  # its data is at the contacts already
+    if unlike[_conditioning(solved) == 0].any():
+        return calibration.with_warning(
+            "the two fixtures are not mirror images at the flagged points; TRL needs no such symmetry"
+        )
+    return calibration
+
+
+def _solve_pairs(
+    f_hz: Real,
+    s_lines: Complex,
+    lengths: Real,
+    eps_estimates: Sequence[float | None],
+    reflects: Sequence[Reflect],
+    s_reflects: list[Complex],
+) -> list[_Pair]:
+    """One pair of ports, or two that are interleaved."""
+    if not reflects or any(len(reflect.values) != 1 or not reflect.values[0] for reflect in reflects):
+        raise InputError('TRL needs a reflect of one kind at every port, such as "short" or "open"')
+    count, pairs = len(eps_estimates), []
+    for first, estimate in enumerate(eps_estimates):
+        ports = slice(first, None, count)
+        solved = solve_lines(f_hz, s_lines[:, :, ports, ports], lengths, estimate)
+        pairs.append(_with_reflects(f_hz, solved, reflects, [np.einsum("fii->fi", s)[:, ports] for s in s_reflects]))
+    return pairs
+
+
+def _joined(pairs: list[_Pair]) -> Solution:
+    terms = pairs[0].terms if len(pairs) == 1 else ErrorTerms.of_pairs(pairs[0].terms, pairs[1].terms)
+    gamma = np.stack([pair.gamma for pair in pairs] * 2, axis=1)
+    return Solution(terms, gamma, np.bitwise_or.reduce([pair.doubts for pair in pairs]))
+
+
+def _conditioning(lines: EigenLines) -> Mask:
+    return lines.doubts | Doubt.ILL_CONDITIONED.where(lines.separation < WELL_CONDITIONED)
+
+
+def _terms(lines: EigenLines, x: Complex) -> ErrorTerms:
+    """The lines leave one unknown x: A = left @ diag(x, 1) and B = diag(p / x, q) @ inv(right)."""
+    scale = np.stack([x, np.ones_like(x)], axis=1)
+    near = from_transfer(lines.left * scale[:, None, :])
+    far = from_transfer((lines.thru / scale)[:, :, None] * inverse2(lines.right))
+    return ErrorTerms.of_boxes(near, flipped(far))
+
+
+def _with_reflects(f_hz: Real, lines: EigenLines, reflects: Sequence[Reflect], seen: list[Complex]) -> _Pair:
+    """A reflect G, `seen` (F, 2) through each box, gives x G on one side and G p / (q x) on the other."""
+    doubts = _conditioning(lines)
     trusted = doubts == 0
     a11, a12, a21, a22 = entries(lines.left)
     c11, c12, c21, c22 = entries(lines.right)
@@ -143,69 +222,10 @@ def _solve_pair(f_hz: Real, lines: EigenLines, reflects: Sequence[Reflect], seen
     for reflect, measured in zip(reflects, seen, strict=True):
         near = (a12 - measured[:, 0] * a22) / (measured[:, 0] * a21 - a11)
         far = (c21 - measured[:, 1] * c11) / (measured[:, 1] * c12 - c22)
-        estimate = (-1 if reflect.kind == "short" else 1) * np.exp(-2 * lines.gamma * reflect.offset)
+        estimate = reflect.values[0] * np.exp(-2 * lines.gamma * reflect.offset)
         reflection, unsure = signed_root(f_hz, near * far * q / p, estimate, trusted)
         doubts = doubts | Doubt.REFLECT.where(unsure | (np.abs(reflection) < _WEAKEST_REFLECT))
         estimates_of_x.append(near / reflection)
     x = np.mean(estimates_of_x, axis=0)
     doubts |= Doubt.REFLECT.where(np.any(np.abs(np.array(estimates_of_x) / x - 1) > 0.2, axis=0))
-
-    near_box = from_transfer(lines.left * np.stack([x, np.ones_like(x)], axis=1)[:, None, :])
-    far_box = from_transfer(np.stack([p / x, q], axis=1)[:, :, None] * inverse2(lines.right))
-    boxes = np.stack([near_box, far_box[:, ::-1, ::-1]], axis=1)  # port 1 of each faces the instrument
-    directivity, outward, inward, match = entries(boxes)
-    terms = ErrorTerms(directivity, match, inward, outward)
-    return _Solution(terms, np.stack([lines.gamma] * 2, axis=1), doubts)
-
-
-def _tie_pairs(f_hz: Real, pairs: list[_Solution], tie: Tie, s_tie: Complex, thru_length: float) -> _Solution:
-    """Each pair's waves have a scale of their own; the ratio follows from the tie's reciprocity."""
-
-    def interleave(first: Complex, second: Complex) -> Complex:
-        return np.stack([first, second], axis=2).reshape(len(f_hz), 4)
-
-    terms = ErrorTerms(
-        *(interleave(*(getattr(pair.terms, term.name) for pair in pairs)) for term in fields(ErrorTerms))
-    )
-    gamma = interleave(pairs[0].gamma, pairs[1].gamma)
-    doubts = pairs[0].doubts | pairs[1].doubts
-    s = terms.remove_from(s_tie)
-    there, back = s[:, 1::2, ::2], s[:, ::2, 1::2].mT  # from the first pair to the second, and the reverse
-    ratio_squared = (back * there.conj()).sum(axis=(1, 2)) / (np.abs(there) ** 2).sum(axis=(1, 2))
-
-    delay = np.exp(-gamma[:, 0] * tie.length)
-    from_pads = delay if tie.kind == "loop" else 1 - delay**2
-    estimate = from_pads * np.exp(gamma[:, 0] * thru_length)  # the planes lie half a thru further in
-    square = s[:, 1, 0] ** 2 * ratio_squared
-    weak = ~(np.abs(square) > _WEAKEST_TIE**2)
-    s21, unsure = signed_root(f_hz, square, estimate, (doubts == 0) & ~weak)
-    one = np.ones((len(f_hz), 2))
-    scale = interleave(one, one * (s21 / s[:, 1, 0])[:, None])
-    terms = replace(terms, inward=terms.inward * scale, outward=terms.outward / scale)
-    return _Solution(terms, gamma, doubts | Doubt.TIE.where(unsure | weak))
-
-
-def _check_standards(terms: ErrorTerms, s_lines: Complex) -> Mask:
-    """Corrected, every line should be matched and reciprocal, and one pair should not see the other."""
-    corrected = np.stack([terms.remove_from(s) for s in s_lines.swapaxes(0, 1)], axis=1)
-    size = np.abs(corrected)
-    misfit = np.maximum(
-        np.einsum("flii->fli", size).max(axis=(1, 2)), np.abs(corrected - corrected.mT).max(axis=(1, 2, 3))
-    )
-    doubts = Doubt.UNDEFINED.where(~np.isfinite(misfit)) | Doubt.LINES_DISAGREE.where(
-        all_if_common(misfit > _WORST_LINE_MISMATCH)
-    )
-    if size.shape[-1] == 4:
-        doubts |= Doubt.CROSSTALK.where(size[:, :, 1::2, ::2].max(axis=(1, 2, 3)) > _WORST_CROSSTALK)
-    return doubts
-
-
-def _reference(shift: float, impedance: LineImpedance | None, z_ref: float) -> Reference:
-    plane = "the centre of the thru"
-    if shift:
-        plane = f"{format_length(abs(shift))} from {plane}, {'away from' if shift > 0 else 'towards'} each port"
-    if impedance is None:
-        own = "the calibration lines' own Z0, which TRL does not measure"
-        return Reference(plane, own, None, "travelling waves of the calibration lines")
-    words = f"{z_ref:g} ohm, renormalised from the lines' Z0, {impedance.origin}"
-    return Reference(plane, words, z_ref, "travelling waves; equal to power waves at this real impedance")
+    return _Pair(_terms(lines, x), lines.gamma, doubts)

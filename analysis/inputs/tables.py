@@ -29,13 +29,17 @@ Bandwidth = Annotated[float, BeforeValidator(units.BANDWIDTH.parse), Field(gt=0)
 Power = Annotated[float, BeforeValidator(units.POWER.parse)]
 Resistance = Annotated[float, BeforeValidator(units.RESISTANCE.parse), Field(gt=0)]
 Conductivity = Annotated[float, BeforeValidator(units.CONDUCTIVITY.parse), Field(gt=0)]
+Inductance = Annotated[float, BeforeValidator(units.INDUCTANCE.parse)]
+Delay = Annotated[float, BeforeValidator(units.DELAY.parse)]
 CapacitancePerLength = Annotated[float, BeforeValidator(units.CAPACITANCE_PER_LENGTH.parse), Field(gt=0)]
 
 
 class Table(BaseModel):
     """A TOML table. Unknown keys are refused, so a misspelt one never falls back to a default."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True, arbitrary_types_allowed=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -95,10 +99,14 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
+def key_path(location: Key) -> str:
+    """Entries of [[arrays]] are counted from 1, as a person would."""
+    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+
+
 def _explain(table: type[Table], fault: Any, name: str, within: Key) -> str:
     location = [part for part in (*within, *fault["loc"]) if part != "[key]"]
-    # Entries of [[arrays]] are counted from 1, as a person would.
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    key = key_path(location)
     match fault["type"]:
         case "missing":
             problem = "is missing"

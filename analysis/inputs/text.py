@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import math
 from pathlib import Path
 
 from analysis.errors import InputError
@@ -33,6 +34,21 @@ def decode(data: bytes, name: str) -> str:
     if "\0" in text or data.startswith(b"\x80"):  # 0x80 opens a pickle
         raise InputError(f"{name}: this is a binary file, not text; export it again as text")
     return text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN_SIGNS)
+
+
+def numbers_in(row: str, name: str, line: int) -> list[float]:
+    """A row of finite numbers, which may have decimal commas or Fortran exponents."""
+    plain = row.replace("D", "E").replace("d", "e")
+    try:
+        numbers = [float(word) for word in (plain if "." in plain else plain.replace(",", ".")).split()]
+    except ValueError:
+        numbers = []
+    if not numbers or not all(map(math.isfinite, numbers)):
+        raise InputError(
+            f"{name}: line {line}: expected finite numbers separated by spaces, found {row[:60]!r};"
+            " a comment starts with '!'"
+        )
+    return numbers
 
 
 def _encoding(data: bytes) -> str:

@@ -7,14 +7,14 @@ refuses what it would misread without a word.
 import io
 import re
 from dataclasses import dataclass
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 import numpy as np
 import skrf
 from skrf.io.touchstone import Touchstone
 
 from analysis.errors import InputError
-from analysis.inputs.text import decode, read_bytes
+from analysis.inputs.text import decode, numbers_in
 from analysis.inputs.units import format_frequency
 from analysis.networks import make_network
 
@@ -36,15 +36,9 @@ def is_touchstone(name: str) -> bool:
     return _SUFFIX.fullmatch(PurePath(name).suffix) is not None
 
 
-def read_network(path: str | Path) -> skrf.Network:
-    """Read a Touchstone file. Unlike `skrf.Network(path)`, this never runs code from the file."""
-    return parse_network(read_bytes(Path(path)), str(path))
-
-
-def parse_network(data: bytes, name: str) -> skrf.Network:
+def parse_touchstone(data: bytes, name: str) -> skrf.Network:
     suffix = _SUFFIX.fullmatch(PurePath(name).suffix)
-    if suffix is None:
-        raise InputError(f"{name}: not a Touchstone file; the name should end in .s2p, .s4p, .ts or the like")
+    assert suffix is not None
     lines = [line.strip() for line in decode(data, name).split("\n")]
     version_1 = not any(line.lower().startswith("[version]") for line in lines)
     options = _options(lines, name)
@@ -110,17 +104,7 @@ def _clean_rows(lines: list[str], name: str) -> dict[int, str]:
         row = line.partition("!")[0].strip()
         if not row or row[0] in "#[":
             continue
-        plain = row.replace("D", "E").replace("d", "e")
-        rows[number] = plain = plain if "." in plain else plain.replace(",", ".")
-        try:
-            finite = all(np.isfinite([float(word) for word in plain.split()]))
-        except ValueError:
-            finite = False
-        if not finite:
-            raise InputError(
-                f"{name}: line {number}: expected finite numbers separated by spaces, found {row[:60]!r};"
-                " a comment starts with '!'"
-            )
+        rows[number] = " ".join(map(repr, numbers_in(row, name, number)))
     if not rows:
         raise InputError(f"{name}: holds no data")
     return rows

@@ -50,6 +50,11 @@ BANDWIDTH = Dimension("bandwidth", "1kHz", _HERTZ, least_bare=0)
 POWER = Dimension("power", "-10dBm", {"dbm": "1"})
 RESISTANCE = Dimension("resistance", "50ohm", {"ohm": "1", "ohms": "1", "kohm": "1e3"}, least_bare=0)
 CONDUCTIVITY = Dimension("conductivity", "5e7 (in S/m)", {"s/m": "1", "s/cm": "100"}, least_bare=0)
+CAPACITANCE = Dimension("capacitance", "-9.3fF", _FARADS)
+INDUCTANCE = Dimension("inductance", "2.4pH", {"h": "1", "nh": "1e-9", "ph": "1e-12", "fh": "1e-15"})
+DELAY = Dimension("delay", "1ps", {"s": "1", "ns": "1e-9", "ps": "1e-12", "fs": "1e-15"})
+OFFSET_LOSS = Dimension("loss", "2.2Gohm/s", {"ohm/s": "1", "gohm/s": "1e9"})
+LEVEL = Dimension("level", "-60dB", {"db": "1"})
 CAPACITANCE_PER_LENGTH = Dimension(
     "capacitance per length",
     "150pF/m",

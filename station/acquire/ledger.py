@@ -30,6 +30,8 @@ class RunLedger:
         return number
 
     def skip(self, step: Step) -> None:
+        if step.structure.is_standard:  # it stays to be done, so a resumed run offers it again
+            return
         self._put(SKIPS, step, Record(place_attributes(*step.key) | {"time": now()}))
 
     def _put(self, group: str, step: Step, record: Record) -> None:

@@ -37,7 +37,15 @@ def set_span(step: Step) -> Prompt:
 
 
 def confirm_position(step: Step) -> Prompt:
-    text = f"Confirm that the probes are over {step.site.label}. If not, stop and check prober.chuck_direction."
+    """The same structure on a mirrored die looks alike, so the text says which way the probes have gone."""
+    ways = [(step.site.x, "right of", "left of"), (step.site.y, "above", "below")]
+    travel = " and ".join(
+        f"{format_length(abs(metres))} {up if metres > 0 else down}" for metres, up, down in ways if metres
+    )
+    text = (
+        f"Confirm that the probes are over {step.site.label}, {travel} home on the wafer."
+        " If not, stop and check prober.chuck_direction."
+    )
     return Prompt("position", text, ((Answer.YES, "confirm"),))
 
 

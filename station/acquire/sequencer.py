@@ -17,6 +17,7 @@ from station.acquire.events import Notice, Progress, Prompt, Stored, Visiting
 from station.plans.plan import Plan
 from station.plans.schedule import Probes, Step
 
+_VISIBLE_OFFSET = 50e-6  # m
 _THRU_PARTNERS = {2: (1, 0), 4: (2, 3, 0, 1)}  # the index of the port at the other end of each thru
 
 
@@ -33,8 +34,7 @@ class Sequencer:
     def __init__(self, plan: Plan, vna: Vna, prober: Prober, control: Control, ledger: Ledger) -> None:
         self._plan, self._vna, self._prober, self._control, self._ledger = plan, vna, prober, control, ledger
         self._mounted: Probes | None = None
-        # A wrong sign of travel shows on the first move along each axis, so the operator checks those.
-        self._unchecked_axes = set() if plan.prober.driver == "manual" else {"x", "y"}
+        self._sign_checks = {} if plan.prober.driver == "manual" else {0: "due", 1: "due"}  # by axis
         self._waited_s = 0.0
 
     def run(self, steps: Sequence[Step], done_before: int, after_store: Callable[[int], None]) -> None:
@@ -53,11 +53,12 @@ class Sequencer:
             pace = (time.monotonic() - started - self._waited_s) / (weight_total - weight_left)
             self._control.emit(Progress(done, total, pace * weight_left))
 
-    def _pause_if_asked(self) -> None:
+    def _pause_if_asked(self) -> bool:
         started = time.monotonic()
-        if self._control.wait_while_paused():
+        if paused := self._control.wait_while_paused():
             self._prober.separate()
             self._waited_s += time.monotonic() - started
+        return paused
 
     def _ask(self, prompt: Prompt) -> None:
         started = time.monotonic()
@@ -74,22 +75,34 @@ class Sequencer:
             self._mounted = step.probes
         self._prober.move(step.site)
 
-        new_axes = {axis for axis in self._unchecked_axes if getattr(step.site, axis)}
-        questions = [prompts.set_span(step)] * (self._mounted != step.probes) + [prompts.confirm_position(step)] * bool(
-            new_axes
-        )
-        for question in questions:
+        questions = [prompts.set_span(step)] * (self._mounted != step.probes)
+        for question in questions + [prompts.confirm_position(step)] * self._tests_direction(step):
             self._ask(question)
             self._prober.move(step.site)  # in case the operator drove the chuck to look
         self._mounted = step.probes
-        self._unchecked_axes -= new_axes
+        if self._pause_if_asked():
+            self._prober.move(step.site)
+
+    def _tests_direction(self, step: Step) -> bool:
+        """Whether a wrong sign of travel could first show here.
+
+        A whole step of a die looks the same either way, so only an offset within the die settles an axis.
+        """
+        ask = False
+        for axis, state in list(self._sign_checks.items()):
+            if abs(step.structure.position[axis]) >= _VISIBLE_OFFSET:
+                ask = True
+                del self._sign_checks[axis]
+            elif state == "due" and (step.site.x, step.site.y)[axis]:
+                ask, self._sign_checks[axis] = True, "asked once"
+        return ask
 
     def _measure(self, step: Step, after_store: Callable[[int], None]) -> None:
         measured = False
         while self._land():
             cancel = self._control.stopping
             measurement, switch_terms = self._vna.measure(cancel), None
-            if step.structure.role == "thru":
+            if self._carries_switch_terms(step):
                 switch_terms = self._vna.measure_switch_terms(_THRU_PARTNERS[step.structure.ports], cancel)
             number = self._ledger.store(step, measurement, switch_terms)
             measured = True
@@ -101,8 +114,15 @@ class Sequencer:
                 return
         if not measured:
             self._ledger.skip(step)
-            consequence = "; nothing under these probes can be calibrated without it" * step.structure.is_standard
+            consequence = (
+                "; nothing under these probes can be calibrated until --resume measures it" * step.structure.is_standard
+            )
             self._control.emit(Notice(f"skipped {step.site.label}{consequence}", is_warning=bool(consequence)))
+
+    def _carries_switch_terms(self, step: Step) -> bool:
+        """Also for a method that needs none, so that a recipe can try one that does."""
+        first = self._plan.calibrations[step.probes.kind].chain.tiers[0]
+        return first.method.raw and any(use.name == step.structure.name for use in first.having("thru"))
 
     def _land(self) -> bool:
         self._control.check()

@@ -13,7 +13,7 @@ from station.acquire.instruments import connect
 from station.acquire.prompts import OperatorHands
 from station.cli.output import print_json, say, warn_all
 from station.demo import demo_sources
-from station.plans.plan import Plan, read_draft, read_plan
+from station.plans.plan import Draft, Plan, read_draft, read_plan
 from station.plans.schedule import schedule
 from station.plans.sources import Sources
 from station.plans.tables import SIMULATED
@@ -21,7 +21,10 @@ from station.signals import stopping_on_signals
 
 
 def check_plan(path: Path, as_json: bool) -> None:
-    draft = read_draft(Sources.from_disk(path))
+    try:
+        draft = read_draft(Sources.from_disk(path))
+    except InputError as error:
+        draft = Draft(error.faults, None, None, {}, None)
     faults = list(draft.faults)
     # A simulator needs the whole plan; a real instrument is reached whatever else is wrong.
     vna = draft.vna if draft.vna and draft.vna.address != SIMULATED else None

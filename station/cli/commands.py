@@ -32,6 +32,11 @@ Pairs = Annotated[
     str | None, typer.Option(metavar="A,B,C,D", help="A 4-port's near ends, then their far ends. [default: 1,2,3,4]")
 ]
 EpsEstimate = Annotated[float | None, typer.Option(min=0.01, help="A rough eps_eff, for a narrow or coarse sweep.")]
+Z0Method = Annotated[str, typer.Option(metavar="NAME", help="At resonances: bridged, direct or derivative.")]
+Noise = Annotated[str | None, typer.Option(metavar="LEVEL", help="For 95 % bands: the rms noise on S, like -60dB.")]
+ContactResistance = Annotated[str | None, typer.Option(metavar="R", help="Its deviation per landing, like 0.05ohm.")]
+ContactInductance = Annotated[str | None, typer.Option(metavar="L", help="Its deviation per landing, like 0.5pH.")]
+LengthError = Annotated[str | None, typer.Option(metavar="L", help="The deviation of each length, like 1um.")]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN.toml")]
 RunFile = Annotated[Path, typer.Argument(metavar="RUN.h5")]
 
@@ -42,6 +47,10 @@ def _reported() -> Iterator[None]:
 
     with reported():
         yield
+
+
+def _scatter(*values: str | None) -> dict[str, str | None]:
+    return dict(zip(("noise", "contact_resistance", "contact_inductance", "length"), values, strict=True))
 
 
 def _version(wanted: bool) -> None:
@@ -61,7 +70,7 @@ def _options(
 def demo(
     headless: Headless = False,
     out: RunOut = None,
-    dies: Annotated[int | None, typer.Option(min=1, max=1000, metavar="N", help="[default: 21]")] = None,
+    dies: Annotated[int | None, typer.Option(min=1, max=600, metavar="N", help="[default: 21]")] = None,
     fast: Fast = False,
     resume: Resume = False,
     as_json: Json = False,
@@ -133,7 +142,7 @@ def view(run: RunFile, headless: Headless = False) -> None:
 
 @app.command()
 def info(file: Annotated[Path, typer.Argument(metavar="FILE")], as_json: Json = False) -> None:
-    """Describe a run or a Touchstone file."""
+    """Describe a run, or a Touchstone or MDM file."""
     from station.cli.info import describe_file
 
     with _reported():
@@ -146,7 +155,7 @@ def import_(
     out: Annotated[Path, typer.Option(metavar="RUN.h5")],
     as_json: Json = False,
 ) -> None:
-    """Make a run of Touchstone files."""
+    """Make a run of Touchstone and MDM files."""
     from station.cli.transfer import import_files
 
     with _reported():
@@ -186,7 +195,7 @@ def reanalyze(
 def correct(
     kit: Annotated[Path, typer.Argument(metavar="KIT.toml")],
     devices: Annotated[
-        list[Path] | None, typer.Argument(metavar="DUT...", help="[default: the kit's own lines]")
+        list[Path] | None, typer.Argument(metavar="DUT...", help="[default: the kit's standards]")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="PATH", help="A folder, or a Touchstone file for one DUT.")
@@ -195,7 +204,7 @@ def correct(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Calibrate with a kit, and correct raw files."""
+    """Calibrate or de-embed with a kit, and report on it."""
     from station.cli.correct import correct_files
 
     with _reported():
@@ -208,14 +217,22 @@ def line(
     lengths: Lengths = None,
     pairs: Pairs = None,
     eps_estimate: EpsEstimate = None,
+    z0_method: Z0Method = "bridged",
+    noise: Noise = None,
+    contact_resistance: ContactResistance = None,
+    contact_inductance: ContactInductance = None,
+    length_error: LengthError = None,
+    width: Annotated[str | None, typer.Option(metavar="L", help="Across the grounds, for the phase per area.")] = None,
     at: At = None,
     as_json: Json = False,
 ) -> None:
     """Z0 and gamma from one line, or from several without their pads."""
-    from station.cli.lines import extract
+    from station.cli.lines import Extraction, extract
 
+    scatter = _scatter(noise, contact_resistance, contact_inductance, length_error)
+    options = Extraction(tuple(lengths or ()), pairs, eps_estimate, z0_method, scatter)
     with _reported():
-        extract(files, lengths, pairs, eps_estimate, at, as_json)
+        extract(files, options, width, at, as_json)
 
 
 @app.command()
@@ -240,11 +257,49 @@ def compare(
     lengths: Lengths = None,
     pairs: Pairs = None,
     eps_estimate: EpsEstimate = None,
+    z0_method: Z0Method = "bridged",
+    noise: Noise = None,
+    contact_resistance: ContactResistance = None,
+    contact_inductance: ContactInductance = None,
+    length_error: LengthError = None,
     at: At = None,
     as_json: Json = False,
 ) -> None:
     """Hold measured lines against their model."""
-    from station.cli.lines import compare_files
+    from station.cli.lines import Extraction, compare_files
+
+    scatter = _scatter(noise, contact_resistance, contact_inductance, length_error)
+    options = Extraction(tuple(lengths or ()), pairs, eps_estimate, z0_method, scatter)
+    with _reported():
+        compare_files(files, options, at, as_json)
+
+
+@app.command()
+def modes(
+    file: Annotated[Path, typer.Argument(metavar="FILE")], pairs: Pairs = None, at: At = None, as_json: Json = False
+) -> None:
+    """Mixed-mode S, Y and Z of a 4-port."""
+    from station.cli.modes import show_modes
 
     with _reported():
-        compare_files(files, lengths, pairs, eps_estimate, at, as_json)
+        show_modes(file, pairs, at, as_json)
+
+
+@app.command()
+def kit(
+    start: Annotated[str, typer.Option(metavar="F")],
+    stop: Annotated[str, typer.Option(metavar="F")],
+    eps_eff: Annotated[list[float] | None, typer.Option(min=0.01, help="Of the lines; twice for two modes.")] = None,
+    geometry: Annotated[Path | None, typer.Option(metavar="GEOMETRY.toml", help="In place of --eps-eff.")] = None,
+    thru: Annotated[str, typer.Option(metavar="L", help="The thru's length.")] = "200um",
+    longest: Annotated[str, typer.Option(metavar="L", help="The longest line there is room for.")] = "6mm",
+    lines: Annotated[
+        int | None, typer.Option(min=1, max=8, help="Besides the thru. [default: as few as will do]")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Propose the line lengths of a TRL kit for a band."""
+    from station.cli.planner import plan_kit
+
+    with _reported():
+        plan_kit((start, stop), eps_eff or [], geometry, thru, longest, lines, as_json)

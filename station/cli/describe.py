@@ -1,12 +1,13 @@
 """Lines, networks and comparisons as JSON and as text, the same in every command."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real, decibels
+from analysis.calibration.report import Report
 from analysis.coupler import Band, Bandwidths, coupler_curves
 from analysis.doubts import REASONS, describe_doubts, flagged_bands
 from analysis.inputs.units import format_frequency
@@ -34,36 +35,73 @@ def flags_text(f_hz: Real, doubts: Mask) -> list[str]:
     return [f"? {sentence}" for sentence in describe_doubts(f_hz, doubts)]
 
 
-def line_json(line: Line, points: Mask) -> dict[str, Any]:
+def bands_json(bands: Mapping[str, Complex], points: Mask) -> dict[str, Any]:
+    return {"band95": {name: band[points] for name, band in bands.items()}} if bands else {}
+
+
+def _line_json(line: Line, points: Mask, width: float | None) -> dict[str, Any]:
     part = line.take(points)
-    keys = {name: getattr(part, name) for name in ("f_hz", "z0", "gamma", "eps_eff", "loss_db_per_mm", "q")}
-    return keys | {"rlgc": dict(zip("rlgc", part.rlgc, strict=True))} | flags_json(line.f_hz, line.doubts, points)
+    names = ("f_hz", "z0", "gamma", "eps_eff", "loss_db_per_mm", "q", "slow_wave_factor")
+    keys = {name: getattr(part, name) for name in names} | (
+        {"phase_deg_per_mm2": part.phase_deg_per_mm2(width)} if width else {}
+    )
+    keys |= {
+        "rlgc": dict(zip("rlgc", part.rlgc, strict=True)),
+        "rlrc": dict(zip(("r", "l", "rp", "c"), part.rlrc, strict=True)),
+    }
+    return keys | bands_json(line.band95, points) | flags_json(line.f_hz, line.doubts, points)
 
 
-def lines_json(lines: Lines, points: Mask) -> dict[str, Any]:
-    """The line keys; for a coupled pair, under `even` and `odd`."""
-    if "line" in lines:
-        return line_json(lines["line"], points)
-    return {"f_hz": lines["even"].f_hz[points]} | {mode: line_json(line, points) for mode, line in lines.items()}
+def lines_json(lines: Lines, points: Mask, width: float | None = None) -> dict[str, Any]:
+    """The line keys; for a coupled pair, under `even` and `odd`. `width` is that across the grounds."""
+    by_mode = {mode: _line_json(line, points, width) for mode, line in lines.items()}
+    return by_mode["line"] if "line" in lines else {"f_hz": lines["even"].f_hz[points], **by_mode}
 
 
-def lines_text(lines: Lines, points: Mask) -> list[str]:
+def lines_text(lines: Lines, points: Mask, width: float | None = None, *, with_flags: bool = True) -> list[str]:
     text = []
     for mode, line in lines.items():
         part = line.take(points)
-        columns = {
-            "Re Z0": part.z0.real,
-            "Im Z0": part.z0.imag,
-            "eps_eff": part.eps_eff,
-            "dB/mm": part.loss_db_per_mm,
-            "Q": part.q,
-        }
-        for title, values, scale in zip(
-            ("R ohm/mm", "L pH/mm", "G mS/mm", "C fF/mm"), part.rlgc, (1e-3, 1e9, 1, 1e12), strict=True
-        ):
-            columns[title] = values * scale
+        columns: dict[str, Real] = {}
+        for title, name in (("Re Z0", "z0"), ("eps_eff", "eps_eff"), ("dB/mm", "loss_db_per_mm"), ("Q", "q")):
+            columns[title] = getattr(part, name).real
+            if part.band95:
+                columns[f"+-{title}"] = part.band95[name].real
+            if name == "z0":
+                columns["Im Z0"] = part.z0.imag
+        columns |= {"SWF": part.slow_wave_factor} | ({"deg/mm2": part.phase_deg_per_mm2(width)} if width else {})
+        if not part.band95:  # there is room for one or the other
+            titles = ("R ohm/mm", "L pH/mm", "G mS/mm", "C fF/mm", "Rp ohm um")
+            scales = (1e-3, 1e9, 1, 1e12, 1e6)
+            columns |= {
+                title: each * scale
+                for title, each, scale in zip(titles, (*part.rlgc, part.rlrc[2]), scales, strict=True)
+            }
         known = {title: values for title, values in columns.items() if np.isfinite(values).any()}
-        text += [*_heading(mode), *table(part.f_hz, known, part.doubts), *flags_text(line.f_hz, line.doubts), ""]
+        text += [*_heading(mode), *table(part.f_hz, known, part.doubts)]
+        text += [*(flags_text(line.f_hz, line.doubts) if with_flags else ()), ""]
+    return text
+
+
+def reports_json(reports: Sequence[Report], points: Mask) -> list[dict[str, Any]]:
+    def at_points(details: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: value[points] if isinstance(value, np.ndarray) else value for name, value in details.items()}
+
+    return [asdict(report) | {"details": at_points(report.details)} for report in reports]
+
+
+def reports_text(reports: Sequence[Report]) -> list[str]:
+    text = []
+    for report in reports:
+        text += [*report.headlines(), *([f"  plane: {report.reference.plane}"] if len(reports) > 1 else [])]
+        width = max((len(each.name) for each in report.standards), default=0)
+        if width:
+            text.append(f"  {'':{width}}  residual  passivity  reciprocity")
+        for each in report.standards:
+            residual, passivity, reciprocity = (
+                "-" if np.isnan(value) else f"{value:.4f}" for value in astuple(each)[1:]
+            )
+            text.append(f"  {each.name:{width}}  {residual:>8}  {passivity:>9}  {reciprocity:>11}")
     return text
 
 

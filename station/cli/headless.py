@@ -53,10 +53,10 @@ class _Printer:
             case Analysed(result):
                 self.wafer.add(summary := Summary.of(result))
                 if not result.waiting:
-                    remarks = [
-                        text for text in (*result.reference.sentences(), *result.warnings) if text not in self._said
-                    ]
-                    self._said.update(remarks)
+                    remarks = [text for text in result.announcements if text not in self._said]
+                    for warning in (text for text in result.warnings if text not in self._said):
+                        warn(warning)
+                    self._said.update(remarks, result.warnings)
                     self.write(*(f"note: {text}" for text in remarks), f"result {summary}")
             case Progress(done, total, left) if left and done % _PROGRESS_EVERY == 0:
                 self.write(f"progress {done} of {total}, {duration(left)} left")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.inputs.touchstone import is_touchstone, read_network
+from analysis.inputs.files import is_network_file, read_networks
 from analysis.networks import describe_grid, impedance_is_known
 from station.cli.output import print_json, say, warn_all
 from station.store.contents import SKIPS, recipe_name
@@ -15,13 +15,14 @@ from station.store.reader import Run
 
 def describe_file(path: Path, as_json: bool) -> None:
     if path.suffix.lower() == ".toml":
-        raise InputError(f"{path}: info describes runs and Touchstone files; for a plan use `station check`")
-    content, text = _network(path) if is_touchstone(path.name) else _run(Run(path))
+        raise InputError(f"{path}: info describes runs and files of S-parameters; for a plan use `station check`")
+    content, text = _network(path) if is_network_file(path.name) else _run(Run(path))
     print_json(content) if as_json else say(*text)
 
 
 def _network(path: Path) -> tuple[dict[str, Any], list[str]]:
-    network = read_network(path)
+    networks = read_networks(path)
+    network = networks[0]
     known, comments = impedance_is_known(network), (network.comments or "").strip()
     content = {
         "ports": network.nports,
@@ -31,6 +32,8 @@ def _network(path: Path) -> tuple[dict[str, Any], list[str]]:
         "s_first": network.s[0],
         "z0_first": network.z0[0] if known else None,
         "comments": comments,
+        "networks": len(networks),
+        "biases": [each.params for each in networks if each.params],
     }
     references = ", ".join(dict.fromkeys(f"{np.real_if_close(z0).item():g}" for z0 in network.z0[0]))
     text = [
@@ -38,7 +41,7 @@ def _network(path: Path) -> tuple[dict[str, Any], list[str]]:
         f"Reference impedance: {f'{references} ohm' if known else 'unknown'}",
         *(f"! {line.strip()}".expandtabs() for line in comments.splitlines()[:12] if line.strip()),
     ]
-    return content, text
+    return content, text + [f"{len(networks)} blocks, from {network.name} to {networks[-1].name}"] * (len(networks) > 1)
 
 
 def _run(run: Run) -> tuple[dict[str, Any], list[str]]:

@@ -1,10 +1,10 @@
 """`station line`, `station model` and `station compare`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast, get_args
 
 import numpy as np
 import skrf
@@ -12,8 +12,9 @@ import skrf
 from analysis.arrays import Real
 from analysis.coupler import coupler_bandwidths
 from analysis.errors import InputError
-from analysis.extraction import extract_lines
-from analysis.inputs.touchstone import read_network
+from analysis.extraction import Z0Method
+from analysis.inputs.files import is_network_file, read_network
+from analysis.inputs.tables import validate
 from analysis.inputs.units import LENGTH, format_length
 from analysis.line import Line
 from analysis.modes import pairing_warnings, reorder_ports
@@ -34,6 +35,8 @@ from station.cli.output import (
 )
 from station.cli.runs import compare_run
 from station.cli.writing import require_free, write_network
+from station.plans.chain import Chain, Request, Solved
+from station.plans.standards import UncertaintyTable
 
 _MODEL_SWEEP = np.arange(1, 221) * 1e9
 _BANDWIDTH_POINTS = 400
@@ -42,7 +45,7 @@ _BANDWIDTH_POINTS = 400
 @dataclass(frozen=True)
 class _Measured:
     networks: list[skrf.Network]
-    lines: dict[str, Line]
+    lines: Mapping[str, Line]
     warnings: list[str]
 
     @property
@@ -54,17 +57,34 @@ class _Measured:
         return ("single-line", "two-line", "multiline")[min(len(self.networks), 3) - 1]
 
 
-def _measure(
-    files: Sequence[Path], lengths: Sequence[float], pairs: str | None, eps_estimate: float | None
-) -> _Measured:
+@dataclass(frozen=True)
+class Extraction:
+    """The options that `line` and `compare` share, as typed."""
+
+    lengths: Sequence[str]
+    pairs: str | None
+    eps_estimate: float | None
+    z0_method: str
+    uncertainty: Mapping[str, str | None]
+
+
+def in_order(network: skrf.Network, pairs: str | None) -> skrf.Network:
+    return network if pairs is None else reorder_ports(network, [int(port) for port in re.findall(r"\d+", pairs)])
+
+
+def _measure(files: Sequence[Path], options: Extraction, default_length: float | None = None) -> _Measured:
+    lengths = [LENGTH.parse(text) for text in options.lengths] or ([default_length] if default_length else [])
     if len(lengths) != len(files):
         raise InputError(
             f"give one --length for each file, like --length 450um: {len(files)} files, {len(lengths)} lengths"
         )
-    networks = [read_network(path) for path in files]
-    if pairs is not None:
-        networks = [reorder_ports(network, [int(port) for port in re.findall(r"\d+", pairs)]) for network in networks]
-    lines = extract_lines(networks, lengths, eps_estimate)
+    if options.z0_method not in get_args(Z0Method):
+        raise InputError(f"--z0-method must be one of {', '.join(get_args(Z0Method))}, not {options.z0_method!r}")
+    stated = {key: value for key, value in options.uncertainty.items() if value is not None}
+    scatter = validate(UncertaintyTable, stated, "the uncertainty").scatter if stated else None
+    networks = [in_order(read_network(path), options.pairs) for path in files]
+    request = Request(tuple(lengths), options.eps_estimate, cast(Z0Method, options.z0_method))
+    lines = Solved(Chain((), scatter), {}, {}).device(networks, request).lines
     warnings = simulation_warnings(networks) + [text for network in networks for text in pairing_warnings(network)]
     warnings += [
         f"{network.name}: its reference impedance is unknown, so there is no Z0; give the kit an [impedance]"
@@ -75,19 +95,16 @@ def _measure(
 
 
 def extract(
-    files: Sequence[Path],
-    lengths: Sequence[str] | None,
-    pairs: str | None,
-    eps_estimate: float | None,
-    at: Sequence[str] | None,
-    as_json: bool,
+    files: Sequence[Path], options: Extraction, width_text: str | None, at: Sequence[str] | None, as_json: bool
 ) -> None:
-    wanted = frequencies(at)
-    measured = _measure(files, [LENGTH.parse(text) for text in lengths or ()], pairs, eps_estimate)
+    wanted, width = frequencies(at), LENGTH.parse(width_text) if width_text else None
+    if width is not None and width <= 0:
+        raise InputError("--width must be greater than zero")
+    measured = _measure(files, options)
     f_hz, points = measured.f_hz, points_at(measured.f_hz, wanted)
     warnings = warn_all([*measured.warnings, *outside_sweep(f_hz, wanted)])
-    content = describe.lines_json(measured.lines, points) | {"method": measured.method, "warnings": warnings}
-    text = describe.lines_text(measured.lines, points)
+    content = describe.lines_json(measured.lines, points, width) | {"method": measured.method, "warnings": warnings}
+    text = describe.lines_text(measured.lines, points, width)
     network = measured.networks[0]
     if len(files) == 1 and network.nports == 4 and impedance_is_known(network):
         s = s_at(network, 50.0)
@@ -107,8 +124,12 @@ def predict_geometry(
     prediction = predict(geometry, wanted or _MODEL_SWEEP)
     f_hz, every = prediction.f_hz, np.arange(len(prediction.f_hz))
     elements = prediction.elements()
-    content = describe.lines_json(prediction.lines, every) | elements | {"warnings": warn_all(prediction.warnings)}
-    text = [*describe.lines_text(prediction.lines, every), *_circuit_text(prediction, elements), ""]
+    content = (
+        describe.lines_json(prediction.lines, every, geometry.width)
+        | elements
+        | {"warnings": warn_all(prediction.warnings)}
+    )
+    text = [*describe.lines_text(prediction.lines, every, geometry.width), *_circuit_text(prediction, elements), ""]
     if length is not None:
         s = prediction.s(length)
         content |= {"length": length, "z_ref": 50.0, "s": s}
@@ -147,28 +168,18 @@ def _circuit_text(prediction: Prediction, elements: dict[str, Any]) -> list[str]
     return text
 
 
-def compare_files(
-    paths: Sequence[Path],
-    lengths: Sequence[str] | None,
-    pairs: str | None,
-    eps_estimate: float | None,
-    at: Sequence[str] | None,
-    as_json: bool,
-) -> None:
+def compare_files(paths: Sequence[Path], options: Extraction, at: Sequence[str] | None, as_json: bool) -> None:
     geometries = [path for path in paths if path.suffix.lower() == ".toml"]
     files = [path for path in paths if path not in geometries]
-    if (
-        len(paths) == 1
-        and paths[0].suffix.lower() in (".h5", ".hdf5", ".spool")
-        and not (lengths or pairs or eps_estimate)
-    ):
-        compare_run(paths[0], at, as_json)
+    if len(paths) == len(files) == 1 and not is_network_file(files[0].name):
+        if options != Extraction((), None, None, "bridged", dict.fromkeys(options.uncertainty)):
+            raise InputError("a run is compared as its recipe says; change that with `station reanalyze --recipe`")
+        compare_run(files[0], at, as_json)
         return
     if len(geometries) != 1 or not files:
         raise InputError("give a GEOMETRY.toml and the Touchstone files to compare with it, or one RUN.h5 alone")
     geometry, wanted = read_geometry(geometries[0]), frequencies(at)
-    given = [LENGTH.parse(text) for text in lengths or ()] or ([geometry.length] if geometry.length else [])
-    measured = _measure(files, given, pairs, eps_estimate)
+    measured = _measure(files, options, geometry.length)
     if geometry.coupled != ("odd" in measured.lines):
         raise InputError(f"{geometries[0]}: kind {geometry.kind} does not suit {measured.networks[0].nports}-port data")
     prediction, points = predict_on(geometry, measured.f_hz), points_at(measured.f_hz, wanted)

@@ -1,5 +1,6 @@
 """`station run` and `station demo`."""
 
+import glob
 import sys
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -89,7 +90,7 @@ def _newest_interrupted(wafer: str) -> Path:
     names = {
         RunPaths.of(path).packed
         for suffix in ("h5", "h5.spool")
-        for path in Path().glob(f"{file_stem(wafer)}-*.{suffix}")
+        for path in Path().glob(f"{glob.escape(file_stem(wafer))}-*.{suffix}")
     }
     for path in sorted(names, reverse=True):
         with suppress(InputError):

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from analysis.arrays import Real
+from analysis.calibration.report import Report
 from analysis.coupler import coupler_bandwidths
 from analysis.errors import InputError
 from station.cli import describe
@@ -50,14 +52,15 @@ def _result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
     points = points_at(result.f_hz, wanted)
     content |= {"f_hz": result.f_hz[points], "s": result.s[points], "reference": result.reference}
     content |= describe.flags_json(result.f_hz, result.doubts, points)
+    content |= describe.bands_json(result.band95, points)
     content["checks"] = [
         {**check.limit.model_dump(), "value": check.value, "outcome": check.outcome} for check in result.checks
     ]
     if result.lines:
-        content["line"] = describe.lines_json(result.lines, points)
+        content["line"] = describe.lines_json(result.lines, points, result.width)
     if result.model:
         content["deviation_percent"] = describe.deviations_json(result.lines, result.model)
-    if "odd" in result.lines:
+    if result.role == "device" and result.s.shape[-1] == 4 and result.reference.z_ohm:
         content["coupler"] = describe.coupler_json(
             result.s[points], coupler_bandwidths(result.f_hz, result.s, result.spot_hz if result.limits else None)
         )
@@ -85,9 +88,12 @@ def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool)
     details: dict[int, list[str]] = {}
     references: dict[str, None] = {}
     warnings: dict[str, None] = {}
+    calibrations: dict[int, tuple[tuple[Report, ...], Real]] = {}  # the latest, by number of ports
 
     def collect(result: Result) -> None:
         warnings.update(dict.fromkeys([*result.warnings, *outside_sweep(result.f_hz, wanted)]))
+        if result.reports:
+            calibrations[result.measured_ports] = result.reports, result.f_hz
         if as_json:
             results[result.sweep] = _result_json(result, wanted)
         elif not (result.waiting or result.error):
@@ -101,18 +107,23 @@ def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool)
     warn_all(warnings)
     if not as_json:
         say(_title(run), *(line for each in done.wafer.all() for line in (str(each), *details.get(each.sweep, ()))))
-        say(*wafer_text(done.wafer), *references)
-        if done.analysis:
-            say(
-                f"Stored as analysis {done.analysis}"
-                if done.is_new
-                else f"Identical to analysis {done.analysis}, bit for bit"
-            )
+        say(
+            *wafer_text(done.wafer),
+            *(line for reports, _ in calibrations.values() for line in describe.reports_text(reports)),
+            *references,
+        )
+        if done.identical_to:
+            say(f"Identical to analysis {done.identical_to}, bit for bit")
+        if done.analysis != done.identical_to:
+            say(f"Stored as analysis {done.analysis}")
     return {
         "run": run.path,
         "simulated": run.header.simulated,
         "analysis": done.analysis,
-        "identical": bool(done.analysis) and not done.is_new,
+        "identical": done.identical_to is not None,
+        "calibrations": [
+            describe.reports_json(reports, points_at(f_hz, wanted)) for reports, f_hz in calibrations.values()
+        ],
         "verdicts": done.wafer.tally(),
         "results": [results[sweep] for sweep in sorted(results)],
         "warnings": list(warnings),

@@ -12,8 +12,8 @@ import skrf
 
 from analysis.doubts import describe_doubts
 from analysis.errors import InputError
+from analysis.inputs.files import is_network_file, parse_networks
 from analysis.inputs.text import read_bytes
-from analysis.inputs.touchstone import is_touchstone, parse_network
 from analysis.networks import SIMULATED_NOTE, UNKNOWN_IMPEDANCE_NOTE, is_simulated, make_network, one_ports
 from station.cli.output import print_json, say, warn
 from station.cli.writing import require_free, write_file, write_network
@@ -30,31 +30,37 @@ def import_files(paths: Sequence[Path], out: Path, as_json: bool) -> None:
     named, left_out = _collect(paths)
     with RunWriter(out, existing=False) as writer:
         faults: list[str] = []
-        simulated = False
-        for number, (name, path) in enumerate(named, 1):  # all are read first: half an import would mislead
+        structures, simulated = [], False
+        for name, path in named:  # all are read first: half an import would mislead
             try:
-                simulated |= is_simulated(_imported(number, name, path).network())
+                sweeps = _imported(name, path)
             except InputError as error:
                 faults += error.faults
+                continue
+            structures += [sweep.structure for sweep in sweeps]
+            simulated |= is_simulated(sweeps[0].network())
         if faults:
             raise InputError(*faults)
         try:
             writer.begin(
-                Header(uuid.uuid4().hex, literal(writer.path.stem), now(), SOFTWARE, simulated, len(named), {}, None)
+                Header(
+                    uuid.uuid4().hex, literal(writer.path.stem), now(), SOFTWARE, simulated, len(structures), {}, None
+                )
             )
-            for number, (name, path) in enumerate(named, 1):
-                writer.put(numbered(SWEEPS, number), _imported(number, name, path).to_record())
+            for number, sweep in enumerate((sweep for name, path in named for sweep in _imported(name, path)), 1):
+                writer.put(numbered(SWEEPS, number), sweep.to_record())
             writer.pack(complete=True)
         except BaseException:
             writer.discard()  # the files are still there to import again
             raise
     if as_json:
-        print_json(
-            {"run": writer.path, "sweeps": len(named), "structures": [name for name, _ in named], "left_out": left_out}
-        )
+        print_json({"run": writer.path, "sweeps": len(structures), "structures": structures, "left_out": left_out})
         return
-    say(*(f"Left out {path}: not a Touchstone file" for path in left_out))
-    say(f"Imported {len(named)} files into {writer.path}", f"Next: station reanalyze {writer.path} --recipe KIT.toml")
+    say(*(f"Left out {path}: neither Touchstone nor MDM" for path in left_out))
+    say(
+        f"Imported {len(structures)} sweeps into {writer.path}",
+        f"Next: station reanalyze {writer.path} --recipe KIT.toml",
+    )
 
 
 def _collect(paths: Sequence[Path]) -> tuple[list[tuple[str, Path]], list[Path]]:
@@ -65,33 +71,41 @@ def _collect(paths: Sequence[Path]) -> tuple[list[tuple[str, Path]], list[Path]]
             named.append((path.stem, path))
             continue
         for file in sorted(file for file in path.rglob("*") if file.is_file()):
-            if is_touchstone(file.name) and not file.name.startswith("._"):
+            if is_network_file(file.name) and not file.name.startswith("._"):
                 named.append((file.relative_to(path).with_suffix("").as_posix(), file))
             else:
                 left_out.append(file)
     if not named:
-        raise InputError(f"{', '.join(map(str, paths))}: there is no Touchstone file to import")
+        raise InputError(f"{', '.join(map(str, paths))}: there is no Touchstone or MDM file to import")
     counts = Counter(name for name, _ in named)
     named = [(literal(name if counts[name] == 1 else path.as_posix()), path) for name, path in named]
     return list(dict.fromkeys(named)), left_out
 
 
-def _imported(number: int, name: str, path: Path) -> Sweep:
-    data = read_bytes(path)
-    network = parse_network(data, str(path))
-    source = {
-        "file": path.name,
-        "sha256": hashlib.sha256(data).hexdigest(),
-        "comments": network.comments or "",
-        "waves": network.s_def,
-    }
-    z0 = None if np.all(network.z0 == 50) else network.z0
-    return Sweep(number, (0, 0), name, now(), network.f, network.s, z0=z0, source=source)
+def _imported(name: str, path: Path) -> list[Sweep]:
+    """Not yet numbered. The blocks of an MDM file get their bias added to the name, and as their settings."""
+    data, sweeps = read_bytes(path), []
+    for network in parse_networks(data, str(path)):
+        source = {
+            "file": path.name,
+            "sha256": hashlib.sha256(data).hexdigest(),
+            "comments": network.comments or "",
+            "waves": network.s_def,
+        }
+        structure, z0 = (
+            name + literal(network.name.removeprefix(path.stem)),
+            None if np.all(network.z0 == 50) else network.z0,
+        )
+        settings = {"bias": network.params} if network.params else {}
+        sweeps.append(Sweep(0, (0, 0), structure, now(), network.f, network.s, settings, z0=z0, source=source))
+    return sweeps
 
 
 def export_run(path: Path, out: Path, corrected: bool, force: bool, as_json: bool) -> None:
     run = Run(path)
     networks = list(_corrected(run) if corrected else _raw(run))
+    if not networks:
+        raise InputError(f"{run.path}: there is no {'corrected result' if corrected else 'sweep'} to write")
     # A plan may refer to files above its own folder; none may land outside `out`.
     plan_files = run.header.plan.files if run.header.plan else {}
     copies = {
@@ -129,7 +143,10 @@ def _raw(run: Run) -> Iterator[tuple[str, skrf.Network, list[str]]]:
 
 
 def _corrected(run: Run) -> Iterator[tuple[str, skrf.Network, list[str]]]:
-    for result in final_results(run, latest_recipe(run), warn):
+    recipe = latest_recipe(run)
+    if not recipe.calibrations:
+        raise InputError(f"{run.path}: has no calibration yet; give it one with `station reanalyze --recipe KIT.toml`")
+    for result in final_results(run, recipe, warn):
         where = f"{result.structure} on die {die_label(result.die)}"
         if result.error or result.waiting:
             warn(f"{where} is left out: {result.error or f'it needs {result.waiting}'}")

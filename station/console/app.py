@@ -75,7 +75,7 @@ class Console(App[None]):
         self._visiting: events.Visiting | None = None
         self._paused = False
         self._plotted: Shown | None = None
-        self._warned: set[str] = set()
+        self._said: set[str] = set()
 
     def observe(self, event: events.Event) -> None:
         """Called on the run's threads, and never waits for the screen."""
@@ -124,9 +124,10 @@ class Console(App[None]):
                 self.results.add(event)
                 if summary.verdict != "waiting":
                     self._write(str(summary), "" if summary.verdict == "pass" else VERDICT_STYLES[summary.verdict])
-                for warning in set(event.warnings) - self._warned:
-                    self._take(events.Notice(warning, is_warning=True))
-                self._warned.update(event.warnings)
+                for text in (*event.headlines, *event.warnings):
+                    if text not in self._said:
+                        self._take(events.Notice(text, is_warning=text in event.warnings))
+                    self._said.add(text)
             case events.Stored(sweep, die, structure):
                 self._write(f"stored {sweep} die {die_label(die)} {structure}", "dim")
             case events.Visiting():
@@ -169,9 +170,12 @@ class Console(App[None]):
         if control.stopping.is_set():
             return "STOPPING", "bold yellow"
         if self.prompt:
-            return "WAITING FOR YOU", "bold yellow"
+            return f"WAITING FOR YOU{', then pausing' * control.pausing}", "bold yellow"
         if self._paused or control.pausing:
-            return ("PAUSED, probes up; p resumes" if self._paused else "PAUSING after this sweep", "bold yellow")
+            return (
+                "PAUSED, probes up; p resumes" if self._paused else "PAUSING before the next landing",
+                "bold yellow",
+            )
         where = self._visiting
         return (f"MEASURING {where.structure} on die {die_label(where.die)}" if where else "STARTING"), "bold green"
 

@@ -30,6 +30,7 @@ class Shown:
     is_raw: bool
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    headlines: tuple[str, ...]  # of its calibration
 
     @classmethod
     def of(cls, result: Result) -> "Shown":
@@ -59,7 +60,8 @@ class Shown:
             ]
         flags = (f"? {sentence}" for sentence in describe_doubts(result.f_hz, result.all_doubts))
         notes = (*result.reference.sentences()[:2], *flags)
-        return cls(Summary.of(result), plots, bool(result.waiting or result.error), notes, result.warnings)
+        headlines = tuple(line for report in result.reports for line in report.headlines())
+        return cls(Summary.of(result), plots, bool(result.waiting or result.error), notes, result.warnings, headlines)
 
 
 def _trace(label: str, f_hz: Real, values: Real, doubts: Mask, model: Real | None) -> Trace:

@@ -90,6 +90,7 @@ def result_record(result: Result, recipe_digest: str) -> Record:
         "checks": json.dumps(checks),
         "warnings": json.dumps(result.warnings),
         "reference": json.dumps(asdict(result.reference)),
+        "tiers": json.dumps([{"method": each.method, **asdict(each.reference)} for each in result.reports]),
         "inputs": json.dumps(result.inputs),
         "recipe_sha256": recipe_digest,
         "software": SOFTWARE,
@@ -97,7 +98,9 @@ def result_record(result: Result, recipe_digest: str) -> Record:
     if result.error or result.waiting:
         return Record(attributes)
     arrays: dict[str, Any] = {"f_hz": result.f_hz, "s": result.s, "doubts": result.doubts}
+    arrays |= {f"band95/{name}": band for name, band in result.band95.items()}
     for mode, line in result.lines.items():
+        arrays |= {f"{mode}/band95/{name}": band for name, band in line.band95.items()}
         arrays |= {f"{mode}/{name}": getattr(line, name) for name in (*_LINE_ARRAYS, "doubts")}
     for mode, line in result.model.items():
         arrays |= {f"model/{mode}/{name}": getattr(line, name) for name in _LINE_ARRAYS}

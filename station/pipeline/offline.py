@@ -17,8 +17,8 @@ from station.store.writer import Busy, RunWriter
 @dataclass(frozen=True)
 class Reanalysis:
     wafer: WaferSummary
-    analysis: int | None  # where the run holds these results; None if they could not be stored
-    is_new: bool
+    analysis: int | None  # where the run holds these results; None if they were not stored
+    identical_to: int | None = None  # an earlier analysis with the very same results
 
 
 def analyse(run: Run, recipe: Recipe, warn: Callable[[str], None]) -> Iterator[Result]:
@@ -33,7 +33,7 @@ def final_results(run: Run, recipe: Recipe, warn: Callable[[str], None]) -> list
 
 
 def reanalyse(run: Run, recipe: Recipe, warn: Callable[[str], None], on_result: Callable[[Result], None]) -> Reanalysis:
-    """Add an analysis to the run, unless it holds the very same one or cannot be written just now."""
+    """Add an analysis to the run, unless its latest is the very same, nothing came of it, or it is busy."""
     wafer = WaferSummary()
     with ExitStack() as stack:
         try:
@@ -48,10 +48,11 @@ def reanalyse(run: Run, recipe: Recipe, warn: Callable[[str], None], on_result: 
             if stored:
                 stored.add(result)
         if stored is None:
-            return Reanalysis(wafer, None, is_new=False)
-        if twin := stored.twin():
+            return Reanalysis(wafer, None)
+        twin = stored.twin()
+        if set(wafer.tally()) <= {"error"} or [twin] == run.analyses()[-1:]:
             stored.abandon()
-            return Reanalysis(wafer, twin, is_new=False)
+            return Reanalysis(wafer, twin, twin)
         stored.commit()
         writer.pack(complete=run.complete)
-        return Reanalysis(wafer, stored.number, is_new=True)
+        return Reanalysis(wafer, stored.number, twin)

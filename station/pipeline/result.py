@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real, decibels, nearest
+from analysis.calibration.report import Report
 from analysis.calibration.result import Reference
 from analysis.coupler import coupler_curves
 from analysis.inputs.units import format_frequency
@@ -59,6 +60,10 @@ class Result:
     lines: Mapping[str, Line] = field(default_factory=dict)
     model: Mapping[str, Line] = field(default_factory=dict)
     model_s: Complex | None = None
+    band95: Mapping[str, Complex] = field(default_factory=dict)  # half-widths on "s", "s_db" and "s_deg"
+    measured_ports: int = 0  # those of `s`, unless it was assembled
+    width: float | None = None  # m, across the grounds, where a geometry gives it
+    reports: tuple[Report, ...] = ()  # on each tier of its calibration
     limits: tuple[Limit, ...] = ()
     warnings: tuple[str, ...] = ()
     waiting: str = ""  # for which other sweeps
@@ -91,6 +96,11 @@ class Result:
         if np.mean(self.all_doubts != 0) > 0.5:
             outcomes.add("doubtful")
         return next((verdict for verdict in WORST_FIRST if verdict in outcomes), "pass")
+
+    @property
+    def announcements(self) -> list[str]:
+        """What an operator should hear once about its calibration."""
+        return [*(line for report in self.reports for line in report.headlines()), *self.reference.sentences()]
 
     @property
     def spot_hz(self) -> float:

@@ -64,6 +64,8 @@ class Summary:
 
     def __str__(self) -> str:
         names = next((names for names in _HEADLINES if names[0] in self.figures), ())
+        if self.role != "device" and "even.eps_eff" in self.figures:
+            names = ("even.eps_eff", "odd.eps_eff", "even.z0", "odd.z0")
         quoted = ", ".join(
             f"{name} {self.value(name)}" for name in names if not np.isnan(self.figures.get(name, np.nan))
         )

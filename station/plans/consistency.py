@@ -7,10 +7,11 @@ from itertools import combinations
 
 from analysis.inputs.tables import suggestion
 from analysis.inputs.units import format_frequency, format_length
+from station.plans.chain import Chain
 from station.plans.figures import figure_names
+from station.plans.on_wafer import OnWafer
 from station.plans.tables import (
     SIMULATED,
-    CalibrationTable,
     Limit,
     ProberTable,
     Structure,
@@ -21,12 +22,12 @@ from station.plans.tables import (
     die_label,
 )
 
-Calibrations = Mapping[str, CalibrationTable | None]
+Chains = Mapping[str, Chain | None]  # by probe type
 _SAME_PLACE = 20e-6
 
 
 def analysis_faults(
-    subjects: Sequence[Subject | None], calibrations: Calibrations, limits: Sequence[Limit | None]
+    subjects: Sequence[Subject | None], chains: Chains, limits: Sequence[Limit | None]
 ) -> Iterator[str]:
     known = {subject.name: subject for subject in subjects if subject}
     whole = None not in subjects
@@ -34,51 +35,53 @@ def analysis_faults(
         if count > 1:
             yield f"structure: the name {name!r} is used {count} times"
     for subject in known.values():
-        yield from _subject_faults(subject, known, whole)
-    for probe, calibration in calibrations.items():
-        standards = [subject for subject in known.values() if subject.probe == probe and subject.is_standard]
-        if calibration and whole:
-            yield from (f"calibration.{probe}: {fault}" for fault in _standards_faults(probe, calibration, standards))
+        faults = [
+            *_geometry_faults(subject, known, chains.get(subject.probe)),
+            *(_partner_faults(subject, known, chains) if whole else ()),
+        ]
+        yield from (f"structure {subject.name!r}: {fault}" for fault in faults)
     for number, limit in enumerate(limits, 1):
         if limit and limit.structure in known:
             subject = known[limit.structure]
-            if limit.figure not in (names := figure_names(subject, calibrations.get(subject.probe))):
+            if limit.figure not in (names := figure_names(subject, chains.get(subject.probe))):
                 yield f"limit[{number}].figure: {subject.name} has no {limit.figure!r}; it has {', '.join(names)}"
         elif limit and whole:
             yield f"limit[{number}].structure: there is no {limit.structure!r}{suggestion(limit.structure, known)}"
 
 
-def _subject_faults(subject: Subject, known: Mapping[str, Subject], whole: bool) -> Iterator[str]:
-    where = f"structure {subject.name!r}"
-    coupled = subject.ports == 4 and (subject.role == "device" or subject.kind == "coupler")
-    if subject.geometry and subject.geometry.coupled != coupled:
-        wanted = "cs-cpw" if coupled else "s-cpw"
-        yield f"{where}: a {subject.role} under {subject.probe} probes needs a geometry of kind {wanted}"
-    if subject.two_line_with is None:
+def _geometry_faults(subject: Subject, known: Mapping[str, Subject], chain: Chain | None) -> Iterator[str]:
+    if subject.geometry is None or (subject.is_standard and chain is None):
         return
-    if (partner := known.get(subject.two_line_with)) is None:
-        if whole:
-            yield f"{where}: two_line_with names {subject.two_line_with!r}, which is not a structure"
-    elif partner.is_standard or partner.probe != subject.probe or partner.length in (None, subject.length):
-        yield f"{where}: two_line_with must name a device with the same probes and another length"
-    elif subject.geometry and partner.geometry and not subject.geometry.same_cross_section(partner.geometry):
-        yield f"{where}: the two-line method needs the same cross-section as {partner.name!r}"
+    tiers = [tier for tier in (chain.tiers if chain else ()) if any(use.name == subject.name for use in tier.uses)]
+    coupled = (
+        subject.is_four_port_device or subject.kind == ("coupler",) or any(tier.method.modes == 2 for tier in tiers)
+    )
+    if subject.geometry.coupled != coupled and (not subject.is_standard or any(tier.method.modes for tier in tiers)):
+        yield f"this {subject.role} needs a geometry of kind {'cs-cpw' if coupled else 's-cpw'}"
+    partner = known.get(subject.two_line_with or "")
+    if partner and partner.geometry and not subject.geometry.same_cross_section(partner.geometry):
+        yield f"the two-line method needs the same cross-section as {partner.name!r}"
 
 
-def _standards_faults(probe: str, calibration: CalibrationTable, standards: list[Subject]) -> Iterator[str]:
-    roles = Counter(standard.role for standard in standards)
-    if calibration.method == "instrument":
-        if standards:
-            yield f"the instrument's own calibration uses no standards; make {standards[0].name!r} a device"
-        return
-    if roles["thru"] != 1:
-        yield f'needs one structure with role = "thru", but there are {roles["thru"]}'
-    yield from (f'needs a structure with role = "{role}"' for role in ("line", "reflect") if not roles[role])
-    if roles["tie"] != (probe == "GSGSG"):
-        yield f'GSGSG needs one structure with role = "tie" and GSG none, but there are {roles["tie"]}'
-    lines = [standard for standard in standards if standard.role in ("thru", "line")]
-    if len(lines) > 1 and len({line.length for line in lines}) == 1:
-        yield "the thru and the lines all have the same length"
+def _partner_faults(subject: Subject, known: Mapping[str, Subject], chains: Chains) -> Iterator[str]:
+    for name in filter(None, (subject.two_line_with, *subject.assemble_with)):
+        if (partner := known.get(name)) is None:
+            yield f"there is no structure {name!r}{suggestion(name, known)}"
+        elif partner.is_standard or partner.probe != subject.probe or partner is subject:
+            yield f"its partner {name!r} must be another device with the same probes"
+        elif subject.two_line_with and partner.length in (None, subject.length):
+            yield "two_line_with must name a device of another length"
+    if subject.assemble_with and (chain := chains.get(subject.probe)):
+        if chain.assembly is None:
+            yield 'assemble_with needs a last tier with method = "assemble"'
+        elif len(chain.assembly.pairs) != 1 + len(subject.assemble_with):
+            yield f"it is the first of {len(chain.assembly.pairs)} pairs, so assemble_with must name each of the others"
+
+
+def unused_standards(structures: Sequence[Structure | None], chains: Chains) -> Iterator[str]:
+    for structure in filter(None, structures):
+        if structure.is_standard and (chain := chains.get(structure.probe)) and structure.name not in chain.names:
+            yield f"structure {structure.name!r}: no tier of calibration.{structure.probe} uses it; make it a device"
 
 
 def bench_faults(vna: VnaTable | None, prober: ProberTable | None) -> Iterator[str]:
@@ -87,7 +90,7 @@ def bench_faults(vna: VnaTable | None, prober: ProberTable | None) -> Iterator[s
 
 
 def layout_faults(
-    wafer: WaferTable | None, structures: Sequence[Structure | None], calibrations: Calibrations
+    wafer: WaferTable | None, structures: Sequence[Structure | None], calibrations: Mapping[str, OnWafer | None]
 ) -> Iterator[str]:
     valid = [structure for structure in structures if structure]
     if not structures:
@@ -117,18 +120,23 @@ def sweep_faults(sweep: SweepTable | None, limits: Sequence[Limit | None]) -> It
             yield f"limit[{number}].at: {format_frequency(limit.at)} is outside the sweep"
 
 
-def length_warnings(structures: Sequence[Structure], calibrations: Mapping[str, CalibrationTable]) -> Iterator[str]:
-    """Pad spans give a second opinion on lengths, as every structure has the thru's pads."""
-    thrus = {structure.probe: structure for structure in structures if structure.role == "thru"}
-    for structure in structures:
-        thru = thrus.get(structure.probe)
-        if thru is None or not structure.length or structure.role not in ("line", "device"):
+def length_warnings(subjects: Sequence[Subject], chains: Chains) -> dict[str, str]:
+    """By structure. Pad spans give a second opinion on lengths, as every structure has the thru's pads."""
+    warnings = {}
+    for subject in subjects:
+        chain = chains.get(subject.probe)
+        tiers = [tier for tier in (chain.tiers if chain else ()) if tier.having("thru") and not tier.method.defined]
+        if subject.is_standard:
+            tiers = [tier for tier in tiers if any(use.name == subject.name for use in tier.having("line"))]
+        thru = tiers[-1].having("thru")[0].standard if tiers else None
+        if not (chain and isinstance(thru, Subject) and thru.pad_span and thru.length is not None):
             continue
-        start = thru.length or 0.0 if structure.is_standard else -2 * calibrations[structure.probe].shift
-        implied = start + structure.pad_span - thru.pad_span
-        if abs(implied - structure.length) > 0.005 * structure.length:
-            between = "its pads" if structure.is_standard else "the reference planes"
-            yield (
-                f"structure {structure.name!r}: its pad_span leaves {format_length(implied)} between {between},"
-                f" but its length is {format_length(structure.length)}; unless it bends, its results will be wrong"
-            )
+        if subject.length and subject.pad_span and not subject.assemble_with:
+            implied = thru.length + subject.pad_span - thru.pad_span - (0 if subject.is_standard else 2 * chain.inset)
+            if abs(implied - subject.length) > 0.005 * subject.length:
+                between = "its pads" if subject.is_standard else "the reference planes"
+                warnings[subject.name] = (
+                    f"structure {subject.name!r}: its pad_span leaves {format_length(implied)} between {between},"
+                    f" but its length is {format_length(subject.length)}; unless it bends, its results will be wrong"
+                )
+    return warnings

@@ -1,10 +1,12 @@
 """The names of the figures that limits and wafer maps can use."""
 
 from analysis.coupler import CURVES
-from station.plans.tables import CalibrationTable, Subject
+from analysis.modes import MODES
+from station.plans.chain import Chain
+from station.plans.tables import Subject
 
 TWO_PORT_FIGURES = ("s21_db", "s11_db", "s12_db", "s22_db")
-LINE_FIGURES = ("eps_eff", "z0", "loss_db_per_mm", "q")
+LINE_FIGURES = ("eps_eff", "z0", "loss_db_per_mm", "q", "slow_wave_factor")
 MODEL_FIGURES = ("eps_eff_error_percent", "z0_error_percent", "loss_error_percent")
 
 
@@ -12,12 +14,14 @@ def mode_prefix(mode: str) -> str:
     return "" if mode == "line" else f"{mode}."
 
 
-def figure_names(subject: Subject, calibration: CalibrationTable | None) -> list[str]:
+def figure_names(subject: Subject, chain: Chain | None) -> list[str]:
+    """`chain` is that of the subject's probes, if it has a valid one."""
+    tiers = [tier for tier in (chain.tiers if chain else ()) if any(use.name == subject.name for use in tier.uses)]
     per_mode: tuple[str, ...] = ()
-    if subject.length is not None and subject.role != "tie":
+    if subject.length is not None and subject.role in ("device", "thru", "line"):
         per_mode = LINE_FIGURES + (MODEL_FIGURES if subject.geometry else ())
-    if calibration and calibration.impedance and calibration.impedance.source == "unknown":
+    if chain and not chain.impedance_is_known:
         per_mode = tuple(name for name in per_mode if not name.startswith("z0"))
-    modes = ("even", "odd") if subject.ports == 4 and not subject.is_standard else ("line",)
-    of_network = TWO_PORT_FIGURES if subject.ports == 2 else CURVES
-    return [*(mode_prefix(mode) + name for mode in modes for name in per_mode), *of_network]
+    coupled = subject.is_four_port_device or any(tier.method.modes == 2 for tier in tiers)
+    of_network = CURVES if subject.ports == 4 or subject.assemble_with else TWO_PORT_FIGURES
+    return [*(mode_prefix(mode) + name for mode in (MODES if coupled else ("line",)) for name in per_mode), *of_network]

@@ -1,27 +1,25 @@
 """Kit files: a calibration whose standards are files."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import skrf
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, model_validator
 
-from analysis.arrays import Complex, Real
-from analysis.calibration.impedance import LineImpedance
-from analysis.calibration.result import Calibration
-from analysis.calibration.trl import Reflect, Tie, multiline_trl
+from analysis.arrays import diagonal
 from analysis.errors import InputError
-from analysis.inputs.tables import Length, NonNegativeLength, Table
-from analysis.inputs.touchstone import parse_network
+from analysis.inputs.files import parse_network
+from analysis.inputs.tables import Key, Table
 from analysis.networks import make_network, one_ports, require_alike
-from models.shunt import solve_electric
-from station.plans.parts import Parts, with_geometries
+from station.plans.chain import Chain, Solved
+from station.plans.methods import METHODS, ROLES, TierSpec, Use, chain_faults
+from station.plans.parts import Parts, with_files
 from station.plans.sources import Sources, beside
-from station.plans.tables import ImpedanceTable, TrlOptions
+from station.plans.standards import Standard
 
-METHODS = ("multiline-trl", "trl")
+SWITCH_TERMS = "switch terms"  # the role of such a file
+_NO_SWITCH_TERMS = "none"
 
 
 def _switch_files(value: object) -> object:
@@ -33,17 +31,18 @@ def _switch_files(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
-class _LineEntry(Table):
-    file: str
-    length: NonNegativeLength
+class _Switch(Table):
+    switch_terms: Annotated[tuple[str, ...], BeforeValidator(_switch_files)] = ()
 
 
-class _ReflectEntry(Table):
+class _Entry(Standard):
     file: str | None = None
     port1: str | None = None
     port2: str | None = None
-    kind: Literal["short", "open"]
-    offset: Length = 0.0
+
+    @property
+    def files(self) -> list[str]:
+        return [file for file in (self.file, self.port1, self.port2) if file]
 
     @model_validator(mode="after")
     def _names_its_data(self) -> Self:
@@ -52,119 +51,102 @@ class _ReflectEntry(Table):
         return self
 
 
-class _TieEntry(Table):
-    file: str
-    kind: Literal["loop", "coupler"]
-    length: NonNegativeLength  # pad to pad, roughly
-
-
-class _KitTable(TrlOptions):
-    method: str
-    line: Annotated[tuple[_LineEntry, ...], Field(min_length=2)]
-    reflect: Annotated[tuple[_ReflectEntry, ...], Field(min_length=1)]
-    tie: _TieEntry | None = None
-    switch_terms: Annotated[tuple[str, ...], BeforeValidator(_switch_files)] = ()
-
-
 @dataclass(frozen=True)
 class Kit:
-    calibration: Calibration
-    lines: tuple[skrf.Network, ...]  # raw
-    roles: dict[str, str]  # of each file, by its reference
+    solved: Solved
+    ports: int
+    names: dict[str, str]  # of the standard that each file is, by the file's reference
+    roles: dict[str, str]  # likewise; these include the switch terms
+    warnings: tuple[str, ...]
+
+
+def is_kit(content: dict[str, Any]) -> bool:
+    return "method" in content or "tier" in content
 
 
 def read_kit(sources: Sources, reference: str) -> Kit:
     """Read a kit and solve it."""
-    label = sources.label(reference)
-    content = with_geometries(sources.toml(reference), sources, reference)
-    if str(content.get("method")).strip().lower() not in METHODS:
-        found = f"is {content['method']!r}" if "method" in content else "is missing"
-        raise InputError(f"{label}: method: {found}; it must be one of {', '.join(METHODS)}")
-    parts = Parts(label)
-    kit = parts.table(_KitTable, content)
-    if kit is None:
-        raise InputError(*parts.faults)
+    parts = Parts(sources.label(reference))
+    content = with_files(sources.toml(reference), sources, reference)
+    uncertainty = parts.uncertainty(content.pop("uncertainty", None))
+    read = [_tier(parts, entry, key) for entry, key in parts.tier_entries(content)]
+    parts.raise_faults()
+    tiers = [(spec, switch) for spec, switch in read if spec]
+    chain = Chain(tuple(spec for spec, _ in tiers), uncertainty)
+    parts.add(chain_faults(chain.tiers, None))
 
-    roles = {line.file: "line" for line in kit.line} | {kit.line[0].file: "thru"}
-    roles |= {file: "reflect" for entry in kit.reflect for file in (entry.file, entry.port1, entry.port2) if file}
-    roles |= dict.fromkeys(kit.switch_terms, "switch terms") | ({kit.tie.file: "tie"} if kit.tie else {})
-    networks = {}
+    entries = {use.name: use.standard for spec in chain.tiers for use in spec.uses if isinstance(use.standard, _Entry)}
+    roles = {file: use.role for spec in chain.tiers for use in spec.uses for file in entries[use.name].files}
+    roles |= {file: SWITCH_TERMS for _, switch in tiers for file in switch if file != _NO_SWITCH_TERMS}
+    files = {}
     for file in roles:
         try:
-            networks[file] = parse_network(
-                sources.read(beside(reference, file)), sources.label(beside(reference, file))
-            )
+            files[file] = parse_network(sources.read(beside(reference, file)), sources.label(beside(reference, file)))
         except InputError as error:
             parts.add(error.faults)
     parts.raise_faults()
 
-    lines = tuple(networks[line.file] for line in kit.line)
     try:
-        calibration = solve_trl(
-            kit,
-            lines,
-            [line.length for line in kit.line],
-            [Reflect(_reflect_network(entry, networks), entry.kind, entry.offset) for entry in kit.reflect],
-            Tie(networks[kit.tie.file], kit.tie.kind, kit.tie.length) if kit.tie else None,
-            _switch_terms([networks[file] for file in kit.switch_terms]),
-        )
+        networks = {name: _standard([files[file] for file in entry.files]) for name, entry in entries.items()}
+        switch_terms = {
+            place: _switch_terms([files[file] for file in switch])
+            for place, (_, switch) in enumerate(tiers)
+            if switch and switch[0] in files
+        }
+        solved = Solved(chain, networks, switch_terms)
     except InputError as error:
-        raise InputError(f"{label}: {error}") from None
-    return Kit(calibration, lines, {beside(reference, file): role for file, role in roles.items()})
-
-
-def solve_trl(
-    options: TrlOptions,
-    lines: Sequence[skrf.Network],
-    lengths: Sequence[float],
-    reflects: Sequence[Reflect],
-    tie: Tie | None,
-    switch_terms: Sequence[skrf.Network] | None,
-) -> Calibration:
-    """The one path from a kit's or a plan's options to a calibration."""
-    impedance = options.impedance or ImpedanceTable(source="unknown")
-    return multiline_trl(
-        lines,
-        lengths,
-        reflects,
-        eps_estimate=options.eps_estimate,
-        switch_terms=switch_terms,
-        tie=tie,
-        shift=options.shift,
-        impedance=_line_impedance(impedance),
-        z_ref=impedance.renormalize_to,
+        raise InputError(*(f"{sources.label(reference)}: {fault}" for fault in error.faults)) from None
+    warnings = solved.warnings
+    if chain.tiers[0].method.switched and not tiers[0][1]:
+        warnings.append(
+            f'the kit has no switch_terms, without which raw data comes out wrong; if the VNA has corrected the data, say switch_terms = "{_NO_SWITCH_TERMS}"'
+        )
+    return Kit(
+        solved,
+        solved.calibration.ports if solved.calibration else 2,
+        {beside(reference, entry.file): name for name, entry in entries.items() if entry.file},
+        {beside(reference, file): role for file, role in roles.items()},
+        tuple(warnings),
     )
 
 
-def _line_impedance(table: ImpedanceTable) -> LineImpedance | None:
-    if table.z0 is not None:
-        return LineImpedance.stated(table.z0)
-    if table.capacitance is not None:
-        return LineImpedance.from_capacitance(table.capacitance)
-    if table.geometry is None:
-        return None
-    shunt = solve_electric(table.geometry).modes["line"]
-
-    def z0(f_hz: Real, gamma: Complex) -> Complex:
-        return gamma / shunt.admittance(f_hz)
-
-    return LineImpedance(
-        f"from the measured gamma and a modelled capacitance of {shunt.capacitance * 1e12:.1f} pF/m", z0
+def _tier(parts: Parts, content: dict[str, Any], key: Key) -> tuple[TierSpec | None, tuple[str, ...]]:
+    """The tier, and its switch terms' files."""
+    content = {"load" if name == "match" else name: value for name, value in content.items()}
+    options = parts.tier(
+        {name: value for name, value in content.items() if name not in (*ROLES, "switch_terms")}, key, ROLES
     )
+    if options is None:
+        return None, ()
+    switch = parts.table(_Switch, {name: content[name] for name in ("switch_terms",) if name in content}, *key)
+    uses = []
+    for role in (role for role in ROLES if role in content):
+        listed = isinstance(content[role], list)
+        for index, written in enumerate(content[role] if listed else [content[role]]):
+            where = (*key, role, index) if listed else (*key, role)
+            if entry := parts.table(_Entry, {"file": written} if isinstance(written, str) else written, *where):
+                uses.append(Use(role, " and ".join(entry.files), entry))
+    method = METHODS[options.method]
+    if method.modes and "thru" not in content and uses and uses[0].role == "line":  # the first line is the thru
+        uses[0] = Use("thru", uses[0].name, uses[0].standard)
+    files = switch.switch_terms if switch else ()
+    if files not in ((), (_NO_SWITCH_TERMS,)) and not (method.switched or options.method == "per-mode-trl"):
+        parts.add([f"{options.method}: takes no switch_terms"])
+    return TierSpec(options, tuple(uses)), files
 
 
-def _reflect_network(entry: _ReflectEntry, networks: dict[str, skrf.Network]) -> skrf.Network:
-    if entry.file:
-        return networks[entry.file]
-    sides = [networks[str(entry.port1)], networks[str(entry.port2)]]
-    require_alike(sides)
-    if sides[0].nports != 1:
-        raise InputError(f"{sides[0].name}: port1 and port2 take 1-port files; give a 2-port file as file")
-    s = np.concatenate([side.s for side in sides], axis=1) * np.eye(2)
-    return make_network(sides[0].f, s, np.hstack([side.z0 for side in sides]), sides[0].name)
+def _standard(files: list[skrf.Network]) -> skrf.Network:
+    """One file, or the 1-port files of both ports."""
+    if len(files) == 1:
+        return files[0]
+    require_alike(files)
+    if files[0].nports != 1:
+        raise InputError(f"{files[0].name}: port1 and port2 take 1-port files; give a 2-port file as file")
+    reflections = np.hstack([side.s[:, 0] for side in files])
+    return make_network(files[0].f, diagonal(reflections), np.hstack([side.z0 for side in files]), files[0].name)
 
 
-def _switch_terms(networks: list[skrf.Network]) -> list[skrf.Network] | None:
+def _switch_terms(networks: list[skrf.Network]) -> list[skrf.Network]:
     if len(networks) == 1 and (both := networks[0]).nports == 2:  # forward in S21, reverse in S12
         return one_ports(both.f, both.s[:, [0, 1], [1, 0]], both.name)
-    return networks or None
+    return networks

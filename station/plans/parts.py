@@ -1,38 +1,44 @@
 """Validating a file table by table, so that one fault does not hide the others."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from analysis.errors import InputError
-from analysis.inputs.tables import Table, suggestion, validate
+from analysis.inputs.tables import Key, Table, key_path, suggestion, validate
+from analysis.uncertainty import Scatter
 from models.geometry import parse_geometry
+from station.plans.methods import METHODS
 from station.plans.sources import Sources, beside
-from station.plans.tables import PROBE_PORTS, CalibrationTable
+from station.plans.standards import NetworkFile, TierTable, UncertaintyTable
 
 T = TypeVar("T", bound=Table)
+_FILE_KEYS: dict[str, Callable[[bytes, str], object]] = {"geometry": parse_geometry} | dict.fromkeys(
+    ("data", "left", "right"), NetworkFile
+)
 
 
 @dataclass(frozen=True)
 class _Unreadable:
-    """Stands where a geometry file's content would."""
+    """Stands where a file's content would."""
 
     faults: tuple[str, ...]
 
 
-def with_geometries(content: Any, sources: Sources, owner: str) -> Any:
-    """`content`, with each `geometry = "path"` replaced by what that file holds."""
+def with_files(content: Any, sources: Sources, owner: str) -> Any:
+    """`content`, with each path such as `geometry = "line.toml"` replaced by what that file holds."""
     if isinstance(content, list):
-        return [with_geometries(entry, sources, owner) for entry in content]
+        return [with_files(entry, sources, owner) for entry in content]
     if not isinstance(content, dict):
         return content
-    resolved = {key: with_geometries(value, sources, owner) for key, value in content.items()}
-    if isinstance(written := content.get("geometry"), str):
-        reference = beside(owner, written)
-        try:
-            resolved["geometry"] = parse_geometry(sources.read(reference), sources.label(reference))
-        except InputError as error:
-            resolved["geometry"] = _Unreadable(error.faults)
+    resolved = {key: with_files(value, sources, owner) for key, value in content.items()}
+    for key, parse in _FILE_KEYS.items():
+        if isinstance(written := content.get(key), str):
+            reference = beside(owner, written)
+            try:
+                resolved[key] = parse(sources.read(reference), sources.label(reference))
+            except InputError as error:
+                resolved[key] = _Unreadable(error.faults)
     return resolved
 
 
@@ -54,9 +60,11 @@ class Parts:
         if self._faults:
             raise InputError(*self._faults)
 
-    def only_keys(self, content: Mapping[str, Any], known: Iterable[str]) -> None:
+    def only_keys(self, content: Mapping[str, Any], known: Iterable[str], within: Key = ()) -> None:
         known = list(known)
-        self.add(f"{key}: unknown key{suggestion(key, known)}" for key in content if key not in known)
+        self.add(
+            f"{key_path([*within, key])}: unknown key{suggestion(key, known)}" for key in content if key not in known
+        )
 
     def table(self, table: type[T], content: Any, *key: str | int) -> T | None:
         if content is None:
@@ -67,7 +75,10 @@ class Parts:
         try:
             return validate(table, content, self._name, key)
         except InputError as error:
-            self._faults.update(dict.fromkeys(f for f in error.faults if not (unreadable and "geometry: " in f)))
+            echoes = tuple(f"{name}: " for name in _FILE_KEYS) if unreadable else ()
+            self._faults.update(
+                dict.fromkeys(fault for fault in error.faults if not any(map(fault.__contains__, echoes)))
+            )
             return None
 
     def tables(self, table: type[T], content: Any, key: str) -> list[T | None]:
@@ -76,18 +87,37 @@ class Parts:
             return [None]
         return [self.table(table, entry, key, index) for index, entry in enumerate(content)]
 
-    def calibrations(self, content: Any) -> dict[str, CalibrationTable | None]:
-        if not isinstance(content, dict) or any(probe.upper() not in PROBE_PORTS for probe in content):
-            self.add(["calibration: name the probes it is for, as [calibration.GSG] or [calibration.GSGSG]"])
-            return dict.fromkeys(PROBE_PORTS)
-        return {
-            probe.upper(): self.table(CalibrationTable, entry, "calibration", probe) for probe, entry in content.items()
-        }
+    def uncertainty(self, content: Any, *within: str) -> Scatter | None:
+        table = None if content is None else self.table(UncertaintyTable, content, *within, "uncertainty")
+        return table.scatter if table else None
+
+    def tier_entries(self, content: dict[str, Any], *within: str) -> list[tuple[dict[str, Any], Key]]:
+        """A calibration is one tier, or a list of them under `tier`. Each comes with its place in the file."""
+        if "tier" not in content:
+            return [(content, within)]
+        self.only_keys(content, ["tier"], within)
+        tiers = content["tier"]
+        if not isinstance(tiers, list) or not tiers or not all(isinstance(entry, dict) for entry in tiers):
+            self.add([f"write each tier in double brackets, as [[{key_path([*within, 'tier'])}]]"])
+            return []
+        return [(entry, (*within, "tier", index)) for index, entry in enumerate(tiers)]
+
+    def tier(self, content: dict[str, Any], key: Key, other_keys: Iterable[str]) -> TierTable | None:
+        """`other_keys` are those that the caller has taken out, for suggesting in place of a misspelt one."""
+        method = str(content.get("method")).strip().lower()
+        if method not in METHODS:
+            found = f"is {content['method']!r}{suggestion(method, METHODS)}" if "method" in content else "is missing"
+            self.add([f"{key_path([*key, 'method'])}: {found}; the methods are {', '.join(METHODS)}"])
+            return None
+        self.only_keys(content, [*TierTable.model_fields, *other_keys], key)
+        known = {name: value for name, value in content.items() if name in TierTable.model_fields}
+        table = self.table(TierTable, known | {"method": method}, *key)
+        return table if len(known) == len(content) else None
 
 
 def _unreadable_in(content: Any) -> Iterable[_Unreadable]:
     if isinstance(content, _Unreadable):
         yield content
-    elif isinstance(content, dict):
-        for value in content.values():
+    elif isinstance(content, dict | list):
+        for value in content.values() if isinstance(content, dict) else content:
             yield from _unreadable_in(value)

@@ -7,19 +7,10 @@ from typing import Any
 from analysis.errors import InputError
 from drivers.vna import SweepSetup
 from station.plans import consistency
-from station.plans.parts import Parts, with_geometries
+from station.plans.on_wafer import OnWafer, read_calibrations
+from station.plans.parts import Parts, with_files
 from station.plans.sources import Sources
-from station.plans.tables import (
-    CalibrationTable,
-    Die,
-    Limit,
-    ProberTable,
-    SimulationTable,
-    Structure,
-    SweepTable,
-    VnaTable,
-    WaferTable,
-)
+from station.plans.tables import Die, Limit, ProberTable, SimulationTable, Structure, SweepTable, VnaTable, WaferTable
 
 _KEYS = ("vna", "prober", "sweep", "wafer", "structure", "calibration", "limit", "simulation")
 
@@ -31,14 +22,15 @@ class Plan:
     sweep: SweepTable
     wafer: WaferTable
     structures: tuple[Structure, ...]
-    calibrations: Mapping[str, CalibrationTable]  # by probe type
+    calibrations: Mapping[str, OnWafer]  # by probe type
     limits: tuple[Limit, ...]
     simulation: SimulationTable
     sources: Sources
 
     @property
     def warnings(self) -> list[str]:
-        return list(consistency.length_warnings(self.structures, self.calibrations))
+        chains = {probe: calibration.chain for probe, calibration in self.calibrations.items()}
+        return list(consistency.length_warnings(self.structures, chains).values())
 
     @property
     def setups(self) -> dict[str, SweepSetup]:
@@ -64,7 +56,7 @@ class Plan:
             "sweep": self.sweep.model_dump(),
             "wafer": self.wafer.model_dump(),
             "structure": {structure.name: structure.model_dump() for structure in self.structures},
-            "calibration": {probe: table.model_dump() for probe, table in self.calibrations.items()},
+            "calibration": {probe: _calibration_content(each) for probe, each in self.calibrations.items()},
             "limit": {number: limit.model_dump() for number, limit in enumerate(self.limits, 1)},
             "simulation": self.simulation.model_dump(),
         }
@@ -81,9 +73,7 @@ class Draft:
     plan: Plan | None
 
 
-def sweep_setups(
-    vna: VnaTable, sweep: SweepTable, calibrations: Mapping[str, CalibrationTable | None]
-) -> dict[str, SweepSetup]:
+def sweep_setups(vna: VnaTable, sweep: SweepTable, calibrations: Mapping[str, OnWafer | None]) -> dict[str, SweepSetup]:
     return {
         probe: SweepSetup(
             sweep.start,
@@ -92,7 +82,7 @@ def sweep_setups(
             sweep.if_bandwidth,
             sweep.power,
             vna.ports.of(probe),
-            corrected=calibration.method == "instrument",
+            corrected=not calibration.is_raw,
         )
         for probe, calibration in calibrations.items()
         if calibration
@@ -100,21 +90,23 @@ def sweep_setups(
 
 
 def read_draft(sources: Sources) -> Draft:
-    content = with_geometries(sources.toml(sources.main), sources, sources.main)
+    content = with_files(sources.toml(sources.main), sources, sources.main)
     parts = Parts(sources.label(sources.main))
     parts.only_keys(content, _KEYS)
     vna = parts.table(VnaTable, content.get("vna"), "vna")
     prober = parts.table(ProberTable, content.get("prober"), "prober")
     sweep = parts.table(SweepTable, content.get("sweep"), "sweep")
     wafer = parts.table(WaferTable, content.get("wafer"), "wafer")
-    calibrations = parts.calibrations(content.get("calibration", {}))
     structures = parts.tables(Structure, content.get("structure", []), "structure")
+    calibrations = read_calibrations(parts, content.get("calibration", {}), structures)
+    chains = {probe: calibration.chain if calibration else None for probe, calibration in calibrations.items()}
     limits = parts.tables(Limit, content.get("limit", []), "limit")
     simulation = parts.table(SimulationTable, content.get("simulation", {}), "simulation")
 
     parts.add(consistency.bench_faults(vna, prober))
     parts.add(consistency.layout_faults(wafer, structures, calibrations))
-    parts.add(consistency.analysis_faults(structures, calibrations, limits))
+    parts.add(consistency.analysis_faults(structures, chains, limits))
+    parts.add(consistency.unused_standards(structures, chains))
     parts.add(consistency.sweep_faults(sweep, limits))
 
     setups = sweep_setups(vna, sweep, calibrations) if vna and sweep else {}
@@ -140,6 +132,14 @@ def read_plan(sources: Sources) -> Plan:
     if draft.plan is None:
         raise InputError(*draft.faults)
     return draft.plan
+
+
+def _calibration_content(calibration: OnWafer) -> dict[str, Any]:
+    tiers = {
+        f"tier[{number}]": tier.options.model_dump() | {"standards": [use.name for use in tier.uses]}
+        for number, tier in enumerate(calibration.chain.tiers, 1)
+    }
+    return {"die": calibration.die, "uncertainty": calibration.chain.scatter, **tiers}
 
 
 def _flatten(content: Any, key: str = "") -> Iterator[tuple[str, Any]]:

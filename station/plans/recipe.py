@@ -2,91 +2,105 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from analysis.calibration.result import Calibration
 from analysis.errors import InputError
 from analysis.inputs.tables import suggestion
 from station.plans import consistency
-from station.plans.kit import read_kit
-from station.plans.parts import Parts, with_geometries
-from station.plans.plan import read_plan
+from station.plans.chain import Chain
+from station.plans.kit import Kit, is_kit, read_kit
+from station.plans.on_wafer import OnWafer, read_calibrations
+from station.plans.parts import Parts, with_files
+from station.plans.plan import Plan, read_plan
 from station.plans.sources import Sources, beside
-from station.plans.tables import PROBE_PORTS, CalibrationTable, Die, Limit, Subject
+from station.plans.standards import Standard
+from station.plans.tables import PROBE_PORTS, Limit, Subject
 
 _KEYS = ("kit", "calibration", "structure", "limit")
-_PLACEMENT = ("position", "pad_span")
-
-
-@dataclass(frozen=True)
-class OnWafer:
-    """A calibration from standards among the run's own sweeps."""
-
-    table: CalibrationTable
-    die: Die
-    standards: tuple[Subject, ...]
 
 
 @dataclass(frozen=True)
 class Recipe:
     subjects: Mapping[str, Subject]
-    calibrations: Mapping[int, OnWafer | Calibration]  # by number of ports
+    calibrations: Mapping[int, OnWafer | Kit]  # by number of ports
     limits: tuple[Limit, ...]
-    kit_roles: Mapping[str, str]  # by the SHA-256 of each kit file, to know it again among imported sweeps
+    kit_files: Mapping[str, str]  # references by SHA-256, to know a kit's files again among imported sweeps
+    warnings: Mapping[str, str]  # by structure
     sources: Sources | None  # of the recipe file; None where the plan stands unchanged
     digest: str
 
 
-def read_recipe(plan: Sources | None, changes: Sources | None, imported: frozenset[str] = frozenset()) -> Recipe:
-    """The plan's recipe with a recipe file or a kit laid over it. `imported` names a run's own structures."""
-    content: dict[str, Any] = {}
-    first_die: Die = (0, 0)
-    if plan is not None:
-        first_die = read_plan(plan).wafer.dies[0]
-        content = with_geometries(plan.toml(plan.main), plan, plan.main)
+def read_recipe(stored: Sources | None, changes: Sources | None, imported: frozenset[str] = frozenset()) -> Recipe:
+    """A run's `stored` plan with a recipe file or a kit laid over it. `imported` names a run's own structures."""
+    plan, content = None, {}
+    if stored is not None:
+        plan, content = read_plan(stored), with_files(stored.toml(stored.main), stored, stored.main)
         content["structure"] = [
-            {key: value for key, value in entry.items() if key not in _PLACEMENT} for entry in content["structure"]
+            {key: value for key, value in entry.items() if key != "position"} for entry in content["structure"]
         ]
-    owner = changes or plan
+    owner = changes or stored
     parts = Parts(owner.label(owner.main) if owner else "")
-    kit = None
-    if changes is not None:
-        written = changes.toml(changes.main)
-        if "method" in written:
-            kit = read_kit(changes, changes.main)
-        else:
-            parts.only_keys(written, _KEYS)
-            if "kit" in written:
-                kit = read_kit(changes, beside(changes.main, str(written["kit"])))
-            content = _overlay(content, with_geometries(written, changes, changes.main), imported, parts)
+    kit, written = None, {}
+    if changes is not None and is_kit(changes.toml(changes.main)):
+        kit = read_kit(changes, changes.main)
+    elif changes is not None:
+        written = with_files(changes.toml(changes.main), changes, changes.main)
+        parts.only_keys(written, _KEYS)
+        kit = read_kit(changes, beside(changes.main, str(written["kit"]))) if "kit" in written else None
+        content = _overlay(content, written, imported, parts)
 
-    subjects = parts.tables(Subject, content.get("structure", []), "structure")
-    tables = parts.calibrations(content.get("calibration", {}))
+    read = parts.tables(Subject, content.get("structure", []), "structure")
+    on_wafer = read_calibrations(parts, content.get("calibration", {}), read)
     limits = parts.tables(Limit, content.get("limit", []), "limit")
-    parts.add(consistency.analysis_faults(subjects, tables, limits))
+    chains = {probe: each.chain if each else None for probe, each in on_wafer.items()}
+    chains |= {probe: kit.solved.chain for probe, ports in PROBE_PORTS.items() if kit and kit.ports == ports}
+    parts.add(consistency.analysis_faults(read, chains, limits))
     parts.raise_faults()
 
-    known = {subject.name: subject for subject in subjects if subject}
-    calibrations: dict[int, OnWafer | Calibration] = {
-        PROBE_PORTS[probe]: OnWafer(
-            table,
-            table.die or first_die,
-            tuple(each for each in known.values() if each.probe == probe and each.is_standard),
-        )
-        for probe, table in tables.items()
-        if table and table.method != "instrument"
+    subjects = {subject.name: subject for subject in read if subject}
+    restated = {entry["name"].strip() for entry in written.get("structure", []) if "length" in entry}
+    stale = _stale_lengths(plan, subjects, chains, restated) if plan else {}
+    subjects |= {name: subjects[name].model_copy(update={"length": None}) for name in stale}
+    first_die = plan.wafer.dies[0] if plan else (0, 0)
+    calibrations: dict[int, OnWafer | Kit] = {
+        PROBE_PORTS[probe]: replace(each, die=each.die or first_die) for probe, each in on_wafer.items() if each
     }
-    roles = {}
-    if kit and changes:
-        calibrations[kit.calibration.ports] = kit.calibration
-        roles = {hashlib.sha256(changes.read(file)).hexdigest(): role for file, role in kit.roles.items()}
-    digest = hashlib.sha256("".join(each.digest for each in (plan, changes) if each).encode()).hexdigest()
-    return Recipe(known, calibrations, tuple(filter(None, limits)), roles, changes, digest)
+    return Recipe(
+        subjects,
+        calibrations | ({kit.ports: kit} if kit else {}),
+        tuple(filter(None, limits)),
+        {hashlib.sha256(changes.read(file)).hexdigest(): file for file in kit.roles} if kit and changes else {},
+        consistency.length_warnings(list(subjects.values()), chains) | stale,
+        changes,
+        hashlib.sha256("".join(each.digest for each in (stored, changes) if each).encode()).hexdigest(),
+    )
+
+
+def _stale_lengths(
+    plan: Plan, subjects: Mapping[str, Subject], chains: Mapping[str, Chain | None], restated: set[str]
+) -> dict[str, str]:
+    """Devices whose length in the plan was measured between other planes than this recipe's."""
+    stale = {}
+    for planned in plan.structures:
+        subject, chain = subjects[planned.name], chains.get(planned.probe)
+        was = 0.0 if planned.is_standard else plan.calibrations[planned.probe].chain.inset
+        if (
+            chain
+            and subject.length
+            and not subject.is_standard
+            and subject.name not in restated
+            and abs(chain.inset - was) > 1e-9
+        ):
+            stale[subject.name] = (
+                f"structure {subject.name!r}: its length in the plan is not between this recipe's reference planes,"
+                " so it gets no line parameters; give its length in the recipe"
+            )
+    return stale
 
 
 def _overlay(base: dict[str, Any], changes: dict[str, Any], imported: frozenset[str], parts: Parts) -> dict[str, Any]:
-    """Structures merge by name and calibrations by probe type, key by key; limits are replaced as a whole."""
+    """Structures merge by name. A calibration merges key by key, unless it names a method or tiers of its own."""
     structures = {entry["name"].strip(): entry for entry in base.get("structure", [])}
     calibrations = {probe.upper(): table for probe, table in base.get("calibration", {}).items()}
     try:
@@ -94,9 +108,17 @@ def _overlay(base: dict[str, Any], changes: dict[str, Any], imported: frozenset[
             name = entry["name"].strip()
             if name not in structures and name not in imported:
                 parts.add([f"structure: the run has no {name!r}{suggestion(name, [*structures, *imported])}"])
-            structures[name] = structures.get(name, {}) | entry
+            old = structures.get(name, {})
+            if entry.get("role", old.get("role")) != old.get("role"):  # what suited the old role may not suit the new
+                old = {key: value for key, value in old.items() if key == "length" or key not in Standard.model_fields}
+            structures[name] = old | entry
+            for partner in imported.intersection(entry.get("assemble_with", ())):  # these need no entry of their own
+                structures.setdefault(partner, {"name": partner})
         for probe, table in changes.get("calibration", {}).items():
-            calibrations[probe.upper()] = calibrations.get(probe.upper(), {}) | table
+            old = calibrations.get(probe.upper(), {})
+            if "tier" in table or table.get("method", old.get("method")) != old.get("method"):
+                old = {key: old[key] for key in ("die", "uncertainty") if key in old}
+            calibrations[probe.upper()] = old | table
     except (KeyError, TypeError, AttributeError):
         parts.add(
             ["write each change as a [[structure]] with its name, or under [calibration.GSG] or [calibration.GSGSG]"]

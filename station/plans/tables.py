@@ -4,23 +4,15 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from analysis.inputs.tables import (
-    Bandwidth,
-    CapacitancePerLength,
-    Frequency,
-    Length,
-    NonNegativeLength,
-    Number,
-    PositiveLength,
-    Power,
-    Resistance,
-    Table,
-    Whole,
-)
+from analysis.extraction import Z0Method
+from analysis.inputs.tables import Bandwidth, Frequency, Length, Number, PositiveLength, Power, Table, Whole
+from analysis.inputs.units import format_length
 from drivers.link import address_fault
 from models.geometry import Geometry
+from station.plans.standards import EpsEstimate, Standard
 
 SIMULATED = "simulated"
+_HIGHEST_HZ = 1.1e12
 PROBE_PORTS = {"GSG": 2, "GSGSG": 4}
 
 Die: TypeAlias = tuple[int, int]  # column (rising to the right) and row (rising upwards)
@@ -53,6 +45,7 @@ Address = Annotated[str, AfterValidator(_address)]
 Probe = Literal["GSG", "GSGSG"]
 DieIndex = Annotated[tuple[Whole, Whole], BeforeValidator(_pair)]
 Port = Annotated[Whole, Field(ge=1)]
+Role = Literal["device", "thru", "line", "reflect", "tie", "open", "short", "load", "short1", "short2"]
 Backend = Literal["py", "ivi"]
 
 
@@ -103,6 +96,8 @@ class SweepTable(Table):
     def _rises(self) -> Self:
         if self.stop <= self.start:
             raise ValueError("stop must be above start")
+        if self.stop > _HIGHEST_HZ or not -100 <= self.power <= 30:
+            raise ValueError("no VNA sweeps above 1.1 THz, or outside -100 to 30 dBm; check stop and power")
         return self
 
 
@@ -111,24 +106,42 @@ class WaferTable(Table):
     pitch: Annotated[tuple[PositiveLength, PositiveLength], BeforeValidator(_pair)]
     dies: Annotated[tuple[DieIndex, ...], Field(min_length=1)]
     home: DieIndex = (0, 0)
+    diameter: PositiveLength = 0.3
 
     def origin(self, die: Die) -> tuple[float, float]:
         """Metres from home."""
         return (die[0] - self.home[0]) * self.pitch[0], (die[1] - self.home[1]) * self.pitch[1]
 
+    @model_validator(mode="after")
+    def _fits_a_wafer(self) -> Self:
+        for axis in (0, 1):
+            indices = [die[axis] for die in (*self.dies, self.home)]
+            if (extent := (max(indices) - min(indices)) * self.pitch[axis]) > self.diameter or self.pitch[
+                axis
+            ] > self.diameter:
+                raise ValueError(
+                    f"the dies and home spread over {format_length(max(extent, self.pitch[axis]))}, more than the"
+                    f" diameter of {format_length(self.diameter)}; check pitch and dies"
+                )
+        return self
 
-class Subject(Table):
-    """What the analysis needs to know about a structure."""
+
+class Subject(Standard):
+    """What the analysis needs to know about a structure.
+
+    Its `length` is pad to pad for a standard, and plane to plane for a device.
+    """
 
     name: Name
-    role: Literal["thru", "line", "reflect", "tie", "device"] = "device"
+    role: Role = "device"
     probe: Probe = "GSG"
-    length: NonNegativeLength | None = None  # pad to pad for a standard; plane to plane for a device
+    pad_span: PositiveLength | None = None  # between the left and right probe tips
     geometry: Geometry | None = None
-    kind: Literal["short", "open", "loop", "coupler"] | None = None
-    offset: Length = 0.0
     two_line_with: Name | None = None
-    eps_estimate: Annotated[Number, Field(gt=0)] | None = None
+    assemble_with: tuple[Name, ...] = ()
+    eps_estimate: EpsEstimate | None = None
+    z0_method: Z0Method = "bridged"
+    pairs: tuple[Port, Port, Port, Port] | None = None
 
     @property
     def ports(self) -> int:
@@ -138,78 +151,44 @@ class Subject(Table):
     def is_standard(self) -> bool:
         return self.role != "device"
 
+    @property
+    def is_four_port_device(self) -> bool:
+        return not self.is_standard and (self.ports == 4 or bool(self.assemble_with))
+
     @model_validator(mode="before")
     @classmethod
     def _length_from_geometry(cls, content: Any) -> Any:
         geometry = content.get("geometry") if isinstance(content, dict) else None
-        if isinstance(geometry, Geometry) and geometry.length and str(content.get("role")).lower() != "reflect":
-            return {"length": f"{geometry.length!r}m", **content}
+        if isinstance(geometry, Geometry) and geometry.length:
+            has_length = str(content.get("role", "device")).lower() in ("device", "thru", "line", "tie")
+            return {"length": f"{geometry.length!r}m", **content} if has_length else content
         return content
 
     @model_validator(mode="after")
     def _suits_role(self) -> Self:
-        kinds = {"reflect": ("short", "open"), "tie": ("loop", "coupler")}.get(self.role, (None,))
-        if self.kind not in kinds:
-            wanted = "takes no kind" if kinds == (None,) else f'needs kind = "{kinds[0]}" or "{kinds[-1]}"'
-            raise ValueError(f"a {self.role} {wanted}")
-        if self.length is None and self.role in ("thru", "line", "tie"):
-            raise ValueError(f"a {self.role} needs a length")
-        if self.role == "device" and not self.length and (self.geometry or self.two_line_with or self.length == 0):
+        of_devices = {"two_line_with", "assemble_with", "eps_estimate", "z0_method", "pairs"}
+        wrong = of_devices if self.is_standard else set(Standard.model_fields) - {"length"}
+        if given := sorted(self.model_fields_set & wrong):
+            raise ValueError(f"a {self.role} takes no {given[0]}")
+        if not self.is_standard and (self.length == 0 or (self.two_line_with and self.length is None)):
             raise ValueError("a line needs a length greater than zero")
-        if self.two_line_with and self.is_standard:
-            raise ValueError("two_line_with is for devices, not for standards")
-        if self.offset and self.role != "reflect":
-            raise ValueError("only a reflect has an offset")
+        if self.two_line_with and self.assemble_with:
+            raise ValueError("two_line_with and assemble_with cannot be combined")
+        if self.pairs and (sorted(self.pairs) != [1, 2, 3, 4] or not self.is_four_port_device):
+            raise ValueError("pairs is for a 4-port, and names each of its ports once, like [1, 3, 2, 4]")
         return self
 
 
 class Structure(Subject):
-    role: Literal["thru", "line", "reflect", "tie", "device"]
+    role: Role
     probe: Probe
-    pad_span: PositiveLength  # between the left and right probe tips
+    pad_span: PositiveLength
     position: Annotated[tuple[Length, Length], BeforeValidator(_pair)]  # of the left probe, within the die
 
-
-class ImpedanceTable(Table):
-    """Where the Z0 of the calibration lines comes from."""
-
-    source: Literal["unknown", "stated", "capacitance", "model"]
-    z0: Resistance | None = None
-    capacitance: CapacitancePerLength | None = None
-    geometry: Geometry | None = None
-    renormalize_to: Resistance = 50.0
-
     @model_validator(mode="after")
-    def _has_its_value(self) -> Self:
-        for source, key in (("stated", "z0"), ("capacitance", "capacitance"), ("model", "geometry")):
-            if (self.source == source) != (getattr(self, key) is not None):
-                raise ValueError(f'source = "{source}" and the key {key} go together; give both or neither')
-        if self.source == "unknown" and "renormalize_to" in self.model_fields_set:
-            raise ValueError("an unknown impedance cannot be renormalised; name its source")
-        if self.geometry and self.geometry.coupled:
-            raise ValueError("the geometry must be that of one uncoupled line (s-cpw)")
-        return self
-
-
-class TrlOptions(Table):
-    eps_estimate: Annotated[Number, Field(gt=0)] | None = None
-    shift: Length = 0.0  # of the reference plane from the centre of the thru; positive is away from the port
-    impedance: ImpedanceTable | None = None
-
-
-class CalibrationTable(TrlOptions):
-    method: Literal["multiline-trl", "instrument"]
-    die: DieIndex | None = None  # where the standards are measured; the first die by default
-
-    @model_validator(mode="after")
-    def _states_impedance(self) -> Self:
-        if self.method == "instrument" and self.model_fields_set != {"method"}:
-            raise ValueError('method = "instrument" uses the VNA\'s own calibration and takes no other key')
-        if self.method != "instrument" and self.impedance is None:
-            raise ValueError(
-                "TRL does not give Z0: add impedance = { source = ... } with"
-                ' "stated", "capacitance", "model" or "unknown"'
-            )
+    def _can_be_compared(self) -> Self:
+        if self.geometry and self.role == "device" and self.length is None:
+            raise ValueError("a line with a geometry needs a length")
         return self
 
 

@@ -1,5 +1,6 @@
 """The files that make up a run, and the lock that admits one writer."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from filelock import FileLock, Timeout
 
 from analysis.errors import InputError
 
+_RECORD = re.compile(r"(header|(sweeps|skips)\.\d+|analyses\.\d+\.(recipe|results\.\d+))\.h5")
 _SPOOL = ".spool"
 _LOCK_PATIENCE_S = 1.0  # a reader asking whether the run is live holds the lock for an instant
 
@@ -63,4 +65,5 @@ class RunPaths:
 
 
 def _is_record(file: Path) -> bool:
-    return file.suffix == ".h5" and not file.name.startswith(".")  # macOS leaves ._ twins on shared drives
+    """Sync clients and macOS leave copies under other names."""
+    return _RECORD.fullmatch(file.name) is not None

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 CHECKSUM = "sha256"
-_UNITS = {"f_hz": "Hz", "gamma": "1/m", "z0": "ohm", "loss_db_per_mm": "dB/mm"}
+_UNITS = {"f_hz": "Hz", "gamma": "1/m", "z0": "ohm", "loss_db_per_mm": "dB/mm", "s_db": "dB", "s_deg": "deg"}
 _RATIOS = ("s", "switch_terms", "eps_eff", "q")
 
 

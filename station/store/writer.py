@@ -12,7 +12,7 @@ from analysis.errors import InputError
 from station.store.contents import ANALYSES, FORMAT, FORMAT_VERSION, HEADER, Header, numbered
 from station.store.files import PARTIAL, replacing, storage_errors, sync_folder, write_durably
 from station.store.paths import RunPaths
-from station.store.reader import Run
+from station.store.reader import Damaged, Run
 from station.store.records import Record, encode
 
 _SPARE_BYTES = 256 * 1024
@@ -126,11 +126,11 @@ class RunWriter:
                 if name in packed:  # packed before, by a process that died while it emptied the spool
                     continue
                 try:
-                    spooled = h5py.File(self.paths.spooled(name), "r", locking=False)
-                except OSError:
+                    run.record(name)
+                except Damaged:
                     damaged.add(name)
                     continue
-                with spooled:
+                with h5py.File(self.paths.spooled(name), "r", locking=False) as spooled:
                     packed.copy(spooled[name], packed, name)
             root = {"format": FORMAT, "format_version": FORMAT_VERSION, "run_id": run.header.run_id}
             packed.attrs.update(root | {"complete": int(complete)})

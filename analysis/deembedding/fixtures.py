@@ -1,0 +1,88 @@
+"""Fixtures that are known from files, or found from their 2x-thru as in IEEE P370."""
+
+import warnings
+
+import numpy as np
+import skrf
+from skrf.calibration.deembedding import IEEEP370_MM_NZC_2xThru, IEEEP370_SE_NZC_2xThru
+
+from analysis.arrays import Complex, largest
+from analysis.calibration.result import Calibration, Measured, Step, by_name
+from analysis.calibration.terms import CoupledTerms
+from analysis.doubts import Doubt
+from analysis.errors import InputError
+from analysis.networks import describe_grid, flipped, make_network, quarters
+
+_LEAST_TRANSMISSION = 0.03
+_LEAST_RISE_TIMES = 4  # the 2x-thru's delay, in rise times of 0.8 / f_max
+
+
+def _removing(near: Complex, far: Complex) -> Step:
+    return CoupledTerms.of_boxes(near, far).remove_from
+
+
+def _weakest_transmission(s: Complex) -> Complex:
+    forward = np.nan_to_num(quarters(s)[2])
+    return np.linalg.svd(forward, compute_uv=False)[:, -1]
+
+
+@np.errstate(all="ignore")
+def known_fixtures(left: skrf.Network, right: skrf.Network | None = None) -> Calibration:
+    """Remove fixtures that were measured as left, device, right in a cascade, of 2 or 4 ports each.
+
+    So the first half of the ports of `left` faces the instrument, and the first half of `right` the device.
+    Without `right`, it is the mirror image of `left`.
+    """
+    measured = Measured("fixtures", [left, *([right] if right else [])], (2, 4))
+    measured.require_known_impedance()
+    near = measured.s(left)
+    far = near if right is None else flipped(measured.s(right))
+    weak = np.minimum(_weakest_transmission(near), _weakest_transmission(far)) < _LEAST_TRANSMISSION
+    plane = f"the inner ends of {left.name} and {'its mirror image' if right is None else right.name}"
+    return measured.deembedding(plane, _removing(near, far), Doubt.NO_TRANSMISSION.where(weak))
+
+
+@np.errstate(all="ignore")
+def two_x_thru(thru: skrf.Network) -> Calibration:
+    """Split a 2x-thru of 2 or 4 ports in the time domain: scikit-rf's IEEE P370 method without impedance correction."""
+    measured = Measured("2x-thru", [thru], (2, 4))
+    measured.require_known_impedance()
+    f_hz, s = measured.f_hz, measured.s(thru)
+    above_dc = f_hz > 0
+    harmonics = np.arange(1, above_dc.sum() + 1)
+    if len(harmonics) < 20 or not np.allclose(f_hz[above_dc], harmonics * f_hz[-1] / len(harmonics), rtol=1e-6):
+        raise InputError(
+            f"{thru.name}: has {describe_grid(f_hz)}, but a 2x-thru needs at least 20 evenly spaced points whose"
+            " step equals the first frequency; nothing is interpolated"
+        )
+    # The method depends on the grid only through its shape, and tests that for exact equality.
+    exact = make_network(harmonics * 1e7, s[above_dc], measured.z_in, waves="power")
+    boxes = np.full((2, *s.shape), np.nan, dtype=complex)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if measured.ports == 2:
+            split = IEEEP370_SE_NZC_2xThru(exact, z0=measured.z_in)
+            boxes[:, above_dc] = split.s_side1.s, split.s_side2.s
+        else:
+            both = IEEEP370_MM_NZC_2xThru(exact, z0=measured.z_in)
+            boxes[:, above_dc] = both.se_side1.s, both.se_side2.s
+    apply = _removing(*boxes)
+
+    half = measured.ports // 2
+    transmission = s[above_dc, half, 0] + (s[above_dc, half, 1] if half == 2 else 0)
+    rise_times = -np.unwrap(np.angle(transmission))[-1] / (2 * np.pi) / 0.8
+    mismatched = largest(np.einsum("fii->fi", s)) > np.abs(quarters(s)[2]).max(axis=(1, 2))
+    remarks = []
+    if rise_times < _LEAST_RISE_TIMES:
+        remarks.append(
+            f"the 2x-thru is only {rise_times:.1f} rise times long, too short to split in time; use thru-only"
+        )
+    if mismatched.any():
+        remarks.append("the 2x-thru reflects more than it transmits at the flagged points")
+    return measured.deembedding(
+        "the centre of the 2x-thru",
+        apply,
+        Doubt.ASSUMPTION.where(mismatched | (rise_times < _LEAST_RISE_TIMES)),
+        residuals=by_name([thru], [largest(apply(s) - np.roll(np.eye(measured.ports), half, axis=0))]),
+        warnings=tuple(remarks),
+    )

@@ -1,0 +1,166 @@
+"""What kits and plans both say about a standard, and about a tier of calibration."""
+
+import hashlib
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from analysis.calibration.standards import Definition
+from analysis.deembedding.thru import Split
+from analysis.inputs import units
+from analysis.inputs.files import parse_network
+from analysis.inputs.tables import (
+    CapacitancePerLength,
+    Delay,
+    Inductance,
+    Length,
+    NonNegativeLength,
+    Number,
+    Resistance,
+    Table,
+    Whole,
+)
+from analysis.uncertainty import Scatter
+from models.geometry import Geometry
+
+DEFINITION_KEYS = frozenset({"capacitance", "inductance", "resistance", "delay", "loss", "z0", "data"})
+
+
+class NetworkFile:
+    """A file of S-parameters that a table names. Two are equal if their bytes are."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self.network = parse_network(data, name)
+        self._digest = hashlib.sha256(data).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NetworkFile) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"{self.network.name} ({self._digest[:8]})"
+
+
+def _polynomial(dimension: units.Dimension) -> BeforeValidator:
+    """One value with its unit, or a list whose further entries are bare coefficients of f, f^2 and f^3."""
+
+    def parse(value: Any) -> Any:
+        first, *rest = value if isinstance(value, list) and value else [value]
+        return [dimension.parse(first), *rest]
+
+    return BeforeValidator(parse)
+
+
+def _per_mode(value: Any) -> Any:
+    """One value, or { even = ..., odd = ... }."""
+    if isinstance(value, list) or (isinstance(value, dict) and set(value) != {"even", "odd"}):
+        raise ValueError("should be one value, or { even = ..., odd = ... }")
+    return [value["even"], value["odd"]] if isinstance(value, dict) else [value]
+
+
+def _kinds(value: Any) -> Any:
+    ends = value if isinstance(value, list) else [value]
+    ends = [end.strip().lower() if isinstance(end, str) else end for end in ends]
+    words = ("short", "open", "load", "loop", "coupler")
+    if len(ends) not in (1, 2) or not all(
+        end in words or (type(end) in (int, float) and abs(end) <= 1) for end in ends
+    ):
+        raise ValueError(f"should be one of {', '.join(words)} or a reflection from -1 to 1, or a pair, not {value!r}")
+    return ends
+
+
+def _level(value: Any) -> float:
+    decibels = units.LEVEL.parse(value)
+    if decibels > -20:
+        raise ValueError("should be below -20dB")
+    return 10 ** (decibels / 20)
+
+
+EpsEstimate = Annotated[Number, Field(gt=0)]
+
+
+class Termination(Table):
+    """The keys of a `Definition`."""
+
+    capacitance: Annotated[tuple[Number, ...], _polynomial(units.CAPACITANCE)] = (0.0,)
+    inductance: Annotated[tuple[Number, ...], _polynomial(units.INDUCTANCE)] = (0.0,)
+    resistance: Resistance | None = None
+    delay: Delay | None = None
+    loss: Annotated[float, BeforeValidator(units.OFFSET_LOSS.parse)] = 0.0
+    z0: Resistance = 50.0
+    data: NetworkFile | None = None
+
+    @property
+    def definition(self) -> Definition:
+        data = self.data.network if self.data else None
+        return Definition(
+            self.capacitance, self.inductance, self.resistance, self.delay or 0.0, self.loss, self.z0, data
+        )
+
+    @model_validator(mode="after")
+    def _is_defined_once(self) -> Self:
+        if self.data and len(self.model_fields_set & DEFINITION_KEYS) > 1:
+            raise ValueError("a standard that is defined by data takes no other values")
+        return self
+
+
+class Standard(Termination):
+    length: NonNegativeLength | None = None
+    kind: Annotated[tuple[str | float, ...], BeforeValidator(_kinds)] = ()
+    offset: Length = 0.0
+
+
+class ImpedanceTable(Table):
+    """Where the Z0 of the calibration lines comes from."""
+
+    source: Literal["unknown", "stated", "capacitance", "load", "model"]
+    z0: Annotated[tuple[Resistance, ...], BeforeValidator(_per_mode)] = ()
+    capacitance: Annotated[tuple[CapacitancePerLength, ...], BeforeValidator(_per_mode)] = ()
+    geometry: Geometry | None = None
+    renormalize_to: Resistance = 50.0
+
+    @model_validator(mode="after")
+    def _has_its_value(self) -> Self:
+        for source, key in (("stated", "z0"), ("capacitance", "capacitance"), ("model", "geometry")):
+            if (self.source == source) != bool(getattr(self, key)):
+                raise ValueError(f'source = "{source}" and the key {key} go together; give both or neither')
+        if self.source == "unknown" and "renormalize_to" in self.model_fields_set:
+            raise ValueError("an unknown impedance cannot be renormalised; name its source")
+        return self
+
+
+class TierTable(Table):
+    """Every method's options. `methods` says which method takes which."""
+
+    method: str
+    eps_estimate: Annotated[tuple[EpsEstimate, ...], BeforeValidator(_per_mode)] = ()
+    shift: Length = 0.0  # of the reference plane from the centre of the thru; positive is away from the port
+    impedance: ImpedanceTable | None = None
+    split: Split = "auto"
+    left: NetworkFile | None = None
+    right: NetworkFile | None = None
+    pairs: tuple[tuple[Whole, Whole], ...] = ()
+    symmetric: bool = False
+    terminations: Annotated[
+        tuple[Termination, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+    ] = ()
+
+
+class UncertaintyTable(Table):
+    noise: Annotated[float, BeforeValidator(_level)] = 0.0
+    contact_resistance: Resistance | None = None
+    contact_inductance: Inductance = 0.0
+    length: NonNegativeLength = 0.0
+    trials: Annotated[Whole, Field(ge=20, le=10_000)] = 100
+
+    @property
+    def scatter(self) -> Scatter:
+        return Scatter(self.noise, self.contact_resistance or 0.0, self.contact_inductance, self.length, self.trials)
+
+    @model_validator(mode="after")
+    def _has_a_source(self) -> Self:
+        if not (self.noise or self.contact_resistance or self.contact_inductance or self.length):
+            raise ValueError("needs at least one of noise, contact_resistance, contact_inductance and length")
+        return self

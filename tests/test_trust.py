@@ -1,0 +1,249 @@
+"""Bands that hold the truth as often as they say, and calibrations that name what is wrong with them."""
+
+from pathlib import Path
+
+import h5py
+import kits
+import numpy as np
+import pytest
+import skrf
+from kits import EVEN, ODD, F, W, random_device, save
+from support import station, station_json, write_plan
+from synthetic import C0, lossy_line, network, random_complex, section
+from trials import EXPERIMENTS, coverage
+
+import analysis
+from analysis import Definition, Doubt, Known, Reflect
+from analysis.calibration.planner import phase_margin
+
+
+@pytest.mark.parametrize(("method", "source"), EXPERIMENTS)
+def test_bands_hold_the_truth(method, source):
+    """With the first trial's bands for all; benchmarks/bands.py gives each trial its own."""
+    found = coverage(method, source, own_bands=False)
+    assert len(found) >= 3 and all(0.92 <= share <= 0.98 for share in found.values()), found
+
+
+def test_bands_reach_the_commands_and_the_run(here):
+    case = kits.trl()
+    case.kit += '[uncertainty]\nnoise = "-60dB"\ntrials = 20'
+    found = station_json("correct", case.write(), "line900.s2p", "--at", "60GHz")
+    assert (
+        1e-4 < found["results"][0]["band95"]["s"][0][1][0][0] < 1e-2
+        and 0 < found["line"]["band95"]["eps_eff"][0] < 0.05
+    )
+    assert "+-eps_eff" in station("correct", "kit.toml", "--at", "60GHz").stdout
+
+    save(Path("bare.s2p"), kits.line(1e-3))
+    band = station_json("line", "bare.s2p", "--length", "1mm", "--length-error", "5um", "--at", "60GHz")["band95"][
+        "eps_eff"
+    ][0]
+    assert band == pytest.approx(1.96 * 2 * 0.005 * 9.2, rel=0.2)
+
+    plan = write_plan(here, ("eps_estimate = 10", 'uncertainty = { noise = "-70dB", trials = 20 }'))
+    station("run", plan, "--yes", "--fast", "--out", "run.h5")
+    report = station_json("reanalyze", "run.h5")["runs"][0]
+    with h5py.File("run.h5") as file:
+        np.testing.assert_array_equal(
+            file["analyses/000001/results/000004/line/band95/q"], report["results"][3]["line"]["band95"]["q"]
+        )
+    assert report["identical"]
+
+
+def corrected(case, *files):
+    return station_json("correct", case.write(), *files)
+
+
+def flags(found):
+    return {band["flag"] for band in found["flagged_bands"] if band["f_stop_hz"] > 50e9 > band["f_start_hz"]}
+
+
+@pytest.mark.parametrize("name", ["line200", "line450", "line3500"])
+@pytest.mark.parametrize("fault", ["length", "contact"])
+def test_the_report_names_the_line_that_disagrees(here, name, fault):
+    case = kits.trl((200, 450, 900, 1800, 3500), noise=3e-4)
+    assert corrected(case)["tiers"][0]["suspect"] is None
+    bad = kits.line(int(name[4:]) * 1e-6 + 120e-6 * (fault == "length"))
+    case.files[f"{name}.s2p"] = case.hide(bad if fault == "length" else kits.cascade(kits.MEDIA.resistor(15).s, bad))
+    found = corrected(case)
+    assert found["tiers"][0]["suspect"] == name and f"{name} disagrees" in found["warnings"][0]
+
+
+def test_the_report_of_a_sound_kit(here):
+    found = corrected(
+        kits.trl(noise=1e-4),
+        save(Path("amplifier.s2p"), kits.trl().hide(np.array([[0, 0.1], [2, 0]]) * np.ones((len(F), 1, 1)))),
+    )
+    (tier,), (result,) = found["tiers"], found["results"]
+    assert tier["usable_bands_hz"] == [[2e9, 110e9]] and not tier["warnings"]
+    for standard in tier["standards"]:
+        assert (
+            (standard["residual"] or 0) < 1e-3
+            and 0.97 < standard["passivity"] < 1.005
+            and standard["reciprocity"] < 5e-3
+        )
+    assert [result["passivity"], result["reciprocity"]] == pytest.approx([2, 1.9], abs=0.02)
+    assert "multiline-trl: usable from 2 GHz to 110 GHz" in station("correct", "kit.toml").stdout
+
+
+def test_gain_in_a_passive_line_names_its_causes(here):
+    case = kits.trl((200, 600))
+    case.files["line200.s2p"], case.files["line600.s2p"] = case.files["line600.s2p"], case.files["line200.s2p"]
+    found = corrected(case)
+    (reason,) = {band["reason"] for band in found["flagged_bands"] if band["flag"] == "gain"}
+    assert all(found["flagged"]) and all(cause in reason for cause in ("switch terms", "wrong length", "swapped files"))
+
+
+@pytest.mark.parametrize("make", [kits.solt, kits.unknown_thru, kits.lrrm, lambda: kits.lumped("open-short")])
+@pytest.mark.parametrize("missed", ["short", "thru"])
+def test_a_standard_that_the_probes_missed_is_not_trusted(here, make, missed):
+    case = make()
+    if f"{missed}.s2p" in case.files:
+        noise = 1e-4 * random_complex(np.random.default_rng(0), len(F), 2, 2)
+        case.files[f"{missed}.s2p"] = case.hide(kits.ends(None, None)) + noise
+        assert np.mean(corrected(case)["flagged"]) > 0.95
+
+
+def test_swapped_dummies_and_a_wrong_split_draw_warnings(here):
+    case = kits.lumped("open-short")
+    case.files = dict(zip(case.files, reversed(case.files.values()), strict=True))
+    assert "swapped" in corrected(case)["warnings"][0]
+    assert (
+        "from two mirrored single-series pads" in corrected(kits.thru_only("split-pi", "single-series"))["warnings"][0]
+    )
+    case = kits.thru_only("admittance-cancel")
+    assert np.mean(corrected(case, save(Path("dut.s2p"), case.hide(random_device(2))))["results"][0]["flagged"]) == 1
+
+
+@pytest.mark.parametrize("split", list(kits.PADS)[:5])
+def test_the_automatic_split_explains_itself_under_noise(here, split):
+    case = kits.thru_only(split, "thru-only")
+    case.files["thru.s2p"] += 2e-4 * random_complex(np.random.default_rng(0), len(F), 2, 2)
+    (tier,) = corrected(case)["tiers"]
+    assert tier["details"]["split"] == split and tier["notes"][0].startswith(f"chose {split}: one element")
+
+
+def test_fixtures_that_are_not_mirror_images_are_flagged(here):
+    case = kits.thru_line()
+    case.files = {name: kits.cascade(s, kits.MEDIA.shunt_capacitor(40e-15).s) for name, s in case.files.items()}
+    found = corrected(case)
+    assert "assumption" in flags(found) and "not mirror images" in found["warnings"][0]
+
+
+def test_multimode_trl_says_when_it_cannot_work(here):
+    alike = kits.multimode(modes=(EVEN, (EVEN[0] * 1.002, ODD[1])), noise=1e-4)
+    assert "modes_alike" in flags(corrected(alike))
+    assert "reflect_uncoupled" in flags(corrected(kits.multimode(reflect=(0, 0), noise=1e-4)))
+    case = kits.multimode()
+    case.kit = case.kit.replace('["short", "load"]', '["short", "short"]')
+    assert "use per-mode-trl" in station("correct", case.write(), status=2).stderr
+    case.kit = case.kit.replace("multimode", "per-mode").replace('["short", "short"]', '"short"')
+    assert all(corrected(case)["flagged"])  # these boxes are not symmetric
+
+
+@pytest.mark.parametrize("band", [(0.5e9, 220e9), (140e9, 220e9)])
+@pytest.mark.parametrize("slower", ["even", "odd"])
+@pytest.mark.parametrize("seed", range(3))
+def test_multimode_trl_tracks_both_modes_under_noise(band, slower, seed):
+    f, lengths = np.linspace(*band, 400), [0, 150e-6, 640e-6, 3e-3]
+    eps = (14, 7) if slower == "even" else (8, 13)
+    gammas = np.stack([lossy_line(f, each, z0)[0] for each, z0 in zip(eps, (85, 25), strict=True)], axis=1)
+    bench, to_ports = kits.CoupledBench(f, seed, noise=5e-4), np.kron(np.eye(2), [[1, 1], [1, -1]]) / np.sqrt(2)
+    delays = [np.exp(-np.tile(gammas, 2) * length)[:, :, None] * np.roll(np.eye(4), 2, axis=0) for length in lengths]
+    reflect = Reflect(bench.measure(np.diag([0.9, 0.1j, 0.9, 0.1j]) * np.ones((400, 1, 1))), ("open", "load"))
+    lines = [bench.measure(to_ports @ delay @ to_ports) for delay in delays]
+    calibration = analysis.multimode_trl(
+        lines, lengths, reflect, (eps[0] * 1.3, eps[1] * 1.2), switch_terms=bench.switch_terms
+    )
+    trusted, device = calibration.doubts == 0, 0.2 * random_complex(bench.random, 400, 4, 4)
+    assert trusted[f > 15e9].mean() > 0.9
+    assert (
+        np.abs(np.stack([line.gamma for line in calibration.lines.values()], axis=1) - gammas)[trusted].max() * 3e-3
+        < 0.02
+    )
+    assert np.abs(calibration.correct(bench.measure(device)).s - device)[trusted].max() < 0.06
+
+
+def test_known_standard_methods_agree_with_scikit_rf_on_noisy_data():
+    def load(case, name):
+        return network(F, case.files[name])
+
+    definitions = {
+        "short": Definition(inductance=(2.4e-12, 1e-23)),
+        "open": Definition((-9.3e-15,)),
+        "load": Definition(inductance=(-3.5e-12,), resistance=49),
+    }
+    ideals = [network(F, kits._sol(2)[1][name]) for name in definitions]
+    delayed = network(F, kits.THRU * np.exp(-1j * W * 1e-12)[:, None, None])
+    for make in (kits.solt, kits.unknown_thru, kits.lrrm):
+        case = make(noise=1e-3)
+        measured, thru, dut = (
+            [load(case, f"{name}.s2p") for name in definitions],
+            load(case, "thru.s2p"),
+            network(F, case.hide(random_device(2))),
+        )
+        known, line = (
+            [Known(*each) for each in zip(measured, definitions.values(), strict=True)],
+            Known(thru, Definition(delay=1e-12)),
+        )
+        switch = [load(case, name) for name in case.files if name.startswith("switch")]
+        if make is kits.solt:
+            ours, theirs = analysis.solt(*known, line), skrf.calibration.SOLT([*measured, thru], [*ideals, delayed])
+        elif make is kits.unknown_thru:
+            ours = analysis.unknown_thru(*known, thru, switch_terms=switch)
+            theirs = skrf.calibration.UnknownThru(
+                [*measured, thru], [*ideals, network(F, kits.line(3e-3))], switch_terms=switch[::-1]
+            )
+        else:
+            ours = analysis.lrrm(line, *known, switch_terms=switch)
+            theirs = skrf.calibration.LRRM([thru, *measured], [delayed, *ideals], switch_terms=switch[::-1])
+        assert np.abs(ours.correct(dut).s - theirs.apply_cal(dut).s).max() < (5e-4 if make is kits.lrrm else 1e-9), (
+            make.__name__
+        )
+
+
+def test_an_offset_standard_is_a_lossy_line_before_its_termination():
+    """Keysight's model, as the R + j omega L and C of a line one unit long."""
+    delay, loss = 30e-12, 2.2e9
+    series = loss * delay * np.sqrt(F / 1e9) * (1 + 1j) + 1j * W * delay * 49.5
+    shunt = 1j * W * delay / 49.5
+    expected = section(F, np.sqrt(series * shunt), np.sqrt(series / shunt), 1) ** network(
+        F, kits.ends(1 / (1j * W * (49e-15 - 310e-27 * F)))
+    )
+    found = Definition((49e-15, -310e-27), delay=delay, loss=loss, z0=49.5).reflection("open", F)
+    assert np.abs(found - expected.s[:, 0]).max() < 1e-4
+
+
+@pytest.mark.parametrize("eps", [[5], [15, 6]])
+def test_a_proposed_kit_is_well_conditioned_where_it_says(eps):
+    options = [f"--eps-eff={each}" for each in eps]
+    proposal = station_json("kit", "--start", "5GHz", "--stop", "110GHz", "--thru", "100um", *options)
+    assert (
+        proposal["worst_margin_deg"] > 29
+        and proposal["usable_bands_hz"] == [[5e9, 110e9]]
+        and len(proposal["lines"]) <= 4
+    )
+    lengths = np.array([100e-6, *proposal["lines"]])
+    modes = [(1j * W * np.sqrt(each) / C0, 50) for each in eps]
+    if len(eps) == 1:
+        lines = [section(F, *modes[0], length) for length in lengths]
+        calibration = analysis.multiline_trl(lines, lengths, [Reflect(network(F, kits.ends(0, 0)), "short", -50e-6)])
+    else:
+        reflect = Reflect(network(F, kits.ends(0, 50, 0, 50)), ("short", "load"), -50e-6)
+        calibration = analysis.multimode_trl(
+            [network(F, kits.pair(length, *modes)) for length in lengths], lengths, reflect, tuple(eps)
+        )
+    assert not calibration.doubts[F >= 5e9].any() and calibration.doubts[0] & Doubt.ILL_CONDITIONED
+
+
+def test_one_line_for_a_narrow_band_is_a_quarter_wave_at_its_centre():
+    (length,) = station_json("kit", "--start", "140GHz", "--stop", "220GHz", "--thru", "0um", "--eps-eff", 5)["lines"]
+    assert length == pytest.approx(C0 / np.sqrt(5) / 180e9 / 4, abs=5e-6)
+    assert phase_margin([np.array([np.pi / 4])], np.array([1.0])) == pytest.approx([45])
+
+
+def test_the_demos_kit_keeps_both_modes_well_conditioned(demo_run):
+    tiers = [chain[0] for chain in station_json("reanalyze", demo_run, "--at", "60GHz")["runs"][0]["calibrations"]]
+    assert tiers[1]["method"] == "multimode-trl" and "each mode's Z0" in tiers[1]["reference"]["impedance"]
+    ((start, stop),) = tiers[1]["usable_bands_hz"]
+    assert start <= 5e9 and stop == 145e9
