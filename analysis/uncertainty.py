@@ -5,12 +5,13 @@ The draws are seeded, so the bands are a function of the data, like every other 
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import skrf
 from scipy.special import stdtrit
 
-from analysis.arrays import Complex, decibels, diagonal
+from analysis.arrays import Complex, Real, decibels, diagonal
 from analysis.calibration.result import Calibration, tiers_of
 from analysis.calibration.terms import remove_switch_terms
 from analysis.deembedding.lumped import peel
@@ -19,6 +20,8 @@ from analysis.line import Line
 from analysis.networks import make_network, real_reference, s_at
 
 _LINE_KEYS = ("z0", "gamma", "eps_eff", "loss_db_per_mm", "q")
+_STANDARDS, _DEVICES = 1, 2  # streams of random numbers
+_MOST_BALANCED = 200
 _MOST_KEPT_POINTS = 400_000  # trials times frequencies times ports; beyond it each twin is solved again when needed
 
 
@@ -41,6 +44,13 @@ class Finding:
     lines: Mapping[str, Line]
 
 
+@cache
+def _balanced_draws(trials: int) -> Real:
+    """A row for each trial. The columns have a mean of exactly 0 and a variance of 1, and no correlation."""
+    draws = np.random.default_rng(0).standard_normal((trials, min(trials - 1, _MOST_BALANCED)))
+    return np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(trials - 1)
+
+
 class Trial:
     """One imagined repeat of the measurements."""
 
@@ -51,9 +61,16 @@ class Trial:
             self._random = np.random.default_rng([number])
             self._switch_terms = self._noisy(self._tier.switch_terms)
         self._random = np.random.default_rng([number, stream])
+        row = _balanced_draws(scatter.trials)[number]
+        split = 3 * len(row) // 4
+        self._balanced = iter(row[:split] if stream == _STANDARDS else row[split:])
+
+    def _draw(self) -> float:
+        """For an error that is common to all frequencies, whose sampling error would not average out."""
+        return float(next(self._balanced, None) or self._random.standard_normal())
 
     def length(self, stated: float) -> float:
-        return stated + self._scatter.length * self._random.standard_normal()
+        return stated + self._scatter.length * self._draw()
 
     @np.errstate(all="ignore")
     def remeasure(self, raw: skrf.Network) -> skrf.Network:
@@ -63,7 +80,7 @@ class Trial:
         """
         scatter, z_ref = self._scatter, self._tier.z_in if self._tier else real_reference(raw)
         s = remove_switch_terms(self._noisy(s_at(raw, z_ref)), self._switch_terms)
-        resistance, inductance = self._random.standard_normal((2, raw.nports))
+        resistance, inductance = np.array([[self._draw() for _ in range(raw.nports)] for _ in range(2)])
         contact = (
             scatter.contact_resistance * resistance
             + 2j * np.pi * raw.f[:, None] * scatter.contact_inductance * inductance
@@ -107,11 +124,11 @@ class Ensemble:
                 twin = (
                     self._twins[number]
                     if number in self._twins
-                    else self._solve(Trial(self._scatter, self._nominal, number, 1))
+                    else self._solve(Trial(self._scatter, self._nominal, number, _STANDARDS))
                 )
                 if self._keep:
                     self._twins[number] = twin
-                yield analyse(twin, Trial(self._scatter, self._nominal, number, 2))
+                yield analyse(twin, Trial(self._scatter, self._nominal, number, _DEVICES))
             except InputError as error:
                 raise InputError(f"the stated uncertainties are too large for this data: {error}") from None
 

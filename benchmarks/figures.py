@@ -5,14 +5,14 @@ import subprocess
 import sys
 import tempfile
 import time
-import timeit
 from pathlib import Path
 
 import numpy as np
-import skrf
 
-from analysis import Calibration, Reflect, multiline_trl, read_network
+from analysis import Reflect, multiline_trl, open_short, read_network
+from analysis.arrays import nearest
 from analysis.coupler import coupler_bandwidths, coupler_curves
+from analysis.inputs.mdm import parse_mdm
 from models import predict, read_geometry
 from station.demo import demo_sources
 from station.pipeline.archive import latest_recipe
@@ -31,16 +31,9 @@ def real_calibration(folder: Path) -> None:
     lines = [read_network(folder / f"MPI_line_{length:04d}u.s2p") for length in lengths]
     short, switch = read_network(folder / "MPI_short.s2p"), read_network(folder / "VNA_switch_term.s2p")
 
-    def ours() -> Calibration:
-        return multiline_trl(
-            lines, lengths * 1e-6, [Reflect(short)], eps_estimate=5, switch_terms=[switch.s12, switch.s21]
-        )
-
-    def theirs() -> None:
-        relative, terms = (lengths - 200) * 1e-6, [switch.s21, switch.s12]
-        skrf.calibration.TUGMultilineTRL(lines, relative, 5, [short], [-1], switch_terms=terms).run()
-
-    calibration = ours()
+    calibration = multiline_trl(
+        lines, lengths * 1e-6, [Reflect(short)], eps_estimate=5, switch_terms=[switch.s12, switch.s21]
+    )
     points = np.searchsorted(calibration.f_hz, expected["f_hz"])
     line, s21 = calibration.lines["line"].take(points), calibration.correct(lines[-1]).s[points, 1, 0]
     for solver in ("TUGMultilineTRL", "NISTMultilineTRL"):
@@ -50,8 +43,48 @@ def real_calibration(folder: Path) -> None:
             f" loss {np.abs(line.loss_db_per_mm / reference['loss_db_per_mm'] - 1).max():.2%},"
             f" S21 {np.abs(s21 - np.array(reference['dut_s21']) @ [1, 1j]).max():.1e}"
         )
-    ratio = min(timeit.repeat(theirs, number=1, repeat=3)) / min(timeit.repeat(ours, number=1, repeat=10))
-    print(f"solving it is {ratio:.0f} times as fast as TUGMultilineTRL")
+
+
+def other_real_data(data: Path) -> None:
+    def worst(found: np.ndarray, pairs: list[list[float]]) -> float:
+        return np.abs(found - np.array(pairs) @ [1, 1j]).max()
+
+    def expected_in(folder: Path) -> dict:
+        return json.loads((folder / "expected.json").read_text())
+
+    folder = data / "trl-wr10-waveguide"
+    thru, line, reflect, device = (
+        read_network(folder / f"{name}.s2p") for name in ("thru", "line", "reflect", "mismatched line")
+    )
+    switch = [read_network(folder / f"{way} switch term.s1p") for way in ("reverse", "forward")]
+    expected, s = (
+        expected_in(folder),
+        multiline_trl([thru, line], None, [Reflect(reflect)], switch_terms=switch).correct(device).s,
+    )
+    s = s[[nearest(thru.f, f) for f in expected["f_hz"]]]
+    print(
+        f"WR-10 TRL: S21 {worst(s[:, 1, 0], expected['dut_s21']):.1e}, S11 {worst(s[:, 0, 0], expected['dut_s11']):.1e}"
+    )
+
+    folder, millimetres = data / "mtrl-lrrm-pcb-microstrip", np.array([0, 0.5, 4, 5.5, 6.5, 8.5])
+    lines = [read_network(folder / f"trl_line_{str(each).replace('.', '_')}mm.s2p") for each in millimetres]
+    calibration = multiline_trl(lines, millimetres / 1e3, [Reflect(read_network(folder / "srm_open.s2p"), "open")])
+    expected = expected_in(folder)
+    s = calibration.correct(read_network(folder / "dut_stepline.s2p")).s[
+        np.searchsorted(calibration.f_hz, expected["f_hz"])
+    ]
+    print(f"PCB multiline TRL: S21 {worst(s[:, 1, 0], expected['TUGMultilineTRL']['dut_s21']):.1e}")
+
+    folder = data / "openshort-ihp-npn13g2"
+    pads = open_short(read_network(folder / "dummy_open_D53.mdm"), read_network(folder / "dummy_short_D63.mdm"))
+    files = [(folder / name).read_bytes() for name in ("spar_vcb025.mdm", "spar_vb.mdm")]
+    blocks = [
+        pair for file in files for pair in zip(parse_mdm(file, "a"), parse_mdm(file, "a", "S_deemb"), strict=True)
+    ]
+    print(
+        f"open-short at {len(blocks)} biases:"
+        f" {max(np.abs(pads.correct(raw).s - own.s).max() for raw, own in blocks):.1e}"
+    )
 
 
 def published(folder: Path) -> None:
@@ -99,6 +132,7 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     real_calibration(Path(sys.argv[1]) / "data/mtrl-mpi-iss-raw")
+    other_real_data(Path(sys.argv[1]) / "data")
     published(Path(sys.argv[1]) / "reference")
     with tempfile.TemporaryDirectory() as scratch:
         simulated(Path(scratch))

@@ -10,7 +10,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
 import skrf
-from skrf.calibration import SOLT, OpenShort, TUGMultilineTRL
+from skrf.calibration import SOLT, TUGMultilineTRL
+from skrf.calibration.deembedding import OpenShort
 from synthetic import C0, Bench, lossy_line, matched, network, section
 
 import analysis
@@ -99,7 +100,8 @@ def growth() -> None:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         print(
-            f"{points} points: {elapsed * 1e6 / points:.1f} us and {peak / points / 1e3:.1f} kB a point, {peak / 1e6:.0f} MB in all"
+            f"{points} points: {elapsed * 1e6 / points:.1f} us and {peak / points / 1e3:.1f} kB a point,"
+            f" {peak / 1e6:.0f} MB in all"
         )
 
 

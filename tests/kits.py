@@ -198,7 +198,10 @@ def per_mode(lengths=(100, 350, 1400)):
 
 
 def thru_line():
-    kit = f'method = "thru-line"\nshift = "-100um"\nimpedance = {{ source = "capacitance", capacitance = {CAPACITANCE} }}\n'
+    kit = (
+        'method = "thru-line"\nshift = "-100um"\nimpedance ='
+        f' {{ source = "capacitance", capacitance = {CAPACITANCE} }}\n'
+    )
     return _fixed(
         kit + _lines([200, 600]), {f"line{length}": line(length * 1e-6) for length in (200, 600)}, _mirrored(BALUN)
     )
@@ -295,7 +298,8 @@ def assembly():
     kit = f"""method = "assemble"
 pairs = {pairs}
 terminations = [
-    {{ resistance = "42ohm", inductance = "8pH" }}, {{ resistance = "55ohm" }}, {{ inductance = "20pH" }}, {{ data = "load.s1p" }},
+    {{ resistance = "42ohm", inductance = "8pH" }}, {{ resistance = "55ohm" }},
+    {{ inductance = "20pH" }}, {{ data = "load.s1p" }},
 ]"""
 
     def hide(s):

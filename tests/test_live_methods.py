@@ -182,7 +182,10 @@ def test_a_live_plan_on_the_instruments_own_calibration(here, method):
 
 
 def test_a_coupler_is_assembled_live_from_three_two_ports(here):
-    assembly = 'method = "assemble"\npairs = [[1, 2], [3, 1], [1, 4]]\nsymmetric = true\nterminations = { resistance = "44ohm", inductance = "9pH" }'
+    assembly = (
+        'method = "assemble"\npairs = [[1, 2], [3, 1], [1, 4]]\nsymmetric = true\nterminations ='
+        ' { resistance = "44ohm", inductance = "9pH" }'
+    )
     devices = [
         ("coupled", {"geometry": "coupler.toml", "assemble_with": ["through", "isolated"]}),
         ("through", {}),

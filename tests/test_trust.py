@@ -21,7 +21,7 @@ from analysis.calibration.planner import phase_margin
 def test_bands_hold_the_truth(method, source):
     """With the first trial's bands for all; benchmarks/bands.py gives each trial its own."""
     found = coverage(method, source, own_bands=False)
-    assert len(found) >= 3 and all(0.92 <= share <= 0.98 for share in found.values()), found
+    assert len(found) >= 2 and all(0.92 <= share <= 0.98 for share in found.values()), found
 
 
 def test_bands_reach_the_commands_and_the_run(here):

@@ -111,7 +111,10 @@ def _suspect(
     misfits = [misfit_without(line) for line in range(len(names))]
     best, second = np.argsort(misfits)[:2]
     if misfits[best] < min(misfit / 3, misfits[second] / 2):
-        words = f"{names[best]} disagrees with the other lines: the misfit is {misfit:.2g} in S, and {misfits[best]:.2g} without it"
+        words = (
+            f"{names[best]} disagrees with the other lines: the misfit is {misfit:.2g} in S, and"
+            f" {misfits[best]:.2g} without it"
+        )
         return names[best], (f"{words}; check its length and contact",)
     return None, (f"the lines disagree by {misfit:.2g} in S, and no single one is at fault",) * (
         misfit > WORST_RESIDUAL

@@ -55,8 +55,8 @@ def two_x_thru(thru: skrf.Network) -> Calibration:
             f"{thru.name}: has {describe_grid(f_hz)}, but a 2x-thru needs at least 20 evenly spaced points whose"
             " step equals the first frequency; nothing is interpolated"
         )
-    # The method depends on the grid only through its shape, and tests that for exact equality.
-    exact = make_network(harmonics * 1e7, s[above_dc], measured.z_in, waves="power")
+    # scikit-rf interpolates unless the step equals the first frequency to the last bit.
+    exact = make_network(harmonics * np.rint(f_hz[-1] / len(harmonics)), s[above_dc], measured.z_in, waves="power")
     boxes = np.full((2, *s.shape), np.nan, dtype=complex)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

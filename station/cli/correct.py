@@ -90,7 +90,8 @@ def _devices(solved: Solved, paths: Sequence[Path]) -> list[Device]:
     size = len(assembly.pairs)
     if len(files) % size or len({len(networks) for networks in files}) > 1:
         raise InputError(
-            f"each 4-port takes {size} files, in the order of the kit's pairs and with the same biases; got {len(files)}"
+            f"each 4-port takes {size} files, in the order of the kit's pairs and with the same biases; got"
+            f" {len(files)}"
         )
     groups = (zip(*files[start : start + size], strict=True) for start in range(0, len(files), size))
     return [_with_bias(solved.device(raws, Request(assembled=True)), raws[0]) for group in groups for raws in group]

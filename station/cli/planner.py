@@ -55,6 +55,7 @@ def plan_kit(
     say(
         f"Thru: {format_length(thru_length)}",
         f"Lines: {', '.join(map(format_length, lengths))}",
-        f"Worst margin: {margin:.1f} deg at {format_frequency(round(f_hz[kit.margin_deg.argmin()], -7))}; 90 is ideal, and under {_FLAGGED_BELOW_DEG} is flagged",
+        f"Worst margin: {margin:.1f} deg at {format_frequency(round(f_hz[kit.margin_deg.argmin()], -7))};"
+        f" 90 is ideal, and under {_FLAGGED_BELOW_DEG} is flagged",
         f"Usable: {', '.join(f'{low / 1e9:.4g} to {high / 1e9:.4g} GHz' for low, high in usable) or 'nowhere'}",
     )

@@ -99,7 +99,8 @@ def read_kit(sources: Sources, reference: str) -> Kit:
     warnings = solved.warnings
     if chain.tiers[0].method.switched and not tiers[0][1]:
         warnings.append(
-            f'the kit has no switch_terms, without which raw data comes out wrong; if the VNA has corrected the data, say switch_terms = "{_NO_SWITCH_TERMS}"'
+            "the kit has no switch_terms, without which raw data comes out wrong; if the VNA has corrected"
+            f' the data, say switch_terms = "{_NO_SWITCH_TERMS}"'
         )
     return Kit(
         solved,
