@@ -69,6 +69,15 @@ def largest(m: Complex) -> Real:
     return np.abs(m).reshape(len(m), -1).max(axis=1)
 
 
+def greatest_gain(m: Complex) -> Real:
+    """The largest singular value at each frequency. Written out for 2x2, where it is many times faster."""
+    if m.shape[-1] != 2:
+        return np.linalg.svd(np.where(np.isfinite(m), m, 0), compute_uv=False)[:, 0]
+    a, b, c, d = entries(m)
+    power, determinant = np.abs(a) ** 2 + np.abs(b) ** 2 + np.abs(c) ** 2 + np.abs(d) ** 2, np.abs(a * d - b * c)
+    return (np.sqrt(power + 2 * determinant) + np.sqrt(np.maximum(power - 2 * determinant, 0))) / 2
+
+
 def divide_right(numerator: Complex, denominator: Complex) -> Complex:
     """numerator @ inv(denominator). A singular point becomes NaN and spares the rest of the sweep."""
     with np.errstate(all="ignore"):

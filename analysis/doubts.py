@@ -41,7 +41,7 @@ REASONS = {
     Doubt.LINES_DISAGREE: "the lines do not fit one propagation constant; check lengths, contacts and switch terms",
     Doubt.BRANCH: "the number of wavelengths is ambiguous; give a closer eps_eff estimate or a wider sweep",
     Doubt.REFLECT: "the reflect is weak or far from its stated kind and offset, so S11 may have the wrong sign",
-    Doubt.TIE: "the tie is weak or far from its estimate, so transmission between the pairs is unsure",
+    Doubt.TIE: "the tie or thru is weak or far from its estimate, so the sign of a transmission is unsure",
     Doubt.CROSSTALK: "the two pairs of calibration lines couple to each other",
     Doubt.RESONANCE: "the line is within 10 degrees of a multiple of 180, where Z0 is ill-conditioned",
     Doubt.NOT_A_LINE: "no uniform line gives this data; check its calibration, its length and the order of its ports",

@@ -44,7 +44,7 @@ def extract_lines(
     """
     _check(networks, lengths)
     if z0_method == "derivative" and len(networks) > 2:
-        raise InputError("the derivative formula takes one line or two; more lines have no resonances to avoid")
+        raise InputError("the derivative formula takes one line or two")
     f_hz, known = networks[0].f, np.asarray(lengths, dtype=float)
     s = np.stack([s_at(network, _Z_REF) for network in networks], axis=1)
     if s.shape[-1] == 2:
@@ -54,7 +54,8 @@ def extract_lines(
         modes = {"even": even, "odd": odd}
         doubts = Doubt.MODE_CONVERSION.where(conversion.max(axis=1) > _WORST_CONVERSION)
 
-    extract, span = (_single_line, known[0]) if len(networks) == 1 else (_several_lines, np.ptp(known))
+    differences = np.unique(np.abs(known[:, None] - known))[1:]
+    extract, spans = (_single_line, known) if len(networks) == 1 else (_several_lines, differences)
     lines = {}
     for mode, two_ports in modes.items():
         line, b = extract(f_hz, two_ports, known, eps_estimate)
@@ -62,9 +63,12 @@ def extract_lines(
         if not all(map(impedance_is_known, networks)):
             z0 = np.full_like(z0, complex(np.nan, np.nan))
         elif z0_method == "derivative":
-            z0 = derivative_z0(line.gamma, b, span)
-        elif z0_method == "bridged" and len(networks) <= 2:
-            z0 = bridged_z0(f_hz, line.gamma, z0, span, found | Doubt.RESONANCE.value == Doubt.RESONANCE.value)
+            z0 = derivative_z0(line.gamma, b, spans[0])
+        elif z0_method == "bridged":
+            sinh = np.abs(np.sinh(line.gamma[:, None] * spans)).max(axis=1)
+            z0 = bridged_z0(
+                f_hz, line.gamma, z0, spans[0], sinh, found | Doubt.RESONANCE.value == Doubt.RESONANCE.value
+            )
         lines[mode] = replace(line, z0=z0, doubts=found)
     return lines
 

@@ -10,24 +10,26 @@ from analysis.arrays import Complex, Mask, Real
 _OWN_VALUE_FROM = np.sin(np.radians(45))  # further from a resonance than this, a point always stands alone
 _TOLERATED_ERROR = 1.5e-3  # relative; a point whose expected error is smaller stands alone too
 _WINDOW = 0.8  # half waves to either side of a resonance
-_LEAST_POINTS = 8
+_WANTED_POINTS, _LEAST_POINTS = 40, 8
 
 
-def bridged_z0(f_hz: Real, gamma: Complex, z0: Complex, length: float, usable: Mask) -> Complex:
+def bridged_z0(f_hz: Real, gamma: Complex, z0: Complex, length: float, sinh: Real, usable: Mask) -> Complex:
     """Near each resonance, lean on gamma / Y with the shunt admittance Y fitted across it.
 
+    `length` is the line's, or the least difference of several, and `sinh` says how well each point shows Z0.
     Y is smooth and gamma has no trouble there. How far to lean follows from the scatter about that fit,
     so clean data is left exactly as it is.
     """
     half_waves = gamma.imag * length / np.pi
-    sinh, shunt, result = np.abs(np.sinh(gamma * length)), gamma / z0, z0.copy()
+    shunt, result = gamma / z0, z0.copy()
     points = np.flatnonzero(usable & np.isfinite(half_waves))
     points = points[np.argsort(half_waves[points], kind="stable")]
     ordered = half_waves[points]
     for resonance in np.unique(np.rint(ordered[ordered > 0.5])):
         low, high = np.searchsorted(ordered, [resonance - _WINDOW, resonance + _WINDOW])
-        window = points[low:high]
-        weights = np.where(np.isfinite(shunt[window]), sinh[window], 0)
+        spare = max(0, _WANTED_POINTS - (high - low) + 1) // 2  # a sparse sweep gets a wider window
+        window = points[max(0, low - spare) : high + spare]
+        weights = np.where(np.isfinite(shunt[window]), np.minimum(sinh[window], 1), 0)
         if np.count_nonzero(weights > _OWN_VALUE_FROM / 2) < _LEAST_POINTS:
             continue
         fitted, scatter = _fit(f_hz[window], np.nan_to_num(shunt[window]), weights)

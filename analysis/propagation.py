@@ -36,22 +36,26 @@ def wavenumber(f_hz: Real) -> Real:
     return 2 * np.pi * f_hz / SPEED_OF_LIGHT
 
 
+def phase_slope(f_hz: Real, values: Complex) -> float:
+    """Of the first turn of phase, against k0: an electrical length in metres. NaN for fewer than two points."""
+    usable = np.isfinite(values) & (f_hz > 0)
+    k0, values = wavenumber(f_hz[usable]), values[usable]
+    if len(k0) < 2:
+        return np.nan
+    phase = np.append(0, np.cumsum(np.angle(values[1:] * values[:-1].conj())))
+    stop = max(_FIRST_BLOCK_POINTS, int(np.searchsorted(np.maximum.accumulate(np.abs(phase)), 2 * np.pi)))
+    k0, phase = k0[:stop], phase[:stop]
+    lag = max(1, len(k0) // 4)  # long enough to rise above noise; the median passes over a bad point
+    return float(np.median((phase[lag:] - phase[:-lag]) / (k0[lag:] - k0[:-lag])))
+
+
 def index_from_delay(f_hz: Real, factor: Complex, length: float) -> float:
-    """A first index, from the slope of the first turn of phase of exp(gamma * length)."""
-    usable = np.isfinite(factor) & (f_hz > 0)
-    k0, factor = wavenumber(f_hz[usable]), factor[usable]
-    if len(k0) == 0:
-        return 1.0
-    slope = 0.0
-    if len(k0) > 1:
-        phase = np.append(0, np.cumsum(np.angle(factor[1:] * factor[:-1].conj())))
-        stop = max(_FIRST_BLOCK_POINTS, int(np.searchsorted(np.maximum.accumulate(phase), 2 * np.pi)))
-        k0, phase = k0[:stop], phase[:stop]
-        lag = max(1, len(k0) // 4)  # long enough to rise above noise; the median passes over a bad point
-        slope = np.median((phase[lag:] - phase[:-lag]) / (k0[lag:] - k0[:-lag]))
-    if slope <= 0:  # one point, or no usable slope: the least delay that gives this phase
-        slope = max(np.angle(factor[0]) % (2 * np.pi), 1e-9) / k0[0]
-    return float(slope / length)
+    """A first index, from the group delay of exp(gamma * length)."""
+    if (slope := phase_slope(f_hz, factor)) > 0:
+        return slope / length
+    usable = np.flatnonzero(np.isfinite(factor) & (f_hz > 0))[:1]  # no slope: the least delay that gives this phase
+    least = np.maximum(np.angle(factor[usable]) % (2 * np.pi), 1e-9) / wavenumber(f_hz[usable])
+    return float(least[0] / length) if usable.size else 1.0
 
 
 def track_gamma(

@@ -88,21 +88,22 @@ def test_every_z0_spike_is_flagged():
 
 @pytest.mark.parametrize("z0", [30, 42, 50, 85])
 @pytest.mark.parametrize("loss", [0.0, 0.2, 1.0])
-@pytest.mark.parametrize("extra", [None, 300e-6])
-def test_z0_has_no_spikes_over_ten_wavelengths(z0, loss, extra):
-    f = np.linspace(0.1e9, 110e9, 1101)
+@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize("points", [201, 1101])
+def test_z0_has_no_spikes_over_ten_wavelengths(z0, loss, count, points):
+    f = np.linspace(0.1e9, 110e9, points)
     gamma, impedance = lossy_line(f, z0=z0, loss=loss)
     length = 10 * 2 * np.pi / gamma[-1].imag
-    lengths = [length] if extra is None else [length + extra, extra]
+    lengths = [length] if count == 1 else 300e-6 + np.linspace(0, length, count)
     data = [noisy(section(f, gamma, impedance, each), 1e-3 / np.sqrt(2), seed) for seed, each in enumerate(lengths)]
-    errors = {
-        method: np.abs(extract_lines(data, lengths, z0_method=method)["line"].z0 / impedance - 1)[
-            gamma.imag * length > 0.5
-        ]
-        for method in ("bridged", "direct", "derivative")
-    }
-    assert errors["bridged"].max() < 0.01 < errors["derivative"].max()
-    assert loss == 1 or errors["direct"].max() > 0.01
+
+    def worst(method):
+        found = extract_lines(data, lengths, z0_method=method)["line"].z0
+        return np.abs(found / impedance - 1)[gamma.imag * length > 0.5].max()
+
+    assert worst("bridged") < 0.01
+    assert loss or worst("direct") > 0.02
+    assert count == 3 or points == 201 or worst("derivative") > 0.01
 
 
 def test_the_thesis_formula_has_no_spikes_on_clean_data():

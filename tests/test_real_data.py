@@ -101,6 +101,21 @@ def test_lrrm_warns_that_the_pcb_match_breaks_its_assumption(shared, here):
     assert "the match is not a resistor with a small inductance" in found["warnings"][0] and all(found["flagged"])
 
 
+@pytest.mark.parametrize("fault", ["missing", "swapped"])
+def test_wrong_switch_terms_show_as_gain_in_the_real_kit(shared, here, fault):
+    folder, _ = data_set(shared, "mtrl-mpi-iss-raw")
+    read_network(folder / "VNA_switch_term.s2p").flipped().write_touchstone("swapped")
+    kit = (
+        (shared / "reference/kits/multiline-trl.toml")
+        .read_text()
+        .replace("../../data/mtrl-mpi-iss-raw", folder.as_posix())
+    )
+    found = correct(
+        kit.replace(f"{folder.as_posix()}/VNA_switch_term.s2p", "none" if fault == "missing" else "swapped.s2p")
+    )
+    assert "a passive line shows gain; likely causes are missing or swapped switch terms" in found["warnings"][0]
+
+
 def test_sound_real_kits_raise_no_alarm(shared):
     found = station_json("correct", shared / "reference/kits/multiline-trl.toml", "--at", "60GHz")
     assert not found["warnings"] and found["tiers"][0]["usable_bands_hz"] == [[1.6e9, 150e9]]

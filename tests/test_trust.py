@@ -9,7 +9,7 @@ import pytest
 import skrf
 from kits import EVEN, ODD, F, W, random_device, save
 from support import station, station_json, write_plan
-from synthetic import C0, lossy_line, network, random_complex, section
+from synthetic import C0, Bench, lossy_line, network, random_complex, section
 from trials import EXPERIMENTS, coverage
 
 import analysis
@@ -94,14 +94,121 @@ def test_gain_in_a_passive_line_names_its_causes(here):
     assert all(found["flagged"]) and all(cause in reason for cause in ("switch terms", "wrong length", "swapped files"))
 
 
-@pytest.mark.parametrize("make", [kits.solt, kits.unknown_thru, kits.lrrm, lambda: kits.lumped("open-short")])
+@pytest.mark.parametrize("make", [kits.solt, kits.unknown_thru, kits.lrrm, kits.three_step])
 @pytest.mark.parametrize("missed", ["short", "thru"])
 def test_a_standard_that_the_probes_missed_is_not_trusted(here, make, missed):
     case = make()
-    if f"{missed}.s2p" in case.files:
-        noise = 1e-4 * random_complex(np.random.default_rng(0), len(F), 2, 2)
-        case.files[f"{missed}.s2p"] = case.hide(kits.ends(None, None)) + noise
-        assert np.mean(corrected(case)["flagged"]) > 0.95
+    name = next(name for name in case.files if name.startswith(missed))
+    case.files[name] = case.hide(kits.ends(None, None)) + 1e-4 * random_complex(np.random.default_rng(0), len(F), 2, 2)
+    assert np.mean(corrected(case)["flagged"]) > 0.95
+
+
+def test_an_open_dummy_that_the_probes_missed_draws_a_warning(here):
+    case = kits.lumped("open-short")
+    case.files["open.s2p"] = kits.ends(None, None)
+    assert "were the probes down" in corrected(case)["warnings"][0]
+
+
+def high_band(noise, ports=2, seed=0):
+    f = np.linspace(140e9, 220e9, 161)
+    return f, Bench(f, ports, seed, noise), skrf.media.DefinedGammaZ0(skrf.Frequency.from_f(f, unit="Hz"), z0=50)
+
+
+def reflections(f, z):
+    return (np.ones(len(f)) * (z - 50) / (z + 50))[:, None, None] * np.eye(2) + 0j
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_flush_unknown_thru_keeps_its_sign(noise, seed):
+    f, bench, media = high_band(noise, seed=seed)
+    known = [Known(bench.measure(reflections(f, z))) for z in (0, 1e15, 50)]
+    calibration = analysis.unknown_thru(*known, bench.measure(media.thru().s), switch_terms=bench.switch_terms)
+    assert (
+        np.abs(calibration.correct(bench.measure(media.thru().s)).s[:, 1, 0] - 1).max() < 0.02
+        and not calibration.doubts.any()
+    )
+
+
+@pytest.mark.parametrize("open_ff", [-9.3, -6, 10])
+def test_lrrm_flags_its_singular_band_and_fits_the_match_elsewhere(open_ff):
+    f, bench, media = high_band(3e-4)
+    jw = 2j * np.pi * f
+    standards = [
+        Known(bench.measure(reflections(f, z))) for z in (jw * 2.4e-12, 1 / (jw * open_ff * 1e-15), 50 - jw * 3.5e-12)
+    ]
+    thru = Known(bench.measure(media.thru().s * np.exp(-jw * 1e-12)[:, None, None]), Definition(delay=1e-12))
+    calibration = analysis.lrrm(thru, *standards, switch_terms=bench.switch_terms)
+    device, trusted = 0.3 * random_complex(bench.random, len(f), 2, 2), calibration.doubts == 0
+    assert not calibration.warnings and set(calibration.doubts) == ({0} if open_ff > 0 else {0, Doubt.ILL_CONDITIONED})
+    assert np.abs(calibration.correct(bench.measure(device)).s - device)[trusted].max() < 0.02
+
+
+def test_mixed_up_dummies_and_lines_are_seen_from_140_ghz():
+    f, _, media = high_band(0)
+    pad = media.shunt_capacitor(25e-15) ** media.inductor(30e-12)
+    open_, short = (pad ** network(f, reflections(f, z)) ** pad.flipped() for z in (1e15, 0))
+    assert not analysis.open_short(open_, short).warnings and analysis.open_short(short, open_).doubts.all()
+    pad = media.shunt_capacitor(10e-15)
+    once, twice = (pad ** section(f, *lossy_line(f), length) ** pad for length in (700e-6, 1400e-6))
+    assert not analysis.l_2l(once, twice).warnings and analysis.l_2l(twice, once).doubts.all()
+
+
+def test_per_mode_trl_keeps_the_conductors_apart_behind_a_long_thru():
+    f, bench, _ = high_band(0, 4)
+    modes = [lossy_line(f, eps, 50, loss=0) for eps in (15, 6)]
+
+    def pair(length):
+        even, odd = (section(f, *mode, length).s for mode in modes)
+        return network(f, np.kron((even + odd) / 2, np.eye(2)) + np.kron((even - odd) / 2, [[0, 1], [1, 0]]))
+
+    lengths, lead, device = [800e-6, 920e-6, 1100e-6], pair(400e-6), 0.3 * random_complex(bench.random, len(f), 4, 4)
+    reflect = Reflect(lead ** network(f, -np.eye(4) * np.ones((len(f), 1, 1), complex)) ** lead)
+    calibration = analysis.per_mode_trl(list(map(pair, lengths)), lengths, [reflect], eps_estimates=(15, 6))
+    assert np.abs(calibration.correct(lead ** network(f, device) ** lead).s - device).max() < 1e-8
+
+
+@pytest.mark.parametrize("point", [0, 1, 100, 219])
+def test_one_bad_point_of_a_2x_thru_is_passed_over(point):
+    case = kits.two_x_thru(2)
+    thru, dut = case.files["thru.s2p"], network(F, case.hide(random_device(2)))
+    clean = analysis.two_x_thru(network(F, thru)).correct(dut).s
+    thru[point] = random_device(2)[point]
+    calibration = analysis.two_x_thru(network(F, thru))
+    assert np.flatnonzero(calibration.doubts).tolist() == [point]
+    assert np.abs(calibration.correct(dut).s - clean)[calibration.doubts == 0].max() < 0.01
+
+
+def test_other_reference_impedances(here):
+    sol = [Known(network(F, kits.ends(z, z), z0=75)) for z in (0, None, 50)]
+    assert "the load is taken as 50 ohm" in analysis.solt(*sol, Known(network(F, kits.THRU, z0=75))).warnings[0]
+    first, second, device = kits.trl(), kits.fixtures(2), network(F, random_device(2))
+    text = first.kit.replace('F/m" }', 'F/m", renormalize_to = "75ohm" }').replace("[[line]]", "[[tier.line]]")
+    case = kits.Case(f"[[tier]]\n{text}[[tier]]\n{second.kit}", first.files | second.files, None)
+    found = corrected(case, save(Path("dut.s2p"), first.hide(second.hide(device.s))))
+    device.renormalize(75)
+    assert (
+        np.abs(np.array(found["results"][0]["s"]) @ [1, 1j] - device.s).max() < 1e-7
+        and found["reference"]["z_ohm"] == 75
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "change", "words"),
+    [
+        (kits.unknown_thru, ('"thru.s2p"', '{ file = "thru.s2p", length = "3mm" }'), "takes no length"),
+        (kits.lrrm, ('short = "short.s2p"', 'short = "short.s2p"\nload = "load.s2p"'), "give one"),
+        (kits.lrrm, ("'switch0.s1p'", "'none'"), "a file for every port"),
+        (kits.solt, ("method = ", 'shift = "1um"\nmethod = '), "takes no shift"),
+        (kits.l_2l, ('"600um"', '"700um"'), "exactly twice"),
+        (kits.assembly, ("[3, 4]]", "]"), "are not measured"),
+    ],
+)
+def test_a_key_that_would_be_ignored_or_cannot_work_is_a_fault(here, make, change, words):
+    case = make()
+    assert change[0] in case.kit
+    case.kit = case.kit.replace(*change)
+    assert words in station("correct", case.write(), status=2).stderr
 
 
 def test_swapped_dummies_and_a_wrong_split_draw_warnings(here):

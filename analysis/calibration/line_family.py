@@ -7,11 +7,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, largest
+from analysis.arrays import Complex, Mask, Real, greatest_gain, largest
 from analysis.calibration.impedance import Evidence, LineImpedance
 from analysis.calibration.result import REAL_WAVES, Calibration, Measured, Reference, Step, by_name
 from analysis.calibration.terms import CoupledTerms, ErrorTerms, remove_switch_terms
-from analysis.doubts import Doubt, all_if_common
+from analysis.doubts import REASONS, Doubt, all_if_common
 from analysis.errors import InputError
 from analysis.inputs.units import format_length
 from analysis.line import Line
@@ -22,6 +22,9 @@ WELL_CONDITIONED = np.sin(np.radians(20))
 _WORST_CROSSTALK = 0.05
 WORST_RESIDUAL = 0.2  # in S, of a corrected line standard
 _WORST_GAIN_NP = 0.05
+_WORST_PASSIVITY, _WORST_RECIPROCITY = 1.05, 0.1
+_WORST_MATCH = 1.5  # with thru and line swapped the solution is consistent, but its boxes reflect more than they get
+_CONDITIONING = (Doubt.ILL_CONDITIONED | Doubt.MODES_ALIKE | Doubt.REFLECT_UNCOUPLED | Doubt.NO_TRANSMISSION).value
 
 Termination: TypeAlias = Literal["short", "open", "load"] | complex
 _REFLECTIONS = {"short": -1, "open": 1, "load": 0}
@@ -95,12 +98,15 @@ def finish(
     def to_plane(shift: float, z_ref: float, switch_terms: Complex | None) -> Step:
         return _step(solution, np.exp(-solution.gamma * shift), z0 if impedances else None, z_ref, switch_terms)
 
+    gaining = np.count_nonzero(doubts & Doubt.GAIN.value)
+    warning = f"at {gaining} of {len(f_hz)} points {REASONS[Doubt.GAIN]}. Such a fault spoils the other points too"
     return measured.calibration(
         _reference(shift, origins, z_ref, in_modes),
         to_plane(shift, z_ref, measured.switch_terms),
         doubts,
         lines=found,
         residuals=by_name(lines, residuals),
+        warnings=(warning,) * bool(gaining > max(1, 0.02 * len(f_hz))),
         to_tips=lambda s: to_plane(-lengths[0] / 2, 50.0, None)(s),
     )
 
@@ -129,18 +135,22 @@ def _check_lines(solution: Solution, s_lines: Complex, lengths: Real) -> tuple[l
         terms.with_switch_terms(None).remove_from if isinstance(terms, ErrorTerms) and plain else solution.at_centre
     )
     across = np.roll(np.eye(ports), ports // 2, axis=0)
-    residuals, crosstalk = [], np.zeros(len(s_lines))
+    residuals, crosstalk, gain = [], np.zeros(len(s_lines)), largest(terms.match) > _WORST_MATCH
     for s, length in zip(s_lines.swapaxes(0, 1), lengths, strict=True):
-        error = correct(s) - np.exp(-solution.gamma * (length - lengths[0]))[:, :, None] * across
+        line = correct(s)
+        error = line - np.exp(-solution.gamma * (length - lengths[0]))[:, :, None] * across
         residuals.append(largest(error))
+        gain |= largest(line - line.mT) > _WORST_RECIPROCITY
+        if length >= lengths[0]:  # a shorter one lies between the planes backwards
+            gain |= greatest_gain(line) > _WORST_PASSIVITY
         if ports == 4:
             crosstalk = np.maximum(crosstalk, largest(error[:, 1::2, ::2]))
     doubts = solution.doubts | Doubt.LINES_DISAGREE.where(all_if_common(np.max(residuals, axis=0) > WORST_RESIDUAL))
     leak = {"ports": Doubt.CROSSTALK, "modes": Doubt.LINES_DISAGREE, "modes from ports": Doubt.MODE_CONVERSION}
     doubts |= leak[solution.basis].where(all_if_common(crosstalk > _WORST_CROSSTALK))
-    # With thru and line swapped the solution is consistent, but its boxes reflect more than they receive.
-    gain = (solution.gamma.real.min(axis=1) * np.ptp(lengths) < -_WORST_GAIN_NP) | (largest(terms.match) > 1.5)
-    return residuals, doubts | Doubt.GAIN.where(all_if_common(gain))
+    gain |= solution.gamma.real.min(axis=1) * np.ptp(lengths) < -_WORST_GAIN_NP
+    conditioned = solution.doubts & _CONDITIONING == 0  # elsewhere noise alone does all this
+    return residuals, doubts | Doubt.GAIN.where(all_if_common(gain & conditioned))
 
 
 def _reference(shift: float, origins: list[str], z_ref: float, in_modes: bool) -> Reference:

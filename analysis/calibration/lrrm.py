@@ -3,19 +3,22 @@
 Through the thru, a reflect G at the far port looks from the near port like u / G, with u the thru's round
 trip. In the measured plane that exchange is a Moebius involution, which the two reflects fix. Its fixed
 points are a perfect open and a perfect short at the centre of the thru; the match completes a 1-port
-calibration, and the thru gives the far box. The inductance is the one that makes the open lossless.
+calibration, and the thru gives the far box. The inductance is the one that makes the open lossless;
+an open that looks perfect from the centre says nothing about it, and the short is then used.
 
 scikit-rf's LRRM, the oracle in the tests, stops on ideal standards and lets one bad point move its fit.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import skrf
 from scipy.optimize import least_squares
 
-from analysis.arrays import Complex, Real, entries, inverse2, largest, matrix2, product
+from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest, matrix2, product
+from analysis.calibration.line_family import WELL_CONDITIONED
 from analysis.calibration.result import REAL_WAVES, Calibration, Measured, Reference, by_name
 from analysis.calibration.solt import one_port_terms
 from analysis.calibration.standards import Known
@@ -43,7 +46,7 @@ def lrrm(
     if np.abs(line[:, 0, 0]).max() > 0.05 or match.definition.data is not None:
         raise InputError("lrrm needs a thru of 50 ohm, and a match defined by its resistance")
     seen_short, seen_open, seen_match = (measured.reflections(network) for network in standards[1:])
-    fixed = _fixed_points(to_transfer(s_thru), seen_short, seen_open)
+    fixed, singular = _fixed_points(to_transfer(s_thru), seen_short, seen_open)
     centre = line[:, 1, 0]  # how a perfect open at the centre of the thru looks from its end
 
     def terms_for(points: Complex, inductance: float) -> ErrorTerms:
@@ -63,29 +66,32 @@ def lrrm(
 
     unit = 50 / (2 * np.pi * f_hz[-1])  # the inductance whose reactance is 50 ohm at the top of the sweep
 
-    def open_loss(reactance: Real) -> Real:
-        return np.nan_to_num(np.abs(corrected(terms_for(fixed, reactance[0] * unit), seen_open)) - 1)
+    def loss_of(seen: Complex, reactance: Real) -> Real:
+        return np.nan_to_num(np.abs(corrected(terms_for(fixed, reactance[0] * unit), seen)) - 1) * ~singular
 
     start = np.array([stated / unit])
-    sensitive = np.percentile(np.abs(open_loss(start + 1e-4) - open_loss(start)), 90) / 1e-4 > _LEAST_SENSITIVITY
+    telling = [
+        seen
+        for seen in (seen_open, seen_short)
+        if np.percentile(np.abs(loss_of(seen, start + 1e-4) - loss_of(seen, start)), 90) / 1e-4 > _LEAST_SENSITIVITY
+    ]
     inductance = stated
-    if sensitive:  # the Cauchy loss passes over bad points; the bounds are far beyond any usable match
+    if telling:  # the Cauchy loss passes over bad points; the bounds are far beyond any usable match
         tight = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-14)
-        inductance = unit * float(
-            least_squares(open_loss, start, bounds=(start - 5, start + 5), loss="cauchy", f_scale=0.01, **tight).x[0]
+        fit = least_squares(
+            partial(loss_of, telling[0]), start, bounds=(start - 5, start + 5), loss="cauchy", f_scale=0.01, **tight
         )
+        inductance = unit * float(fit.x[0])
     terms = _with_far_box(terms_for(fixed, inductance), s_thru, line)
 
-    loss = np.abs(open_loss(np.array([inductance / unit])))
+    loss = np.abs(loss_of(seen_open, np.array([inductance / unit])))
     reflection = np.abs(corrected(terms_for(fixed, inductance), seen_match))
     broken = all_if_common((loss > _WORST_OPEN_LOSS) | (reflection > _WORST_MATCH))
-    alike = np.abs(corrected(trial, seen_open) - corrected(trial, seen_short)) < 0.5
-    warnings = (
-        []
-        if sensitive
-        else [f"the open is too nearly perfect to show the match's inductance; took {stated * 1e12:g} pH"]
-    )
-    if broken.mean() > 0.02:
+    alike = (np.abs(corrected(trial, seen_open) - corrected(trial, seen_short)) < 0.5) & ~singular
+    blind = "from the centre of the thru both reflects look perfect, and so cannot show the match's inductance"
+    warnings = [] if telling else [f"{blind}; took {stated * 1e12:g} pH"]
+    warnings += match.reference_warnings()
+    if broken.sum() > max(1, 0.02 * len(broken)):
         warnings.append(
             f"the match is not a resistor with a small inductance, as the method assumes: {inductance * 1e12:.3g} pH"
             f" fits best, it reflects up to {np.nanmax(reflection):.2f}, and the open is up to {loss.max():.2f} from"
@@ -98,19 +104,23 @@ def lrrm(
             "the ends of the thru", f"50 ohm, from the match's resistance of {resistance:g} ohm", 50.0, REAL_WAVES
         ),
         terms.with_switch_terms(measured.switch_terms).remove_from,
-        Doubt.ASSUMPTION.where(broken)
+        Doubt.ILL_CONDITIONED.where(singular)
+        | Doubt.ASSUMPTION.where(broken)
         | Doubt.REFLECT.where(all_if_common(alike))
-        | Doubt.GAIN.where(all_if_common(largest(terms.match) > 1.5)),
+        | Doubt.GAIN.where(all_if_common((largest(terms.match) > 1.5) & ~singular)),
         residuals=by_name([open_.network], [loss]),
         details={"match_inductance": inductance},
-        notes=(f"the match's inductance is {inductance * 1e12:.3g} pH",) * bool(sensitive),
+        notes=(f"the match's inductance is {inductance * 1e12:.3g} pH",) * bool(telling),
         warnings=tuple(warnings),
         to_tips=terms.remove_from,
     )
 
 
-def _fixed_points(thru: Complex, *reflects: Complex) -> Complex:
-    """Of the involution a x y + b (x + y) + c = 0 that pairs each reflect's two readings: (2, F)."""
+def _fixed_points(thru: Complex, *reflects: Complex) -> tuple[Complex, Mask]:
+    """Of the involution a x y + b (x + y) + c = 0 that pairs each reflect's two readings: (2, F).
+
+    Also returns where one reflect is nearly the other's image, so that the two pairs say the same.
+    """
     t11, t12, t21, t22 = entries(thru)
     rows = []
     for seen in reflects:
@@ -119,7 +129,9 @@ def _fixed_points(thru: Complex, *reflects: Complex) -> Complex:
         rows.append(np.stack([near * top, near * bottom + top, bottom], axis=1))
     a, b, c = np.cross(rows[0], rows[1]).T
     root = np.sqrt(b * b - a * c)
-    return np.stack([-b + root, -b - root]) / a
+    first, second = reflects[0][:, 0], reflects[1][:, 0]
+    singular = np.abs(first - top / bottom) < WELL_CONDITIONED * np.abs(first - second)
+    return np.stack([-b + root, -b - root]) / a, singular
 
 
 def _with_far_box(near: ErrorTerms, s_thru: Complex, line: Complex) -> ErrorTerms:

@@ -80,7 +80,7 @@ def report(
     suspect, verdict = _suspect(calibration, without_line) if without_line else (None, ())
     bands = [(float(f_hz[first]), float(f_hz[last])) for first, last in true_runs(doubts == 0)]
     return Report(
-        tier.method, calibration.reference, bands, entries, suspect, tier.details, tier.notes, tier.warnings + verdict
+        tier.method, calibration.reference, bands, entries, suspect, tier.details, tier.notes, verdict + tier.warnings
     )
 
 

@@ -83,25 +83,11 @@ class Calibration:
             )
         return replace(self, _tiers=self._tiers + later._tiers)
 
-    def with_tier(self, **changes: Any) -> "Calibration":
-        return replace(self, _tiers=(*self._tiers[:-1], replace(self._tiers[-1], **changes)))
-
-    def with_warning(self, text: str) -> "Calibration":
-        return self.with_tier(warnings=(*self._tiers[-1].warnings, text))
-
     @property
     def reference(self) -> Reference:
-        return self.references[-1]
-
-    @property
-    def references(self) -> list[Reference]:
-        """After each tier."""
-        found: list[Reference] = []
-        for tier in self._tiers:
-            found.append(
-                replace(found[-1], plane=tier.reference.plane) if found and tier.keeps_impedance else tier.reference
-            )
-        return found
+        """De-embedding moves the plane, and leaves the impedance of the last calibration before it."""
+        source = next((tier for tier in reversed(self._tiers) if not tier.keeps_impedance), self._tiers[0])
+        return replace(source.reference, plane=self._tiers[-1].reference.plane)
 
     @property
     def doubts(self) -> Mask:
@@ -144,6 +130,16 @@ def tiers_of(calibration: Calibration) -> tuple[Tier, ...]:
     return calibration._tiers
 
 
+def amended(calibration: Calibration, **changes: Any) -> Calibration:
+    """With these fields of its last tier changed."""
+    *earlier, last = calibration._tiers
+    return replace(calibration, _tiers=(*earlier, replace(last, **changes)))
+
+
+def warned(calibration: Calibration, text: str) -> Calibration:
+    return amended(calibration, warnings=(*calibration._tiers[-1].warnings, text))
+
+
 class Measured:
     """The standards of one tier, checked to be alike, and read as arrays at one impedance."""
 
@@ -153,10 +149,11 @@ class Measured:
         networks: Sequence[skrf.Network],
         ports: Sequence[int] | None,
         switch_terms: Sequence[skrf.Network] | None = None,
+        z_in: float | None = None,
     ) -> None:
         require_alike(networks)
         self.method, self._first = method, networks[0]
-        self.f_hz, self.ports, self.z_in = self._first.f, self._first.nports, real_reference(self._first)
+        self.f_hz, self.ports, self.z_in = self._first.f, self._first.nports, z_in or real_reference(self._first)
         self.impedance_is_known = all(map(impedance_is_known, networks))
         if ports is not None and self.ports not in ports:
             raise InputError(

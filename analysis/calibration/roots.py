@@ -3,19 +3,25 @@
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real, lone_outliers
+from analysis.propagation import phase_slope, wavenumber
 
 _SURE_RAD = np.radians(70)
 _SMOOTH_RAD = np.radians(60)
 _ANCHOR_POINTS = 5
 
 
-def signed_root(f_hz: Real, square: Complex, estimate: Complex, trusted: Mask) -> tuple[Complex, Mask]:
+def signed_root(f_hz: Real, square: Complex, estimate: Complex | None, trusted: Mask) -> tuple[Complex, Mask]:
     """The root of `square` that is continuous over frequency and near `estimate` at the bottom of the sweep.
 
     Estimates drift off as frequency rises, so comparing point by point would flip the sign partway up.
-    Also returns where the choice is unsure.
+    Without one, the phase is taken to run straight from zero at DC. Also returns where the choice is unsure.
     """
     root = np.sqrt(square)
+    if estimate is None:
+        slope = phase_slope(f_hz, np.where(trusted | ~trusted.any(), square, np.nan))
+        if np.isnan(slope):
+            return root, np.ones(len(f_hz), dtype=bool)
+        estimate = np.exp(0.5j * slope * wavenumber(f_hz))
     relative = root / estimate
     finite = np.isfinite(relative)
     anchors = trusted & finite if np.any(trusted & finite) else finite

@@ -10,7 +10,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, diagonal, entries, largest, matrix2
-from analysis.calibration.result import REAL_WAVES, Calibration, Measured, Reference
+from analysis.calibration.result import REAL_WAVES, Calibration, Measured, Reference, amended, warned
 from analysis.calibration.standards import Known
 from analysis.calibration.terms import ErrorTerms, TwelveTerms
 from analysis.doubts import Doubt, all_if_common
@@ -73,7 +73,7 @@ def solt(short: Known, open_: Known, load: Known, thru: Known | None = None) -> 
         doubts |= Doubt.NO_TRANSMISSION.where(all_if_common(balance < _LEAST_TRACKING**2))
         doubts |= Doubt.ASSUMPTION.where(all_if_common(largest(load_match) > _WORST_PASSIVE))
     calibration = measured.calibration(_REFERENCE, twelve.remove_from, doubts, to_tips=twelve.remove_from)
-    return _explained(calibration)
+    return _explained(calibration, load)
 
 
 @np.errstate(all="ignore")
@@ -118,11 +118,12 @@ def unknown_thru(
     gain = (np.abs(terms.remove_from(s_thru)) ** 2).sum(axis=1).max(axis=1) > _WORST_PASSIVE**2
     apply = terms.with_switch_terms(measured.switch_terms).remove_from
     return _explained(
-        measured.calibration(_REFERENCE, apply, doubts | Doubt.GAIN.where(gain), to_tips=terms.remove_from)
+        measured.calibration(_REFERENCE, apply, doubts | Doubt.GAIN.where(gain), to_tips=terms.remove_from), load
     )
 
 
-def _explained(calibration: Calibration) -> Calibration:
+def _explained(calibration: Calibration, load: Known) -> Calibration:
+    calibration = amended(calibration, warnings=tuple(load.reference_warnings()))
     if np.any(calibration.doubts & Doubt.ASSUMPTION.value):
-        return calibration.with_warning("a port's match comes out near 1 or above; were standards mixed up, or missed?")
+        return warned(calibration, "a port's match comes out near 1 or above; were standards mixed up, or missed?")
     return calibration

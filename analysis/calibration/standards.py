@@ -10,7 +10,7 @@ from numpy.polynomial.polynomial import polyval
 from analysis.arrays import Complex, Real
 from analysis.errors import InputError
 from analysis.line import Line
-from analysis.networks import require_grid, s_at
+from analysis.networks import real_reference, require_grid, s_at
 
 Kind = Literal["open", "short", "load"]
 
@@ -66,3 +66,10 @@ class Known:
 
     network: skrf.Network
     definition: Definition = Definition()
+
+    def reference_warnings(self) -> list[str]:
+        """For a load. Files at another impedance suggest that it is not the 50 ohm that it is taken for."""
+        z_ref = real_reference(self.network)
+        if z_ref == 50 or self.definition.resistance is not None or self.definition.data is not None:
+            return []
+        return [f"the files are at {z_ref:g} ohm, but the load is taken as 50 ohm; state its resistance"]

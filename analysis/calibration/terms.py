@@ -7,7 +7,6 @@ import numpy as np
 from analysis.arrays import Complex, Mask, Real, diagonal, divide_right, entries, inverse
 from analysis.calibration.roots import signed_root
 from analysis.networks import quarters
-from analysis.propagation import index_from_delay, wavenumber
 
 _WEAKEST_TIE = 0.05
 
@@ -69,8 +68,8 @@ class ErrorTerms:
     ) -> tuple["ErrorTerms", Mask]:
         """Fix the scale of the waves at `ports` against the others, by the reciprocity of the device in `s`.
 
-        `estimate` is its rough transmission from port 1 to `ports[0]`, and chooses a sign; without one, the
-        phase is taken to fall linearly from zero at DC. Also returns where the result is unsure.
+        `estimate` is its rough transmission from port 1 to `ports[0]`, if known, and chooses a sign.
+        Also returns where the result is unsure.
         """
         others = [port for port in range(s.shape[-1]) if port not in ports]
         device = self.remove_from(s)
@@ -78,8 +77,6 @@ class ErrorTerms:
         ratio_squared = (back * there.conj()).sum(axis=(1, 2)) / (np.abs(there) ** 2).sum(axis=(1, 2))
         square = there[:, 0, 0] ** 2 * ratio_squared
         weak = ~(np.abs(square) > _WEAKEST_TIE**2)
-        if estimate is None:
-            estimate = np.exp(-0.5j * wavenumber(f_hz) * index_from_delay(f_hz, 1 / square, 1.0))
         transmission, unsure = signed_root(f_hz, square, estimate, trusted & ~weak)
         return self.rescaled(ports, transmission / there[:, 0, 0]), unsure | weak
 

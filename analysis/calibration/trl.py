@@ -10,7 +10,7 @@ import skrf
 from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest
 from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.line_family import WELL_CONDITIONED, Reflect, Solution, check_lengths, finish
-from analysis.calibration.result import Calibration, Measured
+from analysis.calibration.result import Calibration, Measured, amended, warned
 from analysis.calibration.roots import signed_root
 from analysis.calibration.terms import ErrorTerms
 from analysis.doubts import Doubt, all_if_common
@@ -21,6 +21,8 @@ from analysis.networks import flipped, from_transfer
 
 _STAND_IN_LENGTH = 1e-3
 _WEAKEST_REFLECT = 0.3
+_WORST_REFLECT_GAIN = 1.1
+_WEAKEST_MIRRORED = 0.1  # transmission of the thru
 _WORST_MIRROR = 0.1  # in S, between two fixtures that should be each other's image
 
 
@@ -96,7 +98,7 @@ def _without_gamma(calibration: Calibration, impedance: LineImpedance | None) ->
     if impedance and impedance.uses_gamma:
         raise InputError("without the line's length there is no gamma, so its impedance can only be stated")
     details = {"line_phase_deg": -np.degrees(calibration.lines["line"].gamma.imag * _STAND_IN_LENGTH)}
-    return calibration.with_tier(lines={}, details=details, notes=("the line has no length, so there is no gamma",))
+    return amended(calibration, lines={}, details=details, notes=("the line has no length, so there is no gamma",))
 
 
 @np.errstate(all="ignore")
@@ -127,8 +129,13 @@ def per_mode_trl(
     ratio = terms.inward[:, 0] / terms.inward[:, 1]
     squared = (terms.inward * terms.outward)[:, 1] / (terms.inward * terms.outward)[:, 0]
     doubts = even.doubts | odd.doubts
-    odd_over_even, _ = signed_root(measured.f_hz, squared, np.ones(len(squared)), doubts == 0)
-    solution = replace(_joined(pairs), terms=terms.rescaled([1, 3], ratio * odd_over_even), basis="modes from ports")
+    odd_over_even, unsure = signed_root(measured.f_hz, squared, None, doubts == 0)
+    solution = replace(
+        _joined(pairs),
+        terms=terms.rescaled([1, 3], ratio * odd_over_even),
+        basis="modes from ports",
+        doubts=doubts | Doubt.TIE.where(unsure),
+    )
     return finish(measured, solution, lines, s_lines, known, shift, impedances, z_ref)
 
 
@@ -155,7 +162,8 @@ def thru_line(
     through = trial.inward[:, 0] * trial.outward[:, 1]
     terms = _terms(solved, through / near * np.sqrt(far * near / through**2))
     unlike = largest(np.concatenate([np.diff(terms.directivity), np.diff(terms.match)], axis=1)) > _WORST_MIRROR
-    doubts = _conditioning(solved) | Doubt.ASSUMPTION.where(all_if_common(unlike))
+    sound = _conditioning(solved) | Doubt.NO_TRANSMISSION.where(np.abs(s_lines[:, 0, 1, 0]) < _WEAKEST_MIRRORED)
+    doubts = sound | Doubt.ASSUMPTION.where(all_if_common(unlike & (sound == 0)))
     calibration = finish(
         measured,
         _joined([_Pair(terms, solved.gamma, doubts)]),
@@ -166,10 +174,10 @@ def thru_line(
         [impedance] if impedance else None,
         z_ref,
     )
-    calibration = calibration.with_tier(to_tips=lambda s: s)  # its data is at the contacts already
-    if unlike[_conditioning(solved) == 0].any():
-        return calibration.with_warning(
-            "the two fixtures are not mirror images at the flagged points; TRL needs no such symmetry"
+    calibration = amended(calibration, to_tips=lambda s: s)  # its data is at the contacts already
+    if np.sum(unlike & (sound == 0)) > 0.02 * len(sound):
+        return warned(
+            calibration, "the two fixtures are not mirror images at the flagged points; TRL needs no such symmetry"
         )
     return calibration
 
@@ -225,6 +233,8 @@ def _with_reflects(f_hz: Real, lines: EigenLines, reflects: Sequence[Reflect], s
         estimate = reflect.values[0] * np.exp(-2 * lines.gamma * reflect.offset)
         reflection, unsure = signed_root(f_hz, near * far * q / p, estimate, trusted)
         doubts = doubts | Doubt.REFLECT.where(unsure | (np.abs(reflection) < _WEAKEST_REFLECT))
+        at_its_own_place = np.abs(reflection * np.exp(2 * lines.gamma * reflect.offset))
+        doubts |= Doubt.GAIN.where(trusted & (at_its_own_place > _WORST_REFLECT_GAIN))
         estimates_of_x.append(near / reflection)
     x = np.mean(estimates_of_x, axis=0)
     doubts |= Doubt.REFLECT.where(np.any(np.abs(np.array(estimates_of_x) / x - 1) > 0.2, axis=0))

@@ -10,11 +10,13 @@ from typing import Literal
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, diagonal, divide_right, largest, matrix2, product
+from analysis.arrays import Complex, Mask, diagonal, divide_right, matrix2, product
 from analysis.calibration.result import Calibration, Measured
-from analysis.doubts import Doubt
+from analysis.doubts import Doubt, all_if_common
 from analysis.networks import to_chain
 
+_LEAST_PAD_F = 0.5e-15
+_WORST_THRU = 4  # series impedance over the reference; leads that large are no longer lumped
 Layer = tuple[Literal["shunt", "series"], Complex]  # a Y or a Z matrix (F, N, N)
 
 
@@ -44,18 +46,20 @@ def _impedance(s: Complex, outside: Sequence[Layer] = ()) -> Complex:
     return divide_right(*_inside(s, outside))
 
 
-def _removing(measured: Measured, layers: Sequence[Layer], plane: str) -> Calibration:
-    # Parasitics vanish towards DC, whereas an open taken for a short, or the reverse, is far beyond the reference.
-    lowest = slice(0, max(1, len(measured.f_hz) // 20))
-    sizes = [np.median(np.nan_to_num(largest(matrix[lowest]), nan=np.inf)) for _, matrix in layers]
-    mixed_up = max(sizes) > 3
-    return measured.deembedding(
-        plane,
-        lambda s: peel(s, layers),
-        Doubt.ASSUMPTION.where(np.full(len(measured.f_hz), mixed_up)),
-        warnings=("an open dummy looks like a short, or a short like an open; are the files swapped?",)
-        * bool(mixed_up),
-    )
+def _removing(measured: Measured, layers: Sequence[Layer], plane: str, doubts: Mask | int = 0) -> Calibration:
+    lowest, warnings = slice(0, max(1, len(measured.f_hz) // 20)), []
+    own = {kind: np.nan_to_num(np.einsum("fii->fi", matrix), nan=1e9) for kind, matrix in reversed(layers)}
+    # An open is a small capacitance and a short a small inductance. Taken for each other, they are large or negative.
+    mixed_up = any(np.median(np.abs(each[lowest])) > 10 or np.median(each[lowest].imag) < -0.3 for each in own.values())
+    if mixed_up:
+        warnings.append("an open dummy looks like a short, or a short like an open; are the files swapped?")
+    elif (
+        "shunt" in own
+        and np.nanmedian(own["shunt"].imag.T / (2 * np.pi * measured.f_hz * measured.z_in)) < _LEAST_PAD_F
+    ):
+        warnings.append("the open dummy has next to no capacitance; were the probes down?")
+    found = doubts | Doubt.ASSUMPTION.where(np.full(len(measured.f_hz), mixed_up))
+    return measured.deembedding(plane, lambda s: peel(s, layers), found, warnings=tuple(warnings))
 
 
 @np.errstate(all="ignore")
@@ -121,4 +125,5 @@ def three_step(open_: skrf.Network, short1: skrf.Network, short2: skrf.Network, 
         ("series", matrix2(z1_z3, z3, z3, z2_z3)),
         ("shunt", matrix2(inner, -inner, -inner, inner)),
     ]
-    return _removing(measured, layers, "the device's terminals, as the four dummies define them")
+    missed = Doubt.NO_TRANSMISSION.where(all_if_common(~(np.abs(z1_z2) < _WORST_THRU)))
+    return _removing(measured, layers, "the device's terminals, as the four dummies define them", missed)

@@ -12,11 +12,12 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest, matrix2, product
-from analysis.calibration.result import Calibration, Measured, by_name
+from analysis.calibration.result import Calibration, Measured, amended, by_name, warned
 from analysis.calibration.terms import ErrorTerms
 from analysis.doubts import Doubt, all_if_common
 from analysis.extraction import extract_lines
 from analysis.networks import flipped, from_chain, symmetrised, to_chain
+from analysis.propagation import phase_slope
 
 Split: TypeAlias = Literal[
     "auto",
@@ -165,18 +166,13 @@ def l_2l(line: skrf.Network, double: skrf.Network, split: Split = "auto", length
     measured = Measured("l-2l", [line, double], (2,))
     once = to_chain(measured.s(line))
     thru = from_chain(product(product(once, inverse2(to_chain(measured.s(double)))), once))
-    # With the lines swapped, this "thru" is three lengths long, and so slower than the line it came from.
-    lowest = slice(0, max(1, len(line.f) // 10))
-    swapped = (
-        np.median(np.abs(np.angle(thru[lowest, 1, 0])))
-        > np.median(np.abs(np.angle(measured.s(line)[lowest, 1, 0]))) + 0.01
-    )
-    doubts = Doubt.ASSUMPTION.where(np.full(len(line.f), swapped and abs(np.angle(measured.s(line)[0, 1, 0])) < 0.5))
+    slopes = [phase_slope(measured.f_hz, 1 / measured.s(each)[:, 1, 0]) for each in (line, double)]
+    doubts = Doubt.ASSUMPTION.where(np.full(len(line.f), slopes[0] > slopes[1]))
     calibration = _split(measured, line, thru, split, doubts)
     if doubts.any():
-        calibration = calibration.with_warning("the first line seems to be the longer one; give L first, and then 2L")
+        calibration = warned(calibration, "the first line seems to be the longer one; give L first, and then 2L")
     if not length:
         return calibration
     bare, flagged = calibration.correct_with_doubts(double)
     found = extract_lines([bare], [2 * length])["line"]
-    return calibration.with_tier(lines={"line": replace(found, doubts=found.doubts | flagged)})
+    return amended(calibration, lines={"line": replace(found, doubts=found.doubts | flagged)})

@@ -28,6 +28,7 @@ Frequency = Annotated[float, BeforeValidator(units.FREQUENCY.parse), Field(gt=0)
 Bandwidth = Annotated[float, BeforeValidator(units.BANDWIDTH.parse), Field(gt=0)]
 Power = Annotated[float, BeforeValidator(units.POWER.parse)]
 Resistance = Annotated[float, BeforeValidator(units.RESISTANCE.parse), Field(gt=0)]
+NonNegativeResistance = Annotated[float, BeforeValidator(units.RESISTANCE.parse), Field(ge=0)]
 Conductivity = Annotated[float, BeforeValidator(units.CONDUCTIVITY.parse), Field(gt=0)]
 Inductance = Annotated[float, BeforeValidator(units.INDUCTANCE.parse)]
 Delay = Annotated[float, BeforeValidator(units.DELAY.parse)]

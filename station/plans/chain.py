@@ -32,6 +32,9 @@ class Chain:
     def names(self) -> list[str]:
         return list(dict.fromkeys(use.name for tier in self.tiers for use in tier.uses))
 
+    def tiers_using(self, name: str) -> list[TierSpec]:
+        return [tier for tier in self.tiers if any(use.name == name for use in tier.uses)]
+
     @property
     def assembly(self) -> TierTable | None:
         return next((tier.options for tier in self.tiers if tier.options.method == "assemble"), None)
@@ -92,7 +95,7 @@ class Solved:
 
     def standard(self, name: str) -> Device:
         """Corrected by the tiers up to its own."""
-        place = next(place for place, tier in enumerate(self.chain.tiers) if any(use.name == name for use in tier.uses))
+        place = self.chain.tiers.index(self.chain.tiers_using(name)[0])
         stage = self._stages[place]
         assert stage is not None
         is_line = any(use.name == name for use in self.chain.tiers[place].having("thru", "line"))
@@ -146,7 +149,9 @@ def _solve(
     for place, tier in enumerate(tiers):
         if tier.method.solve:
             seen = {use.name: so_far.correct(networks[use.name]) if so_far else networks[use.name] for use in tier.uses}
-            solved = tier.method.solve(Given(tier, seen, switch_terms.get(place), length))
+            solved = tier.method.solve(
+                Given(tier, seen, switch_terms.get(place), so_far.reference.z_ohm if so_far else None, length)
+            )
             so_far = so_far.then(solved) if so_far else solved
         stages.append(so_far)
     return stages

@@ -52,7 +52,7 @@ def analysis_faults(
 def _geometry_faults(subject: Subject, known: Mapping[str, Subject], chain: Chain | None) -> Iterator[str]:
     if subject.geometry is None or (subject.is_standard and chain is None):
         return
-    tiers = [tier for tier in (chain.tiers if chain else ()) if any(use.name == subject.name for use in tier.uses)]
+    tiers = chain.tiers_using(subject.name) if chain else []
     coupled = (
         subject.is_four_port_device or subject.kind == ("coupler",) or any(tier.method.modes == 2 for tier in tiers)
     )

@@ -16,7 +16,7 @@ def mode_prefix(mode: str) -> str:
 
 def figure_names(subject: Subject, chain: Chain | None) -> list[str]:
     """`chain` is that of the subject's probes, if it has a valid one."""
-    tiers = [tier for tier in (chain.tiers if chain else ()) if any(use.name == subject.name for use in tier.uses)]
+    tiers = chain.tiers_using(subject.name) if chain else []
     per_mode: tuple[str, ...] = ()
     if subject.length is not None and subject.role in ("device", "thru", "line"):
         per_mode = LINE_FIGURES + (MODEL_FIGURES if subject.geometry else ())

@@ -13,10 +13,11 @@ from analysis.inputs.files import parse_network
 from analysis.inputs.tables import Key, Table
 from analysis.networks import make_network, one_ports, require_alike
 from station.plans.chain import Chain, Solved
-from station.plans.methods import METHODS, ROLES, TierSpec, Use, chain_faults
+from station.plans.methods import METHODS, ROLES, TierSpec, Use
 from station.plans.parts import Parts, with_files
 from station.plans.sources import Sources, beside
 from station.plans.standards import Standard
+from station.plans.tier_faults import chain_faults
 
 SWITCH_TERMS = "switch terms"  # the role of such a file
 _NO_SWITCH_TERMS = "none"
@@ -28,6 +29,8 @@ def _switch_files(value: object) -> object:
         if set(value) != {"forward", "reverse"}:
             raise ValueError("should be a file, { forward = ..., reverse = ... }, or a list with a file per port")
         return [value["reverse"], value["forward"]]
+    if isinstance(value, list) and _NO_SWITCH_TERMS in value:
+        raise ValueError(f'is either "{_NO_SWITCH_TERMS}" or a file for every port')
     return [value] if isinstance(value, str) else value
 
 
@@ -113,6 +116,8 @@ def read_kit(sources: Sources, reference: str) -> Kit:
 
 def _tier(parts: Parts, content: dict[str, Any], key: Key) -> tuple[TierSpec | None, tuple[str, ...]]:
     """The tier, and its switch terms' files."""
+    if "load" in content and "match" in content:
+        parts.add(["load and match name the same standard; give one"])
     content = {"load" if name == "match" else name: value for name, value in content.items()}
     options = parts.tier(
         {name: value for name, value in content.items() if name not in (*ROLES, "switch_terms")}, key, ROLES

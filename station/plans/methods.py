@@ -1,21 +1,19 @@
 """Every `method` of a kit or plan: the standards and options it takes, and the solver it calls."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
 import skrf
 
 import analysis
-from analysis import Calibration, InputError, Known, LineImpedance, Reflect, Tie
-from analysis.deembedding.assembly import require_complete
+from analysis import Calibration, Known, LineImpedance, Reflect, Tie
 from analysis.deembedding.thru import Split
 from models.shunt import solve_electric
-from station.plans.standards import DEFINITION_KEYS, Standard, TierTable
+from station.plans.standards import Standard, TierTable
 
 ROLES = ("thru", "line", "reflect", "tie", "open", "short", "load", "short1", "short2")
-_ONE, _OPTIONAL, _SOME = (1, 1), (0, 1), (1, 99)
+ONE, OPTIONAL, _SOME = (1, 1), (0, 1), (1, 99)
 
 
 @dataclass(frozen=True)
@@ -53,6 +51,7 @@ class Given:
     spec: TierSpec
     networks: Mapping[str, skrf.Network]
     switch_terms: Sequence[skrf.Network] | None
+    z_ref: float | None  # at which the tiers before it leave the data
     length: Callable[[float], float] = lambda stated: stated  # a trial of the uncertainty disturbs it
 
     def one(self, role: str) -> skrf.Network:
@@ -181,7 +180,9 @@ def _lrrm(given: Given) -> Calibration:
 
 
 def _l_2l(given: Given) -> Calibration:
-    uses = sorted(given.spec.uses, key=lambda use: use.standard.length or 0.0)
+    uses = list(given.spec.uses)
+    if all(use.standard.length for use in uses):
+        uses.sort(key=lambda use: use.standard.length or 0.0)
     length = uses[0].standard.length
     once, twice = (given.networks[use.name] for use in uses)
     return analysis.l_2l(once, twice, given.spec.options.split, length and given.length(length))
@@ -190,27 +191,25 @@ def _l_2l(given: Given) -> Calibration:
 def _fixtures(given: Given) -> Calibration:
     left, right = given.spec.options.left, given.spec.options.right
     assert left is not None
-    return analysis.known_fixtures(left.network, right.network if right else None)
+    return analysis.known_fixtures(left.network, right.network if right else None, given.z_ref)
 
 
 def _dummies(solve: Callable[..., Calibration], *roles: str, **more: Any) -> Method:
-    return Method(lambda given: solve(*map(given.one, roles)), dict.fromkeys(roles, _ONE), **more)
+    return Method(lambda given: solve(*map(given.one, roles)), dict.fromkeys(roles, ONE), **more)
 
 
 _ON_LINES = frozenset({"eps_estimate", "shift", "impedance"})
-_LINES = {"thru": _ONE, "line": _SOME, "load": _OPTIONAL}
-_SOL = {"short": _ONE, "open": _ONE, "load": _ONE}
-_TRL = Method(_trl, _LINES | {"reflect": _SOME, "tie": _OPTIONAL}, _ON_LINES, raw=True, switched=True, modes=1)
+_LINES = {"thru": ONE, "line": _SOME, "load": OPTIONAL}
+_SOL = {"short": ONE, "open": ONE, "load": ONE}
+_TRL = Method(_trl, _LINES | {"reflect": _SOME, "tie": OPTIONAL}, _ON_LINES, raw=True, switched=True, modes=1)
 
 METHODS: dict[str, Method] = {
-    "solt": Method(_solt, _SOL | {"thru": _OPTIONAL}, ports=(1, 2), raw=True, defined=True),
-    "unknown-thru": Method(
-        _unknown_thru, _SOL | {"thru": _ONE, "tie": _OPTIONAL}, raw=True, switched=True, defined=True
-    ),
-    "lrrm": Method(_lrrm, _SOL | {"thru": _ONE}, ports=(2,), raw=True, switched=True, defined=True),
+    "solt": Method(_solt, _SOL | {"thru": OPTIONAL}, ports=(1, 2), raw=True, defined=True),
+    "unknown-thru": Method(_unknown_thru, _SOL | {"thru": ONE, "tie": OPTIONAL}, raw=True, switched=True, defined=True),
+    "lrrm": Method(_lrrm, _SOL | {"thru": ONE}, ports=(2,), raw=True, switched=True, defined=True),
     "trl": _TRL,
     "multiline-trl": _TRL,
-    "multimode-trl": Method(_multimode, _LINES | {"reflect": _ONE}, _ON_LINES, (4,), raw=True, switched=True, modes=2),
+    "multimode-trl": Method(_multimode, _LINES | {"reflect": ONE}, _ON_LINES, (4,), raw=True, switched=True, modes=2),
     "per-mode-trl": Method(_per_mode, _LINES | {"reflect": _SOME}, _ON_LINES, (4,), modes=2),
     "thru-line": Method(_thru_line, _LINES, _ON_LINES, (2,), modes=1),
     "open": _dummies(analysis.open_only, "open"),
@@ -220,7 +219,7 @@ METHODS: dict[str, Method] = {
     "three-step": _dummies(analysis.three_step, "open", "short1", "short2", "thru", ports=(2,)),
     "thru-only": Method(
         lambda given: analysis.thru_only(given.one("thru"), given.spec.options.split),
-        {"thru": _ONE},
+        {"thru": ONE},
         frozenset({"split"}),
         (2,),
     ),
@@ -234,110 +233,3 @@ METHODS: dict[str, Method] = {
     "assemble": Method(None, options=frozenset({"pairs", "symmetric", "terminations"}), ports=(2,)),
     "instrument": Method(None),
 }
-
-
-def chain_faults(tiers: Sequence[TierSpec], ports: int | None) -> Iterator[str]:
-    """Everything that can be known to be wrong before any data is read."""
-    for place, tier in enumerate(tiers):
-        name = tier.options.method
-        faults = [
-            *_option_faults(tier),
-            *_role_faults(tier, ports),
-            *(fault for use in tier.uses for fault in _use_faults(tier, use)),
-        ]
-        if ports is not None and ports not in tier.method.ports:
-            faults = [f"takes {' or '.join(map(str, tier.method.ports))} ports, not {ports}"]
-        if (name == "instrument" and place > 0) or (name == "assemble" and place < len(tiers) - 1):
-            faults.append(f"must be the {'first' if name == 'instrument' else 'last'} tier")
-        yield from (f"{name}: {fault}" for fault in faults)
-
-
-def _option_faults(tier: TierSpec) -> Iterator[str]:
-    options, method = tier.options, tier.method
-    yield from (f"takes no {key}" for key in sorted(options.model_fields_set - method.options - {"method"}))
-    if options.method == "multimode-trl" and len(options.eps_estimate) != 2:
-        yield "needs eps_estimate = { even = ..., odd = ... }"
-    if method.modes == 1 and len(options.eps_estimate) == 2:
-        yield "has one mode, so eps_estimate is one number"
-    if method.modes and (table := options.impedance):
-        counts = {len(table.z0), len(table.capacitance), 1 + table.geometry.coupled if table.geometry else 0}
-        if counts - {0, method.modes}:
-            wanted = (
-                "a cs-cpw geometry, or { even = ..., odd = ... }"
-                if method.modes == 2
-                else "an s-cpw geometry, or one value"
-            )
-            yield f"impedance needs {wanted}"
-    if method.modes and bool(tier.having("load")) != bool(options.impedance and options.impedance.source == "load"):
-        yield 'a load and impedance.source = "load" go together; give both or neither'
-    if options.method == "fixtures" and options.left is None:
-        yield "needs the file of the left fixture"
-    if options.method == "assemble":
-        if len(options.terminations) not in (1, 4):
-            yield 'needs terminations, the loads on the unmeasured ports: one like { resistance = "50ohm" }, or four'
-        try:
-            require_complete(options.pairs, options.symmetric)
-        except InputError as error:
-            yield f"pairs: {error}"
-
-
-def _role_faults(tier: TierSpec, ports: int | None) -> Iterator[str]:
-    counts, wanted = Counter(use.role for use in tier.uses), dict(tier.method.roles)
-    if "tie" in wanted and ports is not None:
-        wanted["tie"] = _ONE if ports == 4 else (0, 0)
-    if wanted.get("thru") == _OPTIONAL and ports == 2:
-        wanted["thru"] = _ONE
-    for role in ROLES:
-        least, most = wanted.get(role, (0, 0))
-        if not least <= counts[role] <= most:
-            number = str(least) if least == most else f"at least {least}" if counts[role] < least else f"at most {most}"
-            yield f"needs {number} standard with the role {role}, but has {counts[role]}"
-    lengths = [use.standard.length for use in tier.having("thru", "line")]
-    if tier.method.modes and None in lengths and not (tier.method is _TRL and len(lengths) == 2):
-        yield "needs the length of the thru and of every line; only plain TRL can do without"
-    elif tier.method.modes and len(lengths) > 1 and None not in lengths and len(set(lengths)) == 1:
-        yield "the thru and the lines all have the same length"
-    if (
-        tier.options.method == "l-2l"
-        and len(known := sorted(filter(None, lengths))) == 2
-        and abs(known[1] / known[0] - 2) > 1e-3
-    ):
-        yield "one line must be exactly twice as long as the other"
-
-
-def _use_faults(tier: TierSpec, use: Use) -> Iterator[str]:
-    """A key that the method would ignore is a fault, as its writer believes that it counts."""
-    method, kind = tier.method, use.standard.kind
-    offsets = {"delay", "loss", "z0", "data"}
-    defined = {"open": offsets | {"capacitance"}, "thru": offsets | {"length"}, "tie": {"delay", "length", "kind"}}
-    plain = {
-        "thru": {"length"},
-        "line": {"length"},
-        "reflect": {"kind", "offset"},
-        "tie": {"kind", "length"},
-        "load": {"resistance", "offset"},
-    }
-    allowed = defined.get(use.role, set(DEFINITION_KEYS)) if method.defined else plain.get(use.role, set())
-    given = use.standard.model_fields_set & set(Standard.model_fields)
-    yield from (f"the {use.role} {use.name} takes no {key}" for key in sorted(given - allowed))
-    if use.role == "reflect":
-        ends = 2 if tier.options.method == "multimode-trl" else 1
-        if len(kind) != ends or {"loop", "coupler"} & set(kind) or kind in (("load",), (0,)):
-            example = '["short", "load"], an end for each conductor' if ends == 2 else '"short" or "open"'
-            yield f"the reflect {use.name} needs kind = {example}"
-    if (
-        use.role == "tie"
-        and not method.defined
-        and (kind not in (("loop",), ("coupler",)) or use.standard.length is None)
-    ):
-        yield f'the tie {use.name} needs kind = "loop" or "coupler", and its rough length'
-    if use.role == "load" and method.modes and use.standard.resistance is None:
-        yield f"the load {use.name} needs its DC resistance"
-    if (
-        use.role == "thru"
-        and method.defined
-        and use.standard.length
-        and not given & {"delay", "data"}
-        and tier.options.method != "unknown-thru"
-    ):
-        yield f'the thru {use.name} is defined by its delay, not its length; add one, like delay = "1ps"'

@@ -6,10 +6,11 @@ from typing import Any
 
 from analysis.inputs.tables import Key, Table, key_path, suggestion
 from station.plans.chain import Chain
-from station.plans.methods import METHODS, TierSpec, Use, chain_faults
+from station.plans.methods import METHODS, TierSpec, Use
 from station.plans.parts import Parts
 from station.plans.standards import TierTable
 from station.plans.tables import PROBE_PORTS, Die, DieIndex, Name, Subject
+from station.plans.tier_faults import chain_faults
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from analysis.inputs.tables import (
     Inductance,
     Length,
     NonNegativeLength,
+    NonNegativeResistance,
     Number,
     Resistance,
     Table,
@@ -86,7 +87,7 @@ class Termination(Table):
 
     capacitance: Annotated[tuple[Number, ...], _polynomial(units.CAPACITANCE)] = (0.0,)
     inductance: Annotated[tuple[Number, ...], _polynomial(units.INDUCTANCE)] = (0.0,)
-    resistance: Resistance | None = None
+    resistance: NonNegativeResistance | None = None
     delay: Delay | None = None
     loss: Annotated[float, BeforeValidator(units.OFFSET_LOSS.parse)] = 0.0
     z0: Resistance = 50.0
@@ -150,14 +151,14 @@ class TierTable(Table):
 
 class UncertaintyTable(Table):
     noise: Annotated[float, BeforeValidator(_level)] = 0.0
-    contact_resistance: Resistance | None = None
+    contact_resistance: NonNegativeResistance = 0.0
     contact_inductance: Inductance = 0.0
     length: NonNegativeLength = 0.0
     trials: Annotated[Whole, Field(ge=20, le=10_000)] = 100
 
     @property
     def scatter(self) -> Scatter:
-        return Scatter(self.noise, self.contact_resistance or 0.0, self.contact_inductance, self.length, self.trials)
+        return Scatter(self.noise, self.contact_resistance, self.contact_inductance, self.length, self.trials)
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
