@@ -122,7 +122,8 @@ class Geometry(Table):
     def same_cross_section(self, other: "Geometry") -> bool:
         return self.model_dump(exclude={"length"}) == other.model_dump(exclude={"length"})
 
-    def with_shield_distance(self, distance: float) -> "Geometry":
+    def with_oxide_scaled(self, scale: float) -> "Geometry":
+        distance = self.shield.distance * scale
         return self.model_copy(update={"shield": self.shield.model_copy(update={"distance": distance})})
 
     @model_validator(mode="after")

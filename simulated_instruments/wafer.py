@@ -110,8 +110,7 @@ def behind(s: Array, fixtures: list[Array]) -> Array:
 
 
 def _section(section: Section, oxide_scale: float, f_hz: Array) -> Array:
-    geometry = section.geometry.with_shield_distance(section.geometry.shield.distance * oxide_scale)
-    return _modelled(geometry, section.length, f_hz.tobytes())
+    return _modelled(section.geometry.with_oxide_scaled(oxide_scale), section.length, f_hz.tobytes())
 
 
 @lru_cache(maxsize=8)
