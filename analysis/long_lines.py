@@ -32,7 +32,10 @@ def bridged_z0(f_hz: Real, gamma: Complex, z0: Complex, length: float, sinh: Rea
         weights = np.where(np.isfinite(shunt[window]), np.minimum(sinh[window], 1), 0)
         if np.count_nonzero(weights > _OWN_VALUE_FROM / 2) < _LEAST_POINTS:
             continue
-        fitted, scatter = _fit(f_hz[window], np.nan_to_num(shunt[window]), weights)
+        fitted, scatter = _fit(f_hz[window], np.nan_to_num(shunt[window]), weights, 2)
+        if scatter < _TOLERATED_ERROR:  # then a line's own dispersion could pass for scatter
+            fitted_closely, left = _fit(f_hz[window], np.nan_to_num(shunt[window]), weights, 5)
+            fitted, scatter = (fitted_closely, left) if left < scatter / 3 else (fitted, scatter)
         own = np.minimum(1, weights / min(_OWN_VALUE_FROM, scatter / _TOLERATED_ERROR + 1e-9)) ** 2
         own[np.abs(half_waves[window] - resonance) > 0.5] = 1
         leaning = window[own < 1]
@@ -40,10 +43,9 @@ def bridged_z0(f_hz: Real, gamma: Complex, z0: Complex, length: float, sinh: Rea
     return result
 
 
-def _fit(f_hz: Real, values: Complex, weights: Real) -> tuple[Complex, float]:
-    """A weighted parabola without its outliers, and the typical relative error of a point of weight 1."""
-    x = (f_hz - f_hz[0]) / np.ptp(f_hz)
-    basis = np.stack([np.ones_like(x), x, x * x], axis=1)
+def _fit(f_hz: Real, values: Complex, weights: Real, degree: int) -> tuple[Complex, float]:
+    """A weighted polynomial without its outliers, and the typical relative error of a point of weight 1."""
+    basis = np.vander(2 * (f_hz - f_hz[0]) / np.ptp(f_hz) - 1, degree + 1)
     weights = weights / f_hz * f_hz.mean()  # the values, and so their errors, grow with frequency
     kept = weights
     for _ in range(3):

@@ -1,9 +1,9 @@
-"""From a geometry to a prediction: slow-wave coplanar lines and coupled pairs.
+"""From a geometry to a prediction: slow-wave and ordinary lines, coupled pairs, and circuits made of them.
 
 The names in `__all__` are the public API. Submodules may change between releases.
 """
 
 from models.geometry import Geometry, read_geometry
-from models.slow_wave import Prediction, predict
+from models.prediction import Prediction, predict
 
 __all__ = ["Geometry", "Prediction", "predict", "read_geometry"]

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.arrays import Real
 from analysis.line import Line
 from models.geometry import Geometry
-from models.slow_wave import Prediction, predict
+from models.prediction import Prediction, predict
 
 
 @dataclass(frozen=True)

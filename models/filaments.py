@@ -11,12 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.constants import mu_0
 
-from analysis.arrays import Complex, Real
-from models.mesh import Rectangle, graded
+from analysis.arrays import Complex, Mask, Real
+from models.mesh import Bar, Rectangle, graded
+from models.ribbons import skin_depth
 
 MESH_FREQUENCY_HZ = 300e9  # fixed, so that a result does not depend on the other frequencies asked for
 _SURFACE_CELL_IN_SKIN_DEPTHS = 0.2
+_FACING_CELL_IN_CLEARANCES = 0.15
 _GROWTH = 1.9
+_POINTLIKE = 30  # a cell this many times smaller than another, and well clear of it, is a point
 _FAR = 4.0  # pairs further apart than this many cell diagonals use the expansion
 _CORNER_SIGNS = np.array([1, 1, -1, -1])
 
@@ -25,7 +28,8 @@ _CORNER_SIGNS = np.array([1, 1, -1, -1])
 class Filaments:
     centre: Complex  # (N,) x + jy
     size: Complex  # (N,) width + j height
-    conductor: Real  # (N,) index
+    net: Mask  # (N,)
+    conductance: Real  # (N,) S m
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +40,19 @@ class CurrentModes:
     mirror: int  # +1 even, -1 odd
     patterns: Real  # (N, N): a column of filament currents per mode
     time_constants: Real  # (N,) s
-    totals: Real  # (conductors, N): each mode's net current in each conductor
+    totals: Real  # (nets, N): each mode's current in each net
 
     def _response(self, f_hz: Real) -> Complex:
         return 1 / (1 + 2j * np.pi * f_hz[:, None] * self.time_constants)
 
     def admittance(self, f_hz: Real) -> Complex:
-        """Conductor currents per volt/metre of drop along each conductor: (F, conductors, conductors)."""
+        """Currents per volt/metre of drop along each net: (F, nets, nets)."""
         count = len(self.totals)
         products = (self.totals[:, None] * self.totals).reshape(count**2, -1)
         return (self._response(f_hz) @ products.T).reshape(-1, count, count)
 
     def amplitudes(self, f_hz: Real, drops: Complex) -> Complex:
-        """How strongly drops (F, conductors) in V/m drive each mode: (F, N)."""
+        """How strongly drops (F, nets) in V/m drive each mode: (F, N)."""
         return (drops @ self.totals) * self._response(f_hz)
 
     def flux_density(self, points: Complex) -> tuple[Real, Real]:
@@ -61,16 +65,22 @@ class CurrentModes:
         return np.imag(field) @ self.patterns, np.real(field) @ self.patterns
 
 
-def solve_currents(
-    conductors: Sequence[Rectangle], conductivity: float, mirror: int, refine: float = 1.0
-) -> CurrentModes:
-    filaments = _mesh(conductors, conductivity, refine)
-    inductance = partial_inductance(filaments, mirror)
-    root_conductance = np.sqrt(conductivity * filaments.size.real * filaments.size.imag)
-    time_constants, vectors = np.linalg.eigh(root_conductance[:, None] * inductance * root_conductance)
+def solve_currents(filaments: Filaments, mirror: int, only_at_hz: float | None = None) -> CurrentModes:
+    """With `only_at_hz`, just the few patterns that are needed to be exact at that frequency."""
+    root_conductance = np.sqrt(filaments.conductance)
+    in_net = filaments.net == np.arange(filaments.net.max() + 1)[:, None]
+    scaled = root_conductance[:, None] * partial_inductance(filaments, mirror) * root_conductance
+    if only_at_hz is None:
+        time_constants, vectors = np.linalg.eigh(scaled)
+    else:
+        currents = np.linalg.solve(
+            np.eye(len(scaled)) + 2j * np.pi * only_at_hz * scaled, (in_net * root_conductance).T
+        )
+        basis = np.linalg.qr(np.hstack([currents.real, currents.imag]))[0]
+        time_constants, mixtures = np.linalg.eigh(basis.T @ scaled @ basis)
+        vectors = basis @ mixtures
     patterns = root_conductance[:, None] * vectors
-    totals = (filaments.conductor == np.arange(len(conductors))[:, None]) @ patterns
-    return CurrentModes(filaments, mirror, patterns, time_constants, totals)
+    return CurrentModes(filaments, mirror, patterns, time_constants, in_net @ patterns)
 
 
 def partial_inductance(filaments: Filaments, mirror: int) -> Real:
@@ -82,22 +92,35 @@ def partial_inductance(filaments: Filaments, mirror: int) -> Real:
     return -mu_0 / (2 * np.pi) * (direct + mirror * mirrored)
 
 
-def _mesh(conductors: Sequence[Rectangle], conductivity: float, refine: float) -> Filaments:
-    skin_depth = 1 / np.sqrt(np.pi * MESH_FREQUENCY_HZ * mu_0 * conductivity)
+def cut_into_filaments(bars: Sequence[Bar], top_hz: float = MESH_FREQUENCY_HZ, refine: float = 1.0) -> Filaments:
+    """Cells shrink towards each surface, to resolve the skin at `top_hz`, and where another bar's edge is near."""
+    growth, centres, sizes = _GROWTH ** (1 / refine), [], []
+    for bar in bars:
+        metal = bar.shape
+        skin = float(skin_depth(top_hz, bar.conductivity)) * _SURFACE_CELL_IN_SKIN_DEPTHS
+        across = dict.fromkeys(_sides(metal), min(skin, (metal.right - metal.left) / 4))
+        for other in (each.shape for each in bars if each.net != bar.net):
+            if (clearance := max(other.bottom - metal.top, metal.bottom - other.top)) > 0:
+                across = dict.fromkeys(_sides(other), clearance * _FACING_CELL_IN_CLEARANCES) | across
+        upwards = dict.fromkeys((metal.bottom, metal.top), min(skin, (metal.top - metal.bottom) / 4))
+        x, y = (
+            graded(start, stop, np.array(list(finest)), np.array(list(finest.values())) / refine, growth)
+            for start, stop, finest in ((metal.left, metal.right, across), (metal.bottom, metal.top, upwards))
+        )
+        centres.append(((x[1:] + x[:-1])[:, None] + 1j * (y[1:] + y[:-1])).ravel() / 2)
+        sizes.append((np.diff(x)[:, None] + 1j * np.diff(y)).ravel())
+    counts, size = [len(part) for part in centres], np.concatenate(sizes)
+    conductivity = np.repeat([bar.conductivity for bar in bars], counts)
+    return Filaments(
+        np.concatenate(centres),
+        size,
+        np.repeat([bar.net for bar in bars], counts),
+        conductivity * size.real * size.imag,
+    )
 
-    def divide(start: float, stop: float, surfaces: list[float]) -> tuple[Real, Real]:
-        finest = min(skin_depth * _SURFACE_CELL_IN_SKIN_DEPTHS, (stop - start) / 4) / refine
-        edges = graded(start, stop, np.array(surfaces), np.full(len(surfaces), finest), _GROWTH ** (1 / refine))
-        return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
-    centres, sizes = [], []
-    for metal in conductors:
-        x, width = divide(metal.left, metal.right, [metal.right] if metal.on_axis else [metal.left, metal.right])
-        y, height = divide(metal.bottom, metal.top, [metal.bottom, metal.top])
-        centres.append((x[:, None] + 1j * y).ravel())
-        sizes.append((width[:, None] + 1j * height).ravel())
-    conductor = np.repeat(np.arange(len(conductors)), [len(part) for part in centres])
-    return Filaments(np.concatenate(centres), np.concatenate(sizes), conductor)
+def _sides(metal: Rectangle) -> list[float]:
+    return [metal.right] if metal.on_axis else [metal.left, metal.right]
 
 
 def _mean_log_distance(apart: Complex, size: Complex) -> Real:
@@ -115,8 +138,22 @@ def _mean_log_distance(apart: Complex, size: Complex) -> Real:
     series = inverse_square * ((second[:, None] + second) / 2 + inverse_square * pair_fourth / 4)
     result = np.log(np.abs(far)) - series.real
     i, j = np.nonzero(np.triu(near))
-    result[i, j] = result[j, i] = _exact_mean_log_distance(apart[i, j], size[i], size[j])
+    i, j = np.where(np.abs(size[i]) < np.abs(size[j]), (i, j), (j, i))
+    offset, small, large = apart[i, j], size[i], size[j]
+    clearance = np.maximum(np.abs(offset.real) - large.real / 2, np.abs(offset.imag) - large.imag / 2)
+    point = _POINTLIKE * np.abs(small) < np.minimum(np.abs(large), 3 * clearance)
+    values = np.empty(len(i))
+    values[point] = _mean_log_distance_from_point(offset[point], large[point])
+    values[~point] = _exact_mean_log_distance(offset[~point], small[~point], large[~point])
+    result[i, j] = result[j, i] = values
     return result
+
+
+def _mean_log_distance_from_point(apart: Complex, size: Complex) -> Real:
+    corners = apart + np.stack([size, -size, size.conj(), -size.conj()]) / 2
+    x, y = np.abs(corners.real), np.abs(corners.imag)
+    integral = x * y * np.log(x * x + y * y) + x * x * np.arctan2(y, x) + y * y * np.arctan2(x, y)
+    return _CORNER_SIGNS @ (np.sign(corners.real * corners.imag) * integral) / (2 * size.real * size.imag) - 1.5
 
 
 def _exact_mean_log_distance(apart: Complex, first: Complex, second: Complex) -> Real:

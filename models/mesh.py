@@ -1,6 +1,7 @@
-"""Rectangles, and graded divisions of their sides."""
+"""The shapes of metal, and graded divisions of their sides."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,6 +20,30 @@ class Rectangle:
     @property
     def on_axis(self) -> bool:
         return self.left == 0
+
+
+@dataclass(frozen=True)
+class Disc:
+    """Round metal, either wholly at x > 0 or centred on the mirror plane."""
+
+    centre: complex
+    radius: float
+
+    @property
+    def on_axis(self) -> bool:
+        return self.centre.real == 0
+
+
+Shape: TypeAlias = Rectangle | Disc
+
+
+@dataclass(frozen=True)
+class Bar:
+    """Metal that carries current along the line."""
+
+    shape: Rectangle
+    net: int
+    conductivity: float
 
 
 def graded(start: float, stop: float, fine_at: Real, finest: Real, growth: float) -> Real:

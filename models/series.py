@@ -1,75 +1,125 @@
-"""The magnetic half of the slow-wave model: the strips' loop impedance, and eddy loss in the ribbons.
+"""The magnetic half of the model: the metal's loop impedance, and eddy currents in ribbons and substrate.
 
-No current runs along the shield, so the strips behave as a plain CPW.
+No current runs along a shield of ribbons, so the strips above one behave as a plain CPW.
 """
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.constants import epsilon_0, mu_0
+from scipy.special import jve
 
 from analysis.arrays import Complex, Real
-from models.filaments import CurrentModes, solve_currents
-from models.geometry import Geometry, Shield
-from models.mesh import Rectangle, graded
+from models.accuracy import DEFAULT, Accuracy, mesh_frequency
+from models.cross_section import Mode, bars, modes_of, solids, substrate_top
+from models.electrostatics import solve_charges
+from models.filaments import CurrentModes, cut_into_filaments, solve_currents
+from models.geometry import Geometry
+from models.mesh import Bar, graded
+from models.panels import Layers
+from models.ribbons import skin_depth
+from models.tables import Shield, Substrate, Vias
 
 _BLOCK = 2048  # frequencies at a time, to bound memory
+_SPATIAL_FREQUENCIES = np.geomspace(1e-3, 3e2, 96)  # radians across the line's width
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """One mode's series branch, in ohm/m over frequency."""
 
-    strips: Complex
-    eddy: Real
+    strips: Complex  # smooth metal, planes and vias included
+    roughness: Real
+    eddy: Real  # in the ribbons
+    substrate: Complex
 
     @property
     def impedance(self) -> Complex:
-        return self.strips + self.eddy
+        return self.strips + self.roughness + self.eddy + self.substrate
 
 
-def solve_series(geometry: Geometry, f_hz: Real, refine: float = 1.0) -> dict[str, Series]:
-    if geometry.coupled:
-        return {"even": _half(geometry, f_hz, 1, refine), "odd": _half(geometry, f_hz, -1, refine)}
-    half = _half(geometry, f_hz, 1, refine)
-    return {"line": Series(half.strips / 2, half.eddy / 2)}
+def solve_series(geometry: Geometry, f_hz: Real, accuracy: Accuracy = DEFAULT) -> dict[str, Series]:
+    metal = geometry.strips or geometry.vias
+    assert metal
+    # Hammerstad and Jensen (1980): the loss doubles once the roughness is well over the skin depth.
+    rise = 2 / np.pi * np.arctan(1.4 * (metal.roughness / skin_depth(f_hz, metal.conductivity)) ** 2)
+    found = {}
+    for mode in modes_of(geometry):
+        if geometry.vias:
+            loop, eddy, substrate = _vias(geometry, geometry.vias, f_hz, accuracy), 0 * f_hz, 0 * f_hz
+        else:
+            loop, eddy, substrate = _bars(geometry, mode, f_hz, accuracy)
+        found[mode.name] = Series(loop, loop.real * rise, eddy.real, substrate)
+    return found
 
 
-@lru_cache(maxsize=16)
-def _strip_modes(strips: tuple[Rectangle, ...], conductivity: float, mirror: int, refine: float) -> CurrentModes:
-    """The slow step. It does not depend on the shield, so it is shared by all the dies of a wafer."""
-    return solve_currents(strips, conductivity, mirror, refine)
+def current_modes(geometry: Geometry, mirror: int, accuracy: Accuracy) -> CurrentModes:
+    return _remembered(bars(geometry), mirror, accuracy.only_at_hz or mesh_frequency(geometry), accuracy)
 
 
-def _half(geometry: Geometry, f_hz: Real, mirror: int, refine: float) -> Series:
-    """For 1 A in the signal metal at x >= 0."""
-    strips = tuple(
-        Rectangle(*edges, 0.0, geometry.strips.thickness) for edges in (geometry.signal_edges, geometry.ground_edges)
-    )
-    modes = _strip_modes(strips, geometry.strips.conductivity, mirror, refine)
-    eddy_fields = _eddy_fields(geometry, modes)
-    loop, eddy = [], []
-    for block in np.array_split(f_hz, -(-len(f_hz) // _BLOCK)):
-        admittance = modes.admittance(block)
-        if mirror > 0:  # the current returns through the ground beside it
-            drops = np.linalg.solve(admittance, np.array([1.0, -1.0]))
-        else:  # the grounds are tied together, so neither has a drop
-            drops = np.array([1.0, 0.0]) / admittance[:, 0, :1]
-        loop.append(drops[:, 0] - drops[:, 1])
-        weighted = modes.amplitudes(block, drops) @ eddy_fields.T
-        eddy.append((2 * np.pi * block) ** 2 * (np.abs(weighted) ** 2).sum(axis=1))
-    return Series(np.concatenate(loop), np.concatenate(eddy))
+@lru_cache(maxsize=8)
+def _remembered(metal: tuple[Bar, ...], mirror: int, top_hz: float, accuracy: Accuracy) -> CurrentModes:
+    """The slow step. It does not depend on a shield, so it is shared by all the dies of a wafer."""
+    return solve_currents(cut_into_filaments(metal, top_hz, accuracy.refine), mirror, accuracy.only_at_hz)
 
 
-def _eddy_fields(geometry: Geometry, modes: CurrentModes) -> Real:
+def drops(currents: CurrentModes, mode: Mode, f_hz: Real) -> Complex:
+    """V/m along each net (F, nets), for 1 A in the signal metal at x >= 0."""
+    admittance, signals = currents.admittance(f_hz), len(mode.volts)
+    if mode.mirror > 0:  # the current returns through the ground
+        return np.linalg.solve(admittance, np.append(mode.volts, -sum(mode.volts)))
+    # The grounds on the two sides are tied together, so neither has a drop.
+    return np.pad(np.linalg.solve(admittance[:, :signals, :signals], np.array(mode.volts)), ((0, 0), (0, 1)))
+
+
+def _bars(geometry: Geometry, mode: Mode, f_hz: Real, accuracy: Accuracy) -> Complex:
+    """The loop, ribbon and substrate impedances: (3, F)."""
+    currents, found = current_modes(geometry, mode.mirror, accuracy), np.zeros((3, len(f_hz)), dtype=complex)
+    fields = _eddy_fields(geometry, geometry.shield, currents) if geometry.shield else None
+    substrate = geometry.substrate if geometry.value("substrate.conductivity") and not geometry.plane else None
+    spectrum = _spectrum(geometry, currents) if substrate else None
+    for start in range(0, len(f_hz), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        along, omega = drops(currents, mode, f_hz[block]), 2 * np.pi * f_hz[block]
+        found[0, block] = along @ np.append(mode.volts, -sum(mode.volts))
+        amplitudes = currents.amplitudes(f_hz[block], along)
+        if fields is not None:
+            found[1, block] = omega**2 * _power(amplitudes, fields).sum(axis=1)
+        if substrate and spectrum is not None:
+            reflected = _power(amplitudes, spectrum) * _reflection(substrate, geometry.width, omega)
+            found[2, block] = 1j * omega * mu_0 / np.pi * np.trapezoid(reflected, np.log(_SPATIAL_FREQUENCIES))
+    return found / (mode.halves * len(mode.volts))
+
+
+def _power(amplitudes: Complex, rows: Real) -> Real:
+    return (amplitudes.real.copy() @ rows.T) ** 2 + (amplitudes.imag.copy() @ rows.T) ** 2
+
+
+def _spectrum(geometry: Geometry, currents: CurrentModes) -> Real:
+    """Each current mode's Fourier transform across the line, as it reaches the substrate: (k, N)."""
+    k, cells = _SPATIAL_FREQUENCIES[:, None] / geometry.width, currents.filaments
+    wave = (np.cos if currents.mirror > 0 else np.sin)(k * cells.centre.real) * np.sinc(k * cells.size.real / 2 / np.pi)
+    return wave * np.exp(k * (substrate_top(geometry) - cells.centre.imag)) @ currents.patterns
+
+
+def _reflection(substrate: Substrate, width: float, omega: Real) -> Complex:
+    """Of the magnetic vector potential, from a conducting slab: (F, k)."""
+    k, diffusion = _SPATIAL_FREQUENCIES / width, 1j * omega[:, None] * mu_0 * substrate.conductivity
+    inside = np.sqrt(k**2 + diffusion)
+    surface = -diffusion / (k + inside) ** 2
+    echo = np.exp(-2 * inside * substrate.thickness) if substrate.thickness else 0
+    return surface * (1 - echo) / (1 - surface**2 * echo)
+
+
+def _eddy_fields(geometry: Geometry, shield: Shield, modes: CurrentModes) -> Real:
     """Flux densities along the ribbons per current mode, weighted so that R = omega^2 * sum(|B|^2).
 
     The eddy currents are taken as too weak to change the field, which makes their loss grow as f squared.
     """
-    shield = geometry.shield
     depth = shield.distance + shield.thickness / 2
     corners = np.array([*geometry.signal_edges, *geometry.ground_edges])
-    pieces = [graded(*ends, corners, np.full(4, depth / 4), 1.15) for ends in geometry.ribbon_edges]
+    pieces = [graded(*ends, corners, np.full(4, depth / 4), 1.25) for ends in geometry.ribbon_edges]
     x = np.concatenate([(edges[1:] + edges[:-1]) / 2 for edges in pieces])
     widths = np.concatenate([np.diff(edges) for edges in pieces])
     along, vertical = modes.flux_density(x - 1j * depth)
@@ -84,3 +134,16 @@ def _axial_moment(shield: Shield) -> float:
     odd = np.arange(1, 20, 2)
     series = (np.tanh(odd * np.pi * long / (2 * short)) / odd**5).sum()
     return float(long * short**3 / 12 * (1 - 192 / np.pi**5 * short / long * series))
+
+
+def _vias(geometry: Geometry, vias: Vias, f_hz: Real, accuracy: Accuracy) -> Complex:
+    """A skin's current lies as the charge does in a vacuum. That crowding scales a round wire's own skin effect."""
+    shapes, nets = solids(geometry)
+    (charges,) = solve_charges(shapes, Layers((), (1.0,)), accuracy.refine, nets, mirrors=(1,))
+    radius, charge = vias.diameter / 2, charges.per_volt[:, 0]
+    capacitance = 2 * charges.capacitance[0, 0]
+    crowding = 2 * np.pi * radius * 2 * (charge**2 / charges.size).sum() / capacitance**2
+    across = (1 - 1j) * radius / skin_depth(f_hz, vias.conductivity)
+    skin_effect = across / 2 * jve(0, across) / jve(1, across) - 1
+    internal = (1 + 1 / vias.count + crowding * skin_effect) / (vias.conductivity * np.pi * radius**2)
+    return internal + 2j * np.pi * f_hz * mu_0 * epsilon_0 / capacitance

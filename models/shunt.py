@@ -1,4 +1,4 @@
-"""The electric half of the slow-wave model: capacitances, and the resistance of the shield's ribbons.
+"""The electric half of the model: capacitances, dielectric loss, and the way through a shield's ribbons.
 
 The ribbons are taken as one floating sheet. Each mode's capacitance comes from the whole Maxwell matrix;
 the paper's Cs, Cg, Css and Cf are its largest entries.
@@ -8,25 +8,68 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.constants import epsilon_0
 
 from analysis.arrays import Complex, Real
-from models.electrostatics import Charges, Layers, solve_charges
+from models.accuracy import DEFAULT, Accuracy
+from models.closed_form import closed_form_charges
+from models.cross_section import Mode, layers, modes_of, solids
+from models.electrostatics import Charges, solve_charges
 from models.geometry import Geometry
-from models.mesh import Rectangle
+from models.ribbons import Crossing, crossing
+from models.series import current_modes, drops
 
 _SIGNAL, _GROUND, _INNER_RIBBON = 0, 1, 2
+_CROWDED_HZ = 100e9  # the crossing matters only where the skin effect has set the current's place
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shunt:
-    """One mode's shunt branch: a capacitance in series with the ribbons' resistance."""
+    """One mode's shunt branch: a lossy capacitance, in series with the way across the shield."""
 
-    capacitance: float  # F/m
-    resistance: float  # ohm m
+    geometry: Geometry
+    mode: Mode
+    charges: Charges
+    floating: list[int]
+    crossing: Crossing | None
+
+    def _capacitance(self, matrix: Complex) -> Complex:
+        volts = _potentials(matrix, self.mode, self.floating)
+        return np.einsum("...j,...j", matrix[..., _SIGNAL, :], volts) * self.mode.halves
+
+    @property
+    def capacitance(self) -> float:
+        """F/m, at frequencies high enough for a substrate to be a dielectric."""
+        return float(self._capacitance(self.charges.capacitance).real)
+
+    @property
+    def resistance(self) -> float:
+        """Of the ribbons at low frequencies, ohm m."""
+        shield = self.geometry.shield
+        return float(self.crossing.ribbon_resistance(shield)) if self.crossing and shield else 0.0
+
+    @property
+    def inductance(self) -> float:
+        """H m."""
+        return self.crossing.inductance if self.crossing else 0.0
+
+    def impedances(self, f_hz: Real) -> dict[str, Complex]:
+        """The parts in series, ohm m, by the name of the loss in each."""
+        omega, matrix, geometry = 2 * np.pi * f_hz, self.charges.capacitance, self.geometry
+        parts = {"dielectric": 1 / (1j * omega * self._capacitance(matrix))}
+        if self.charges.conduction:
+            rise = self.charges.conduction(geometry.value("substrate.conductivity") / (1j * omega * epsilon_0))
+            parts["substrate_conduction"] = 1 / (1j * omega * self._capacitance(matrix + rise)) - parts["dielectric"]
+        if self.crossing and geometry.shield and geometry.strips:
+            parts["ribbon_resistance"] = (
+                self.crossing.ribbon_resistance(geometry.shield, f_hz) + 1j * omega * self.inductance
+            )
+            parts["crowding"] = self.crossing.strip_resistance(geometry.strips, f_hz)
+        return parts
 
     def admittance(self, f_hz: Real) -> Complex:
-        susceptance = 2j * np.pi * f_hz * self.capacitance
-        return susceptance / (1 + susceptance * self.resistance)
+        at_dc = f_hz == 0
+        return np.where(at_dc, 0, 1 / np.sum(list(self.impedances(f_hz + at_dc).values()), axis=0))
 
 
 @dataclass(frozen=True)
@@ -46,60 +89,56 @@ class Circuit:
 @dataclass(frozen=True)
 class Electric:
     modes: dict[str, Shunt]
-    circuit: Circuit
+    circuit: Circuit | None  # for a line with a shield
 
 
-@lru_cache(maxsize=256)
-def solve_electric(geometry: Geometry, refine: float = 1.0) -> Electric:
-    conductors, layers = cross_section(geometry)
-    even, odd = solve_charges(conductors, layers, refine)
-    ribbons = list(range(_INNER_RIBBON, len(conductors)))
-    even_half = _shunt(geometry, even, floating=ribbons)
-    circuit = _circuit(geometry, even.capacitance, odd.capacitance)
-    if not geometry.coupled:
-        return Electric({"line": Shunt(2 * even_half.capacitance, even_half.resistance / 2)}, circuit)
+@lru_cache(maxsize=64)
+def solve_electric(geometry: Geometry, accuracy: Accuracy = DEFAULT) -> Electric:
+    (shapes, nets), modes = solids(geometry), modes_of(geometry)
+    mirrors = (1, -1) if geometry.form.pair == "edge" or geometry.value("shield.cut") == "center" else (1,)
+    if geometry.engine == "closed-form":
+        solved = [closed_form_charges(geometry, mirror) for mirror in mirrors]
+    else:
+        solved = solve_charges(shapes, layers(geometry), accuracy.refine, nets, mirrors)
+    shunts = {mode.name: _shunt(geometry, mode, solved[mirrors.index(mode.mirror)], accuracy) for mode in modes}
+    even, odd = solved[0].capacitance.real, solved[-1].capacitance.real
+    return Electric(shunts, _circuit(geometry, even, odd) if geometry.shield else None)
+
+
+def _potentials(matrix: Complex, mode: Mode, floating: list[int]) -> Complex:
+    """On every net (..., nets), given a Maxwell matrix or a stack of them."""
+    volts = np.zeros(matrix.shape[:-1], dtype=matrix.dtype)
+    volts[..., : len(mode.volts)] = mode.volts
+    if floating:
+        rows = matrix[..., floating, :]
+        volts[..., floating] = np.linalg.solve(rows[..., floating], -rows @ volts[..., None])[..., 0]
+    return volts
+
+
+def _shunt(geometry: Geometry, mode: Mode, charges: Charges, accuracy: Accuracy) -> Shunt:
     # A ribbon that crosses the centre line is at zero volts in the odd mode.
-    floating = [index for index in ribbons if not conductors[index].on_axis]
-    return Electric({"even": even_half, "odd": _shunt(geometry, odd, floating)}, circuit)
+    pieces = enumerate(geometry.ribbon_edges, _INNER_RIBBON)
+    floating = [net for net, (start, _) in pieces if mode.mirror > 0 or start > 0]
+    if not geometry.shield:
+        return Shunt(geometry, mode, charges, floating, None)
+    charge = (charges.per_volt @ _potentials(charges.capacitance, mode, floating)).real
+    charge /= charge[charges.net == _SIGNAL].sum()
 
-
-def cross_section(geometry: Geometry) -> tuple[list[Rectangle], Layers]:
-    """Signal, ground and ribbon pieces at x >= 0, and the dielectric layers around them."""
-    shield, dielectric = geometry.shield, geometry.dielectric
-    bottom, top = shield.distance, shield.distance + geometry.strips.thickness
-    conductors = [Rectangle(*edges, bottom, top) for edges in (geometry.signal_edges, geometry.ground_edges)]
-    conductors += [Rectangle(*edges, -shield.thickness, 0.0) for edges in geometry.ribbon_edges]
-
-    heights, permittivities = [top + dielectric.cover], [dielectric.permittivity]
-    if dielectric.passivation_thickness and dielectric.passivation_permittivity:
-        heights.append(heights[0] + dielectric.passivation_thickness)
-        permittivities.append(dielectric.passivation_permittivity)
-    if geometry.substrate:
-        heights.insert(0, -shield.thickness - geometry.substrate.depth)
-        permittivities.insert(0, geometry.substrate.permittivity)
-    return conductors, Layers(tuple(heights), (*permittivities, 1.0))
-
-
-def _shunt(geometry: Geometry, charges: Charges, floating: list[int]) -> Shunt:
-    """With 1 V on the signal. The resistance is the one that dissipates what the ribbons do.
-
-    The current at any point of a ribbon is j omega times the charge lying further out on it.
-    """
-    matrix = charges.capacitance
-    volts = np.zeros(len(matrix))
-    volts[_SIGNAL] = 1
-    volts[floating] = np.linalg.solve(matrix[np.ix_(floating, floating)], -matrix[floating, _SIGNAL])
-    capacitance = float(matrix[_SIGNAL] @ volts)
-
-    charge_squared_metres = 0.0
-    for index, (start, _) in enumerate(geometry.ribbon_edges, _INNER_RIBBON):
-        on_ribbon = charges.conductor == index
-        inwards = np.argsort(-charges.x[on_ribbon])
-        further_out = np.cumsum((charges.per_volt[on_ribbon] @ volts)[inwards])
-        charge_squared_metres -= further_out**2 @ np.diff(charges.x[on_ribbon][inwards], append=start)
-    shield = geometry.shield
-    ohm_per_square = shield.period / (shield.conductivity * shield.thickness * shield.ribbon_width)
-    return Shunt(capacitance, float(ohm_per_square * charge_squared_metres) / capacitance**2)
+    # Each strip's charge is fed from where its current runs.
+    currents, f_hz = current_modes(geometry, mode.mirror, accuracy), np.array([accuracy.only_at_hz or _CROWDED_HZ])
+    cells, density = (
+        currents.filaments,
+        np.abs(currents.patterns @ currents.amplitudes(f_hz, drops(currents, mode, f_hz))[0]),
+    )
+    fed = density * (np.bincount(charges.net, charge)[:_INNER_RIBBON] / np.bincount(cells.net, density))[cells.net]
+    on_ribbon = charges.net >= _INNER_RIBBON
+    way = crossing(
+        geometry,
+        mode.mirror,
+        (charges.x[on_ribbon], charge[on_ribbon]),
+        (np.append(charges.x[~on_ribbon], cells.centre.real), np.append(charge[~on_ribbon], -fed)),
+    )
+    return Shunt(geometry, mode, charges, floating, way.shared_by(mode.halves))
 
 
 def _circuit(geometry: Geometry, even: Real, odd: Real) -> Circuit:
@@ -108,11 +147,11 @@ def _circuit(geometry: Geometry, even: Real, odd: Real) -> Circuit:
     outer_ribbon = len(even) - 1
     stray = {"signal_to_ground": float(mutual[_SIGNAL, _GROUND])}
     cf = None
-    if geometry.shield.cut == "side":
+    if geometry.value("shield.cut") == "side":
         cf = float(mutual[_INNER_RIBBON, outer_ribbon])
         stray["signal_to_outer_ribbon"] = float(mutual[_SIGNAL, outer_ribbon])
         stray["ground_to_inner_ribbon"] = float(mutual[_GROUND, _INNER_RIBBON])
-    elif geometry.shield.cut == "center":
+    elif geometry.value("shield.cut") == "center":
         cf = float(to_own_image[_INNER_RIBBON])
     return Circuit(
         cs=float(mutual[_SIGNAL, _INNER_RIBBON]),

@@ -86,7 +86,7 @@ def assert_recovered(plan, path, least):
     assert len(devices) == least
     for result in devices:
         origin, body = plan.wafer.origin(result.die), structures[result.structure].body
-        truth = predict(body.geometry.with_shield_distance(2e-6 * wafer.oxide_scale(origin)), result.f_hz)
+        truth = predict(body.geometry.with_oxide_scaled(wafer.oxide_scale(origin)), result.f_hz)
         assert np.abs(result.s - truth.s(body.length)).max() < 1e-6
         for mode, line in result.lines.items():
             np.testing.assert_allclose(

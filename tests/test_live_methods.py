@@ -165,7 +165,8 @@ def test_a_live_plan_recovers_its_device(here, name):
     assert not [each.error or each.waiting for each in results.values() if each.error or each.waiting]
     found = results["dut"]
     error = np.abs(found.s - predict(read_geometry(geometry), found.f_hz).s(400e-6)).max(axis=(1, 2))
-    assert error.max() < (1e-3 if name == "Z0 from a load" else 1e-6)  # a load's C leaves out the ribbons' loss
+    # A load gives a constant C, which leaves out the ribbons' resistance and inductance.
+    assert error.max() < (3e-3 if name == "Z0 from a load" else 1e-6)
     assert len(found.reports) == sum("instrument" not in options for options, _ in tiers)
 
 

@@ -10,13 +10,18 @@ from scipy.special import ellipk
 from skfem.helpers import dot, grad
 
 from analysis import InputError
-from analysis.inputs.tables import validate
-from models import Geometry, predict, read_geometry
-from models.electrostatics import Layers, solve_charges
-from models.filaments import partial_inductance, solve_currents
-from models.mesh import Rectangle
+from models import closed_form, predict, read_geometry
+from models.accuracy import Accuracy, draft
+from models.cross_section import bars, layers, solids
+from models.electrostatics import solve_charges
+from models.filaments import cut_into_filaments, partial_inductance, solve_currents
+from models.geometry import build_geometry
+from models.mesh import Bar, Rectangle
+from models.panels import Layers
+from models.prediction import solve
+from models.ribbons import recess
 from models.series import solve_series
-from models.shunt import cross_section, solve_electric
+from models.shunt import solve_electric
 from station.demo import demo_sources
 
 UM = 1e-6
@@ -26,7 +31,11 @@ def geometry(name="coupler", **changes):
     content = tomllib.loads(demo_sources().files[f"{name}.toml"].decode())
     for table, keys in changes.items():
         content[table] = content.get(table, {}) | keys if isinstance(keys, dict) else keys
-    return validate(Geometry, content, "g.toml")
+    return build_geometry(content, "g.toml")
+
+
+def currents_in(rectangles, conductivity, mirror):
+    return solve_currents(cut_into_filaments([Bar(each, 0, conductivity) for each in rectangles]), mirror)
 
 
 def elliptic_ratio(k):
@@ -63,27 +72,28 @@ def finite_element_capacitance(conductors, layers, odd):
     x = axis([edge for metal in conductors for edge in (metal.left, metal.right)], 3000)
     y = axis([*(edge for metal in conductors for edge in (metal.bottom, metal.top)), *layers.heights], 3000)
     basis = skfem.Basis(skfem.MeshQuad.init_tensor(x[x >= 0], y), skfem.ElementQuad1())
-    stiffness = skfem.BilinearForm(lambda u, v, w: layers.at(w.x[1] * UM) * dot(grad(u), grad(v))).assemble(basis)
+    stiffness = skfem.BilinearForm(
+        lambda u, v, w: layers.at(w.x[1] * UM) * dot(grad(u), grad(v)), dtype=complex
+    ).assemble(basis)
     (px, py), slack = basis.doflocs * UM, 1e-12
     inside = [
         (px > m.left - slack) & (px < m.right + slack) & (py > m.bottom - slack) & (py < m.top + slack)
         for m in conductors
     ]
     fixed = np.flatnonzero(np.any(inside, axis=0) | (odd & (px == 0)))
-    volts = [skfem.solve(*skfem.condense(stiffness, x=each * 1.0, D=fixed)) for each in inside]
+    volts = [skfem.solve(*skfem.condense(stiffness, x=each + 0j, D=fixed)) for each in inside]
     return epsilon_0 * np.array([[first @ stiffness @ second for first in volts] for second in volts])
 
 
 @pytest.mark.parametrize("odd", [False, True])
 def test_layered_capacitances_match_finite_elements(odd):
     dielectric = {"cover": "0um", "passivation_thickness": "2um", "passivation_permittivity": 7.4}
-    conductors, layers = cross_section(
-        geometry(dielectric=dielectric, substrate={"depth": "3um", "permittivity": 11.9})
-    )
+    line = geometry(dielectric=dielectric, substrate={"depth": "3um", "permittivity": 11.9})
+    conductors, stack = solids(line)[0], layers(line)
     used = [0, 1, 3] if odd else [0, 1, 2, 3]  # in the odd mode the inner ribbon is grounded
     ours, theirs = (
-        solve_charges(conductors, layers)[odd].capacitance,
-        finite_element_capacitance(conductors, layers, odd),
+        solve_charges(conductors, stack)[odd].capacitance,
+        finite_element_capacitance(conductors, stack, odd),
     )
     np.testing.assert_allclose(ours[np.ix_(used, used)], theirs[np.ix_(used, used)], rtol=0.01, atol=1e-13)
 
@@ -92,9 +102,9 @@ def test_both_meshes_have_converged():
     coupler, f = geometry(), np.array([1e9, 120e9, 300e9])
     for mode in ("even", "odd"):
         assert solve_electric(coupler).modes[mode].capacitance == pytest.approx(
-            solve_electric(coupler, 2).modes[mode].capacitance, rel=5e-4
+            solve_electric(coupler, Accuracy(2)).modes[mode].capacitance, rel=5e-4
         )
-        coarse, fine = solve_series(coupler, f)[mode].impedance, solve_series(coupler, f, 1.6)[mode].impedance
+        coarse, fine = solve_series(coupler, f)[mode].impedance, solve_series(coupler, f, Accuracy(1.6))[mode].impedance
         np.testing.assert_allclose(coarse.real, fine.real, rtol=0.01)
         np.testing.assert_allclose(coarse.imag, fine.imag, rtol=2e-3)
 
@@ -105,7 +115,7 @@ def test_dc_resistance_is_that_of_the_metal():
 
 
 def test_two_square_bars_have_their_low_frequency_inductance():
-    modes = solve_currents([Rectangle(19 * UM, 21 * UM, 0, 2 * UM)], 5e7, mirror=-1)
+    modes = currents_in([Rectangle(19 * UM, 21 * UM, 0, 2 * UM)], 5e7, mirror=-1)
     own_mean_distance = 0.44705 * 2 * UM  # Maxwell's, for a square
     inductance = (1 / modes.admittance(np.array([1e5]))[0, 0, 0]).imag / (2 * np.pi * 1e5)
     assert inductance == pytest.approx(mu_0 / (2 * np.pi) * np.log(40 * UM / own_mean_distance), rel=1e-4)
@@ -122,15 +132,15 @@ def test_skin_and_proximity_loss_follow_wheelers_rule():
         return mu_0 * epsilon_0 / solve_charges(bar(inset), Layers((), (1.0,)), 2)[1].capacitance[0, 0]
 
     depth = 1 / np.sqrt(np.pi * f * mu_0 * conductivity)
-    impedance = 1 / solve_currents(bar(0), conductivity, -1).admittance(np.array([f]))[0, 0, 0]
+    impedance = 1 / currents_in(bar(0), conductivity, -1).admittance(np.array([f]))[0, 0, 0]
     assert impedance.real == pytest.approx(2 * np.pi * f * (inductance(depth / 2) - inductance(0)), rel=0.03)
     assert impedance.imag == pytest.approx(2 * np.pi * f * inductance(depth / 2), rel=3e-3)
 
 
 def test_the_eigendecomposition_equals_solving_each_frequency():
-    modes = solve_currents(cross_section(geometry())[0][:2], 5e7, mirror=1)
+    modes = solve_currents(cut_into_filaments(bars(geometry())), mirror=1)
     cells = modes.filaments
-    incidence = (cells.conductor[:, None] == [0, 1]).astype(float)
+    incidence = (cells.net[:, None] == [0, 1]).astype(float)
     for f in (1e8, 60e9, 300e9):
         z = np.diag(1 / (5e7 * cells.size.real * cells.size.imag)) + 2j * np.pi * f * partial_inductance(cells, 1)
         np.testing.assert_allclose(
@@ -171,7 +181,8 @@ def test_cuts_change_the_modes_as_in_table_ii_of_the_paper():
     def modes(cut):
         prediction = predict(geometry(shield={"cut": cut}, strips={"width": "8um"}), [100e9])
         found = prediction.elements()
-        return {"kl": found["k_l"][0], "kc": -found["k_c"][0], **found["circuit"]["c"]}
+        impedances = {f"z_{mode}": line.z0.real[0] for mode, line in prediction.lines.items()}
+        return {"kl": found["k_l"][0], "kc": -found["k_c"][0], **found["circuit"]["c"], **impedances}
 
     uncut, centre, side = map(modes, ("none", "center", "side"))
     assert uncut["kl"] == centre["kl"] == side["kl"]
@@ -179,6 +190,8 @@ def test_cuts_change_the_modes_as_in_table_ii_of_the_paper():
     assert centre["odd"] < 0.95 * uncut["odd"] and centre["kc"] < uncut["kc"]
     assert side["odd"] == pytest.approx(uncut["odd"], rel=0.05)
     assert side["even"] < 0.7 * uncut["even"] and side["kc"] > uncut["kc"]
+    assert centre["z_even"] == pytest.approx(uncut["z_even"], rel=0.02) and centre["z_odd"] > 1.02 * uncut["z_odd"]
+    assert side["z_odd"] == pytest.approx(uncut["z_odd"], rel=0.03) and side["z_even"] > 1.2 * uncut["z_even"]
 
 
 @pytest.mark.parametrize("cut", ["none", "center", "side"])
@@ -242,10 +255,123 @@ def test_outside_its_validity_the_model_warns():
     assert len(predict(geometry(strips={"gap": "150um"}, shield={"ribbon_gap": "8um"}), [900e9]).warnings) == 3
 
 
-def test_published_lines_are_as_close_as_a_quasi_static_model_gets(shared):
-    folder = shared / "reference/lines"
+def test_published_lines_are_as_close_as_the_manual_says(shared):
+    folder, errors = shared / "reference/lines", []
     for name, measured in json.loads((folder / "measured-60ghz.json").read_text()).items():
         line = predict(read_geometry(folder / f"{name}.toml"), [60e9]).lines["line"]
-        assert line.z0.real[0] == pytest.approx(measured["z0_ohm"], rel=0.13), name
-        assert line.eps_eff[0] == pytest.approx(measured["eps_eff"], rel=0.15), name
-        assert 0.45 < line.loss_db_per_mm[0] / measured["loss_db_per_mm"] < 1, name
+        found = np.concatenate([line.z0.real, line.eps_eff, line.loss_db_per_mm])
+        errors.append(found / [measured[key] for key in ("z0_ohm", "eps_eff", "loss_db_per_mm")] - 1)
+    assert np.all(np.abs(errors).mean(axis=0) < [0.06, 0.085, 0.32])
+
+
+@pytest.mark.parametrize(("f", "thickness"), [(1e8, None), (1e10, None), (1e11, None), (1e8, "50um"), (1e10, "50um")])
+@pytest.mark.parametrize("depth", ["0um", "2um"])
+def test_lossy_silicon_matches_finite_elements(f, thickness, depth):
+    substrate = {"depth": depth, "permittivity": 11.9, "conductivity": 8} | (
+        {"thickness": thickness} if thickness else {}
+    )
+    strips = {"width": "10um", "gap": "6um", "ground_width": "20um", "thickness": "2um", "conductivity": 3e7}
+    dielectric = {"permittivity": 4.1, "loss_tangent": 0.01, "cover": "1um"}
+    line = build_geometry({"kind": "cpw", "strips": strips, "dielectric": dielectric, "substrate": substrate}, "g")
+    stack, omega = layers(line), 2 * np.pi * f
+    lossy = [each + 8 / (1j * omega * epsilon_0) * (each == 11.9) for each in stack.permittivities]
+    matrix = finite_element_capacitance(solids(line)[0], Layers(stack.heights, tuple(lossy)), odd=False)
+    ours, theirs = solve_electric(line).modes["line"].admittance(np.array([f]))[0], 2j * omega * matrix[0, 0]
+    assert ours.imag == pytest.approx(theirs.imag, rel=0.01) and ours.real == pytest.approx(theirs.real, rel=0.015)
+
+
+@pytest.mark.parametrize("permittivity", [1.0, 25.0, 300.0])
+def test_a_film_matches_finite_elements(permittivity):
+    line = geometry("wide", film={"permittivity": permittivity, "loss_tangent": 0.05})
+    theirs = finite_element_capacitance(solids(line)[0], layers(line), odd=False)
+    ours = solve_electric(line).modes["line"].charges.capacitance
+    np.testing.assert_allclose(np.diag(ours), np.diag(theirs), rtol=0.01)
+
+
+@pytest.mark.parametrize(("width", "gap", "thickness"), [(0.6, 0.6, 0.64), (0.16, 0.64, 0.26), (0.2, 1.0, 0.04)])
+def test_leakage_matches_finite_elements_along_the_line(width, gap, thickness):
+    """Half a period of the ribbons, 1 um under a plate."""
+    sizes = {"ribbon_width": f"{width}um", "ribbon_gap": f"{gap}um", "thickness": f"{thickness}um", "leakage": True}
+    near = np.geomspace(2e-4, 1, 60)
+    z = np.unique(np.clip(width / 2 + np.concatenate([[0], near, -near]), 0, (width + gap) / 2))
+    y = np.unique(np.clip(np.concatenate([y + np.concatenate([[0], near, -3 * near]) for y in (0, -thickness)]), -3, 1))
+    basis = skfem.Basis(skfem.MeshQuad.init_tensor(z, y), skfem.ElementQuad1())
+    stiffness = skfem.BilinearForm(lambda u, v, w: dot(grad(u), grad(v))).assemble(basis)
+    pz, py = basis.doflocs
+    plate, ribbon = py == 1, (pz <= width / 2) & (py <= 0) & (py >= -thickness)
+    volts = skfem.solve(*skfem.condense(stiffness, x=plate * 1.0, D=np.flatnonzero(plate | ribbon)))
+    distance = (width + gap) / 2 / (volts @ stiffness @ volts)
+    assert 1 + recess(geometry("wide", shield=sizes).shield) / UM == pytest.approx(distance, rel=0.015)
+
+
+def test_ribbon_inductance_matches_the_field_of_a_slow_sheet():
+    """A sheet whose current has no divergence stores |Jz|^2 sqrt(k^2 + beta^2) / k^2 at each wavenumber k across it."""
+    strips = {"width": "1um", "gap": "99um", "ground_width": "1um", "thickness": "0.2um"}
+    shunt = solve_electric(geometry("wide", strips=strips, shield={"distance": "0.05um"})).modes["line"]
+    k, beta = np.geomspace(1, 1e7, 200_000), 300.0
+    spectrum = (1 - np.cos(k * 100 * UM)) ** 2
+    extra = mu_0 / (2 * np.pi) * np.trapezoid(spectrum * (np.hypot(k, beta) - k) / k**2, k)
+    assert shunt.inductance * beta**2 == pytest.approx(extra, rel=0.01)
+
+
+def test_substrate_eddy_loss_matches_the_vector_potential_of_thin_wires():
+    strips = {"width": "0.5um", "gap": "39.5um", "ground_width": "0.5um", "thickness": "0.5um"}
+    substrate = {"depth": "7.55um", "permittivity": 11.9, "conductivity": 2, "thickness": "200um"}
+    x, y = np.linspace(-1500, 1500, 3001)[:, None], np.linspace(10, 210, 401)
+    potential = sum(amps * np.log(np.hypot(x - at, y)) for at, amps in ((0, 1), (40, -0.5), (-40, -0.5)))
+    integral = np.trapezoid(np.trapezoid(potential**2, y), x[:, 0]) * (UM * mu_0 / (2 * np.pi)) ** 2
+    found = solve_series(geometry("wide", strips=strips, substrate=substrate), np.array([1e10]))["line"].substrate
+    assert found.real[0] == pytest.approx(2 * (2 * np.pi * 1e10) ** 2 * integral, rel=0.01)
+
+
+def test_the_loss_budget_adds_up_and_names_each_cause():
+    plain, f = geometry(), np.geomspace(1e8, 300e9, 200)
+    causes = {
+        "roughness": {"strips.roughness": 0.1 * UM},
+        "dielectric": {"dielectric.loss_tangent": 0.01},
+        "substrate_conduction": {
+            "substrate.depth": 4 * UM,
+            "substrate.permittivity": 11.9,
+            "substrate.conductivity": 8,
+        },
+    }
+    for cause, changes in causes.items():
+        prediction = predict(plain.changed(changes), f)
+        for mode, budget in prediction.loss_budget().items():
+            np.testing.assert_allclose(sum(budget.values()), prediction.lines[mode].loss_db_per_mm, rtol=1e-9)
+            assert budget[cause].min() > 0 and not predict(plain, f).loss_budget()[mode][cause].any()
+
+
+def test_a_draft_is_close_to_the_full_model():
+    for name, f in (("coupler", 185e9), ("wide", 5e9), ("narrow", 60e9)):
+        for mode, full in predict(geometry(name), [f]).lines.items():
+            quick = solve(geometry(name), [f], draft(f)).lines[mode]
+            np.testing.assert_allclose([quick.z0, quick.gamma], [full.z0, full.gamma], rtol=5e-3)
+            assert quick.loss_db_per_mm == pytest.approx(full.loss_db_per_mm, rel=0.04)
+
+
+@pytest.mark.parametrize(("name", "cut"), [("wide", "none"), *(("coupler", cut) for cut in ("none", "center", "side"))])
+def test_the_closed_forms_are_within_ten_percent_of_the_solver_in_their_range(name, cut):
+    random, base = (
+        np.random.default_rng(4),
+        geometry(name, shield={"cut": cut, "cut_width": "2um", "cut_offset": "2um"}),
+    )
+    for _ in range(25):
+        height = random.uniform(0.4, 6) * UM
+        sizes = {
+            key: height * (low + (high - low) * random.beta(0.5, 0.8))
+            for key, (low, high) in (closed_form.RANGE | closed_form.RANGE_WITH_CUT.get(cut, {})).items()
+            if base.value(key) is not None
+        }
+        sizes |= {"shield.distance": height, "strips.gap": (height + sizes["strips.thickness"]) * random.uniform(3, 20)}
+        line = base.changed(sizes | {"shield.ribbon_gap": height / 2})
+        closed = solve(line.model_copy(update={"engine": "closed-form"}), [1e9], draft(1e9))
+        assert not closed.warnings
+        field = solve(line, [1e9], draft(1e9))
+        assert closed.elements()["circuit"]["c"] == pytest.approx(field.elements()["circuit"]["c"], rel=0.1)
+
+
+def test_the_closed_forms_warn_outside_their_range():
+    assert not predict(geometry(engine="closed-form"), [120e9]).warnings
+    (warning,) = predict(geometry(engine="closed-form", strips={"spacing": "0.2um"}), [120e9]).warnings
+    assert "strips.spacing from 0.5 to 1.25 times shield.distance" in warning

@@ -275,6 +275,21 @@ def compare(
 
 
 @app.command()
+def circuit(
+    file: Annotated[Path, typer.Argument(metavar="CIRCUIT.toml")],
+    at: At = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the S-parameters as Touchstone.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """The response and figures of merit of a circuit made of modelled or measured lines."""
+    from station.cli.circuit import show_circuit
+
+    with _reported():
+        show_circuit(file, at, out, force, as_json)
+
+
+@app.command()
 def modes(
     file: Annotated[Path, typer.Argument(metavar="FILE")], pairs: Pairs = None, at: At = None, as_json: Json = False
 ) -> None:

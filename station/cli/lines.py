@@ -19,9 +19,10 @@ from analysis.inputs.units import LENGTH, format_length
 from analysis.line import Line
 from analysis.modes import pairing_warnings, reorder_ports
 from analysis.networks import impedance_is_known, s_at
+from models.accuracy import highest_frequency
 from models.comparison import predict_on
-from models.geometry import read_geometry
-from models.slow_wave import Prediction, predict
+from models.geometry import Geometry, read_geometry
+from models.prediction import Prediction, predict
 from station.cli import describe
 from station.cli.output import (
     frequencies,
@@ -38,7 +39,6 @@ from station.cli.writing import require_free, write_network
 from station.plans.chain import Chain, Request, Solved
 from station.plans.standards import UncertaintyTable
 
-_MODEL_SWEEP = np.arange(1, 221) * 1e9
 _BANDWIDTH_POINTS = 400
 
 
@@ -114,6 +114,13 @@ def extract(
     print_json(content) if as_json else say(*text, f"Method: {measured.method}")
 
 
+def _default_sweep(geometry: Geometry) -> Real:
+    """Up to 220 GHz, or as far as the model holds."""
+    top_hz = highest_frequency(geometry)
+    step = min(1e9, 10 ** np.floor(np.log10(top_hz / 20)))
+    return np.arange(1, min(220e9, top_hz) // step + 1) * step
+
+
 def predict_geometry(
     path: Path, length_text: str | None, at: Sequence[str] | None, out: Path | None, force: bool, as_json: bool
 ) -> None:
@@ -121,15 +128,16 @@ def predict_geometry(
     length = geometry.length if length_text is None else LENGTH.parse(length_text)
     if (length is None and out) or (length is not None and length <= 0):
         raise InputError("S-parameters need a length greater than zero; give --length, like --length 255um")
-    prediction = predict(geometry, wanted or _MODEL_SWEEP)
+    prediction = predict(geometry, wanted or _default_sweep(geometry))
     f_hz, every = prediction.f_hz, np.arange(len(prediction.f_hz))
     elements = prediction.elements()
     content = (
         describe.lines_json(prediction.lines, every, geometry.width)
         | elements
-        | {"warnings": warn_all(prediction.warnings)}
+        | {"loss_budget": prediction.loss_budget(), "warnings": warn_all(prediction.warnings)}
     )
-    text = [*describe.lines_text(prediction.lines, every, geometry.width), *_circuit_text(prediction, elements), ""]
+    text = [*describe.lines_text(prediction.lines, every, geometry.width), *_circuit_text(prediction, elements)]
+    text += [*(_budget_text(f_hz, prediction.loss_budget()) if wanted else []), ""]
     if length is not None:
         s = prediction.s(length)
         content |= {"length": length, "z_ref": 50.0, "s": s}
@@ -154,6 +162,9 @@ def predict_geometry(
 
 def _circuit_text(prediction: Prediction, elements: dict[str, Any]) -> list[str]:
     circuit = elements["circuit"]
+    couplings = table(prediction.f_hz, {"kL": elements["k_l"], "kC": elements["k_c"]}) if "k_l" in elements else []
+    if "cs" not in circuit:
+        return couplings
     capacitances = ", ".join(
         f"{name.capitalize()} {circuit[name] * 1e12:.4g}"
         for name in ("cs", "cg", "css", "cf")
@@ -162,9 +173,14 @@ def _circuit_text(prediction: Prediction, elements: dict[str, Any]) -> list[str]
     resistances = ", ".join(
         f"{value * 1e6:.3g}" + f" ({mode})" * (mode != "line") for mode, value in circuit["rf"].items()
     )
-    text = [f"Equivalent circuit: {capacitances} fF/mm; Rf {resistances} ohm um"]
-    if "k_l" in elements:
-        text += table(prediction.f_hz, {"kL": elements["k_l"], "kC": elements["k_c"]})
+    return [f"Equivalent circuit: {capacitances} fF/mm; Rf {resistances} ohm um", *couplings]
+
+
+def _budget_text(f_hz: Real, budgets: Mapping[str, Mapping[str, Real]]) -> list[str]:
+    text = []
+    for mode, budget in budgets.items():
+        shown = {name.replace("_", " "): loss for name, loss in budget.items() if loss.any()}
+        text += ["", "Loss budget, dB/mm" + f", {mode} mode" * (mode != "line"), *table(f_hz, shown)]
     return text
 
 

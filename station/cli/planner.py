@@ -11,7 +11,7 @@ from analysis.errors import InputError
 from analysis.inputs.units import FREQUENCY, LENGTH, format_frequency, format_length
 from analysis.propagation import wavenumber
 from models.geometry import read_geometry
-from models.slow_wave import predict
+from models.prediction import predict
 from station.cli.output import print_json, say, warn_all
 
 _POINTS = 500

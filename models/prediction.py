@@ -1,4 +1,7 @@
-"""The lossy S-CPW and CS-CPW model of Margalef-Rovira et al., IEEE T-MTT 68(12), 2020."""
+"""A line's Z0 and gamma from its series and shunt branches.
+
+For slow-wave lines this follows the lossy model of Margalef-Rovira et al., IEEE T-MTT 68(12), 2020.
+"""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -9,16 +12,15 @@ from numpy.typing import ArrayLike
 
 from analysis.arrays import Complex, Real
 from analysis.errors import InputError
-from analysis.inputs.units import format_frequency
-from analysis.line import Line
+from analysis.line import DB_PER_NEPER, Line
 from analysis.modes import join_modes
 from analysis.networks import make_network
-from models.filaments import MESH_FREQUENCY_HZ
+from models.accuracy import DEFAULT, Accuracy, validity_warnings
 from models.geometry import Geometry
 from models.series import Series, solve_series
 from models.shunt import Electric, solve_electric
 
-_WIDEST_GAP = 100e-6  # beyond it the ribbons' own inductance matters, by section II of the paper
+_SHUNT_LOSSES = ("ribbon_resistance", "crowding", "dielectric", "substrate_conduction")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +48,34 @@ class Prediction:
         kC is negative, as in the paper's eq. 3, so a coupler is directive where kL = |kC|.
         """
         shunts, omega = self._electric.modes, 2 * np.pi * self.f_hz
-        capacitance = {mode: np.full(len(omega), shunt.capacitance) for mode, shunt in shunts.items()}
-        inductance = {mode: series.strips.imag / omega for mode, series in self._series.items()}
-        circuit = asdict(self._electric.circuit) | {
+        inductance = {mode: series.impedance.imag / omega for mode, series in self._series.items()}
+        circuit = (asdict(self._electric.circuit) if self._electric.circuit else {}) | {
             "c": {mode: shunt.capacitance for mode, shunt in shunts.items()},
             "rf": {mode: shunt.resistance for mode, shunt in shunts.items()},
+            "lf": {mode: shunt.inductance for mode, shunt in shunts.items()},
             "l": inductance,
-            "r_strips": {mode: series.strips.real for mode, series in self._series.items()},
+            "r_strips": {mode: series.strips.real + series.roughness for mode, series in self._series.items()},
             "r_eddy": {mode: series.eddy for mode, series in self._series.items()},
         }
         if "odd" not in shunts:
             return {"circuit": circuit}
+        capacitance = {mode: line.rlgc[3] for mode, line in self.lines.items()}
         return {"circuit": circuit, "k_l": _coupling(inductance), "k_c": _coupling(capacitance)}
+
+    def loss_budget(self) -> dict[str, dict[str, Real]]:
+        """Each mode's loss in dB/mm by mechanism. The parts add up to the whole, as each is a share of the power."""
+        budgets = {}
+        for mode, line in self.lines.items():
+            series, shunt = self._series[mode], self._electric.modes[mode].impedances(self.f_hz)
+            ohms = {
+                "conductors": series.strips.real,
+                "roughness": series.roughness,
+                "ribbon_eddy": series.eddy,
+                "substrate_eddy": series.substrate.real,
+                **{name: shunt.get(name, 0 * self.f_hz).real * np.abs(line.gamma) ** 2 for name in _SHUNT_LOSSES},
+            }
+            budgets[mode] = {name: DB_PER_NEPER / 1e3 * each / (2 * line.z0.real) for name, each in ohms.items()}
+        return budgets
 
 
 def _coupling(by_mode: dict[str, Real]) -> Real:
@@ -66,27 +84,17 @@ def _coupling(by_mode: dict[str, Real]) -> Real:
 
 def predict(geometry: Geometry, f_hz: ArrayLike) -> Prediction:
     """Z0 and gamma of each mode, from the geometry alone."""
+    return solve(geometry, f_hz, DEFAULT)
+
+
+def solve(geometry: Geometry, f_hz: ArrayLike, accuracy: Accuracy) -> Prediction:
     f_hz = np.atleast_1d(np.asarray(f_hz, dtype=float))
     if f_hz.ndim != 1 or not f_hz.size or not np.all(np.isfinite(f_hz) & (f_hz > 0)):
         raise InputError("the model needs a list of frequencies above zero")
-    series, electric = solve_series(geometry, f_hz), solve_electric(geometry)
+    series, electric = solve_series(geometry, f_hz, accuracy), solve_electric(geometry, accuracy)
     lines = {}
     for mode, shunt in electric.modes.items():
-        # Both roots lie in the first quadrant, so their product and ratio are on the passive branch.
+        # Both roots lie in the right half plane, so their product and ratio are on the passive branch.
         root_z, root_y = np.sqrt(series[mode].impedance), np.sqrt(shunt.admittance(f_hz))
         lines[mode] = Line(f_hz, root_z * root_y, root_z / root_y, np.zeros(len(f_hz), dtype=np.uint16))
-    return Prediction(f_hz, lines, _validity(geometry, f_hz), series, electric)
-
-
-def _validity(geometry: Geometry, f_hz: Real) -> tuple[str, ...]:
-    warnings = []
-    if geometry.strips.gap > _WIDEST_GAP:
-        warnings.append("strips.gap is over 100 um, where the ribbons' inductance, which the model omits, matters")
-    if geometry.shield.ribbon_gap > 2 * geometry.shield.distance:
-        warnings.append(
-            "shield.ribbon_gap is over twice shield.distance: field leaks between the ribbons, and the model,"
-            " which takes them as a sheet, overstates the capacitance"
-        )
-    if f_hz.max() > 2 * MESH_FREQUENCY_HZ:
-        warnings.append(f"above {format_frequency(2 * MESH_FREQUENCY_HZ)} the mesh does not resolve the skin depth")
-    return tuple(warnings)
+    return Prediction(f_hz, lines, tuple(validity_warnings(geometry, f_hz, lines)), series, electric)
