@@ -75,7 +75,8 @@ def _equations(panels: Panels, influence: Real, permittivities: Complex, neutral
 
 
 def _solve(panels: Panels, influence: Real, layers: Layers, net: Mask, neutral: bool) -> Charges:
-    metal, permittivities = panels.is_metal, np.real_if_close(layers.permittivities, tol=1)
+    metal, permittivities = panels.is_metal, np.array(layers.permittivities)
+    permittivities = permittivities if permittivities.imag.any() else permittivities.real  # which is quicker
     potentials = np.pad(influence[metal], ((0, 0), (0, int(neutral))), constant_values=1)
     system = np.vstack([potentials, _equations(panels, influence, permittivities, neutral)])
     in_net = net[:, None] == np.arange(net.max() + 1)

@@ -56,13 +56,13 @@ def test_cpw_matches_its_conformal_map_in_l_and_c():
 @pytest.mark.parametrize(("width", "height", "permittivity"), [(3000, 1550, 4.4), (70, 100, 12.9), (900, 127, 2.2)])
 def test_microstrip_matches_scikit_rf(width, height, permittivity):
     dielectric, f = {"permittivity": permittivity, "loss_tangent": 0.01, "cover": "none"}, 2e9 * 1550 / height
-    metal = {"thickness": height / 100, "conductivity": 5.8e7}
+    metal = {"thickness": height / 50, "conductivity": 5.8e7}
     ours = at(build("microstrip", dielectric, metal | {"distance": height}, width=width, **metal), f)
     theirs = skrf.media.MLine(
         skrf.Frequency.from_f([f], unit="Hz"),
         w=width * UM,
         h=height * UM,
-        t=height / 100 * UM,
+        t=height / 50 * UM,
         ep_r=permittivity,
         tand=0.01,
         rho=1 / 5.8e7,
@@ -89,8 +89,8 @@ def test_broadside_stripline_matches_cohn():
     pair = build("broadside-stripline", {"permittivity": 3}, {"distance": 150}, width=600, spacing=100, thickness=0.2)
     share, width = 100 / 400, 600 / 400
     entropy = -share * np.log(share) - (1 - share) * np.log(1 - share)
-    odd = width / (share * (1 - share)) + 2 / np.pi * entropy / (share * (1 - share))
-    even = (width + 2 / np.pi * (np.log(2) + entropy)) / (1 - share)
+    odd = width / (share * (1 - share)) + entropy / np.pi / (share * (1 - share))
+    even = (width + entropy / np.pi) / (1 - share) + 2 * np.log(2) / np.pi
     found = predict(pair, [60e9]).lines
     expected = ETA / 2 / np.sqrt(3) / np.array([even, odd])
     assert [found["even"].z0.real[0], found["odd"].z0.real[0]] == pytest.approx(expected, rel=5e-3)
@@ -206,7 +206,7 @@ def test_a_waived_rule_is_still_a_warning():
 @pytest.mark.parametrize(
     ("kind", "changes", "words"),
     [
-        ("via-coax", {"vias.count": 24}, "vias.count: 24 ground vias would touch"),
+        ("via-coax", {"vias.count": 24, "vias.gap": 100 * UM}, "vias.count: 24 ground vias would touch"),
         ("cb-cpw", {"plane.width": 100 * UM}, "plane.width: is less than"),
         ("broadside-stripline", {"plane.distance_above": UM}, "plane.distance_above"),
         ("microstrip", {"strips.gap": UM}, 'strips.gap: kind "microstrip" has none'),

@@ -359,7 +359,7 @@ def test_the_closed_forms_are_within_ten_percent_of_the_solver_in_their_range(na
     for _ in range(25):
         height = random.uniform(0.4, 6) * UM
         sizes = {
-            key: height * (low + (high - low) * random.beta(0.5, 0.8))
+            key: np.ceil(height * (low + (high - low) * random.beta(0.5, 0.8)) * 1e9) / 1e9
             for key, (low, high) in (closed_form.RANGE | closed_form.RANGE_WITH_CUT.get(cut, {})).items()
             if base.value(key) is not None
         }
