@@ -19,6 +19,11 @@ class Band:
     def width_hz(self) -> float:
         return self.f_stop_hz - self.f_start_hz
 
+    @property
+    def percent(self) -> float:
+        """The width, relative to the band's own middle."""
+        return 200 * self.width_hz / (self.f_start_hz + self.f_stop_hz)
+
 
 @dataclass(frozen=True)
 class Bandwidths:
@@ -59,12 +64,12 @@ def coupler_bandwidths(f_hz: Real, s: Complex, centre_hz: float | None = None) -
     phase = np.radians(curves["phase_difference_deg"])
     return Bandwidths(
         centre_hz=float(f_hz[centre]),
-        coupling_1db=_band(f_hz, coupling - coupling[peak] + 1, peak),
-        phase_3deg=_band(f_hz, 3 - np.degrees(np.abs(wrap(phase - phase[centre]))), centre),
+        coupling_1db=band_around(f_hz, coupling - coupling[peak] + 1, peak),
+        phase_3deg=band_around(f_hz, 3 - np.degrees(np.abs(wrap(phase - phase[centre]))), centre),
     )
 
 
-def _band(f_hz: Real, margin: Real, inside: int) -> Band | None:
+def band_around(f_hz: Real, margin: Real, inside: int) -> Band | None:
     """The unbroken band around point `inside` with a positive margin; its edges lie between points."""
     runs = [(first, last) for first, last in true_runs(margin >= 0) if first <= inside <= last]
     if not runs:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from skrf.network import connect_s, innerconnect_s
 
 from models import Geometry, predict
+from models.circuits import Circuit
 
 Array: TypeAlias = NDArray[Any]
 Response: TypeAlias = Callable[[Array], Array]  # from frequencies to S-parameters (F, N, N) at 50 ohm
@@ -48,7 +49,7 @@ class Structure:
     name: str
     position: tuple[float, float]  # m, within the die
     probes: Probes
-    body: Section | Response  # a modelled line, or any S-parameters
+    body: Section | Circuit | Response  # a modelled line, a circuit, or any S-parameters
     is_loop: bool = False  # a 2-port body then joins 1 to 2 and 3 to 4
     access: Section | None = None  # between the pads and the body, at each end
     has_pads: bool = True  # a calibration substrate's standards have none
@@ -84,7 +85,7 @@ class Wafer:
         """The true S-parameters (F, N, N) between the pads, at 50 ohm."""
         structure, scale = spot.structure, self.oxide_scale(spot.origin)
         ports = structure.probes.ports
-        body = _section(structure.body, scale, f_hz) if isinstance(structure.body, Section) else structure.body(f_hz)
+        body = _body(structure.body, scale, f_hz)
         for port in sorted(structure.loaded, reverse=True):
             body = connect_s(body, port, structure.loaded[port](f_hz), 0)
         body = body[:, ::-1, ::-1] if structure.reversed else body
@@ -107,6 +108,12 @@ def behind(s: Array, fixtures: list[Array]) -> Array:
             joined = innerconnect_s(joined, 0, ports + size // 2 - done)
         s = joined
     return s
+
+
+def _body(body: Section | Circuit | Response, oxide_scale: float, f_hz: Array) -> Array:
+    if isinstance(body, Circuit):
+        return body.with_oxide_scaled(oxide_scale).predict(f_hz).under_probes(50.0)
+    return _section(body, oxide_scale, f_hz) if isinstance(body, Section) else body(f_hz)
 
 
 def _section(section: Section, oxide_scale: float, f_hz: Array) -> Array:

@@ -93,10 +93,8 @@ def hands(vna_address: str, plan: Plan) -> Iterator[Callable[[Prompt, Answer], N
 def _virtual_structures(plan: Plan) -> tuple[simulated.Structure, ...]:
     structures = []
     for structure, drawing in zip(plan.structures, draw_structures(plan), strict=True):
-        body, access = (
-            simulated.Section(*each) if isinstance(each, tuple) else each for each in (drawing.body, drawing.access)
-        )
-        assert body is not None and not callable(access)
+        body = simulated.Section(*drawing.body) if isinstance(drawing.body, tuple) else drawing.body
+        access = simulated.Section(*drawing.access) if drawing.access else None
         probes = simulated.Probes(structure.probe, structure.pad_span)
         structures.append(
             simulated.Structure(

@@ -14,6 +14,7 @@ from analysis.inputs.units import format_frequency
 from analysis.line import Line
 from models.comparison import deviations, errors_percent
 from station.cli.output import table
+from station.pipeline.circuits import CircuitResult
 
 Lines = Mapping[str, Line]
 
@@ -120,11 +121,56 @@ def network_text(f_hz: Real, s: Complex, doubts: Mask | None = None) -> list[str
     return table(f_hz, columns, doubts)
 
 
-def coupler_json(s: Complex, bandwidths: Bandwidths) -> dict[str, Any]:
-    def band(found: Band | None) -> dict[str, Any] | None:
-        return asdict(found) | {"width_hz": found.width_hz} if found else None
+def band_json(band: Band | None) -> dict[str, Any] | None:
+    return asdict(band) | {"width_hz": band.width_hz, "percent": band.percent} if band else None
 
-    bands = {"bandwidth_1db": band(bandwidths.coupling_1db), "bandwidth_3deg": band(bandwidths.phase_3deg)}
+
+def band_text(band: Band | None) -> str:
+    if band is None:
+        return "none at the centre"
+    width = f"{'at least ' * band.limited_by_sweep}{band.percent:.1f} %"
+    return f"{band.f_start_hz / 1e9:.4g} to {band.f_stop_hz / 1e9:.4g} GHz ({width})"
+
+
+def merits_json(figures: Mapping[str, Real], bands: Mapping[str, Band | None], points: Mask) -> dict[str, Any]:
+    return {
+        "figures": {name: values[points] for name, values in figures.items()},
+        "bands": {name: band_json(band) for name, band in bands.items()},
+    }
+
+
+def circuit_json(result: CircuitResult, points: Mask) -> dict[str, Any]:
+    f_hz = result.measured.f_hz
+    return {
+        "kind": result.circuit.kind,
+        "f_hz": f_hz[points],
+        "z_ref": result.measured.impedance,
+        "measured": merits_json(result.figures, result.measured.bands, points) | flags_json(f_hz, result.doubts, points),
+        "model": merits_json(result.model_figures, result.model.bands, points)
+        | flags_json(f_hz, result.model_doubts, points),
+        "s_error": result.s_error[points],
+    }
+
+
+def circuit_text(result: CircuitResult, points: Mask) -> list[str]:
+    f_hz, doubts, text = result.measured.f_hz, result.doubts | result.model_doubts, []
+    for point in points:
+        title = f"at {format_frequency(f_hz[point])}{' ?' * bool(doubts[point])}"
+        text.append(f"  {title:<22}{'measured':>10}{'model':>10}{'difference':>12}")
+        for name, values in result.figures.items():
+            model, difference = result.model_figures[name][point], result.difference(name)[point]
+            text.append(f"  {name:<22}{values[point]:10.3f}{model:10.3f}{difference:+12.3f}".replace("nan", "  -"))
+        text.append(f"  {'s_error':<22}{result.s_error[point]:32.4f}")
+    if f_hz[0] <= result.circuit.centre_hz <= f_hz[-1]:
+        text += [
+            f"  {name}: {band_text(band)}; model {band_text(result.model.bands[name])}"
+            for name, band in result.measured.bands.items()
+        ]
+    return text + flags_text(f_hz, doubts)
+
+
+def coupler_json(s: Complex, bandwidths: Bandwidths) -> dict[str, Any]:
+    bands = {"bandwidth_1db": band_json(bandwidths.coupling_1db), "bandwidth_3deg": band_json(bandwidths.phase_3deg)}
     return {**coupler_curves(s), "centre_hz": bandwidths.centre_hz, **bands}
 
 

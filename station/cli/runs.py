@@ -60,7 +60,9 @@ def _result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
         content["line"] = describe.lines_json(result.lines, points, result.width)
     if result.model:
         content["deviation_percent"] = describe.deviations_json(result.lines, result.model)
-    if result.role == "device" and result.s.shape[-1] == 4 and result.reference.z_ohm:
+    if result.circuit:
+        content["circuit"] = describe.circuit_json(result.circuit, points)
+    elif result.role == "device" and result.s.shape[-1] == 4 and result.reference.z_ohm:
         content["coupler"] = describe.coupler_json(
             result.s[points], coupler_bandwidths(result.f_hz, result.s, result.spot_hz if result.limits else None)
         )
@@ -101,7 +103,8 @@ def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool)
             if wanted:
                 points = points_at(result.f_hz, wanted)
                 network = describe.network_text(result.f_hz[points], result.s[points], result.doubts[points])
-                details[result.sweep] = [*network, *(describe.lines_text(result.lines, points) or [""])]
+                circuit = describe.circuit_text(result.circuit, points) if result.circuit else []
+                details[result.sweep] = [*network, *circuit, *(describe.lines_text(result.lines, points) or [""])]
 
     done = reanalyse(run, recipe, lambda text: warnings.update({text: None}), collect)
     warn_all(warnings)
@@ -132,26 +135,33 @@ def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool)
 
 def compare_run(path: Path, at: Sequence[str] | None, as_json: bool) -> None:
     run, wanted = Run(path), frequencies(at)
-    results = [result for result in final_results(run, latest_recipe(run), warn) if result.model]
+    results = [result for result in final_results(run, latest_recipe(run), warn) if result.model or result.circuit]
     if not results:
         raise InputError(
-            f"{run.path}: no analysed structure has a geometry; give them one with `station reanalyze --recipe`"
+            f"{run.path}: no analysed structure has a geometry or a circuit; give them one with `station reanalyze --recipe`"
         )
     warnings = warn_all(text for each in results for text in (*each.warnings, *outside_sweep(each.f_hz, wanted)))
     if as_json:
-        entries = [
-            _identity_json(each) | describe.comparison_json(each.lines, each.model, points_at(each.f_hz, wanted))
-            for each in results
-        ]
+        entries = [_identity_json(each) | _comparison_json(each, wanted) for each in results]
         print_json({"run": run.path, "simulated": run.header.simulated, "results": entries, "warnings": warnings})
         return
     say(_title(run))
     for result in results:
         where = f"die {die_label(result.die)} {result.structure}"
-        if wanted:
+        if result.circuit:
+            points = points_at(result.f_hz, wanted or [result.spot_hz])
+            say("", f"{where}: {result.circuit.circuit.kind}", *describe.circuit_text(result.circuit, points))
+        elif wanted:
             say("", where, *describe.comparison_text(result.lines, result.model, points_at(result.f_hz, wanted)))
         else:
             say(*(f"{where}: {line}" for line in describe.deviations_text(result.lines, result.model)))
+
+
+def _comparison_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
+    points = points_at(result.f_hz, wanted)
+    if result.circuit:
+        return {"circuit": describe.circuit_json(result.circuit, points)}
+    return describe.comparison_json(result.lines, result.model, points)
 
 
 def view_run(path: Path, headless: bool) -> None:

@@ -6,11 +6,14 @@ import numpy as np
 
 from analysis.arrays import Mask, Real, decibels
 from analysis.doubts import describe_doubts
+from analysis.modes import split_modes
+from station.pipeline.circuits import CircuitResult
 from station.pipeline.result import Result
 from station.pipeline.summary import Summary
 
 _MOST_POINTS = 320
 _MODEL_MARKERS = 14
+_CIRCUIT_ENTRIES = {2: ((2, 1), (1, 1)), 3: ((2, 1), (3, 1), (1, 1), (3, 2)), 4: ((3, 1), (2, 1), (1, 1), (4, 1))}
 PLOTS = ("s", "z0", "eps_eff", "loss_db_per_mm")
 
 
@@ -34,19 +37,7 @@ class Shown:
 
     @classmethod
     def of(cls, result: Result) -> "Shown":
-        ports = result.s.shape[-1]
-        plots = {
-            "s": [
-                _trace(
-                    f"S{row + 1}1",
-                    result.f_hz,
-                    decibels(result.s[:, row, 0]),
-                    result.doubts,
-                    None if result.model_s is None else decibels(result.model_s[:, row, 0]),
-                )
-                for row in {2: (1, 0), 4: (2, 1, 0, 3)}.get(ports, range(min(ports, 4)))
-            ]
-        }
+        plots = {"s": _circuit_traces(result.circuit) if result.circuit else _s_traces(result)}
         for name in PLOTS[1:]:
             plots[name] = [
                 _trace(
@@ -62,6 +53,37 @@ class Shown:
         notes = (*result.reference.sentences()[:2], *flags)
         headlines = tuple(line for report in result.reports for line in report.headlines())
         return cls(Summary.of(result), plots, bool(result.waiting or result.error), notes, result.warnings, headlines)
+
+
+def _s_traces(result: Result) -> list[Trace]:
+    ports, model = result.s.shape[-1], result.model_s
+    return [
+        _trace(
+            f"S{row + 1}1",
+            result.f_hz,
+            decibels(result.s[:, row, 0]),
+            result.doubts,
+            None if model is None else decibels(model[:, row, 0]),
+        )
+        for row in {2: (1, 0), 4: (2, 1, 0, 3)}.get(ports, range(min(ports, 4)))
+    ]
+
+
+def _circuit_traces(result: CircuitResult) -> list[Trace]:
+    """By the circuit's own port numbers and impedance. A balanced circuit shows its differential mode."""
+    measured, model, prefix = result.measured.s, result.model.s, "S"
+    if result.circuit.kind == "dc-blocker":
+        measured, model, prefix = split_modes(measured)[1], split_modes(model)[1], "Sdd"
+    return [
+        _trace(
+            f"{prefix}{row}{column}",
+            result.measured.f_hz,
+            decibels(measured[:, row - 1, column - 1]),
+            result.doubts,
+            decibels(model[:, row - 1, column - 1]),
+        )
+        for row, column in _CIRCUIT_ENTRIES[measured.shape[-1]]
+    ]
 
 
 def _trace(label: str, f_hz: Real, values: Real, doubts: Mask, model: Real | None) -> Trace:

@@ -106,4 +106,9 @@ def result_record(result: Result, recipe_digest: str) -> Record:
         arrays |= {f"model/{mode}/{name}": getattr(line, name) for name in _LINE_ARRAYS}
     if result.model_s is not None:
         arrays["model/s"] = result.model_s
+    if result.circuit:
+        arrays |= {f"circuit/{name}": values for name, values in result.circuit.figures.items()}
+        arrays |= {f"model/circuit/{name}": values for name, values in result.circuit.model_figures.items()}
+        bands = {name: band and asdict(band) for name, band in result.circuit.measured.bands.items()}
+        attributes["bands"] = json.dumps(bands)
     return Record(attributes, arrays)

@@ -8,8 +8,10 @@ import numpy as np
 from analysis.calibration.result import Reference
 from analysis.errors import InputError
 from analysis.modes import pairing_warnings
-from analysis.networks import one_ports
+from analysis.networks import one_ports, require_alike
+from models.circuits import Circuit
 from models.comparison import predict_on
+from station.pipeline.circuits import CircuitResult, compare_circuit
 from station.pipeline.result import Result
 from station.plans.chain import Chain, Device, Request, Solved
 from station.plans.kit import SWITCH_TERMS, Kit
@@ -98,9 +100,12 @@ class Pipeline:
         if standard:
             device = ready.solved.standard(standard)
         else:
-            networks = [sweep.network(), *(self._load(number).network() for number in partners)]
+            parts = [] if subject and subject.shift_from else partners
+            networks = [sweep.network(), *(self._load(number).network() for number in parts)]
             device = ready.solved.device(networks, self._request(subject))
-        warnings = [*ready.warnings, *(pairing_warnings(device.network) if raw.role == "device" else ())]
+        circuit = subject.tuned_circuit if subject else None
+        could_be_a_pair = raw.role == "device" and (circuit is None or circuit.kind == "coupler")
+        warnings = [*ready.warnings, *(pairing_warnings(device.network) if could_be_a_pair else ())]
         warnings += filter(None, [self._recipe.warnings.get(sweep.structure)])
         result = replace(
             raw,
@@ -116,7 +121,16 @@ class Pipeline:
             width=subject.geometry.width if subject and subject.geometry else None,
             reports=tuple(ready.solved.reports),
         )
+        if subject and circuit:
+            other = self._other_state(subject.shift_from, partners[0], ready, device) if subject.shift_from else None
+            return _with_circuit(result, compare_circuit(circuit, device, other))
         return _with_model(result, subject, device) if subject else result
+
+    def _other_state(self, name: str, number: int, ready: _Ready, device: Device) -> tuple[Circuit, Device]:
+        circuit, other = self._recipe.subjects[name].tuned_circuit, ready.solved.device([self._load(number).network()])
+        assert circuit is not None
+        require_alike([device.network, other.network])
+        return circuit, other
 
     def _request(self, subject: Subject | None) -> Request:
         if subject is None or subject.is_standard:
@@ -154,7 +168,16 @@ def _is_standard(job: OnWafer, sweep: Sweep) -> bool:
 
 
 def _partners(subject: Subject) -> list[str]:
-    return [subject.two_line_with] if subject.two_line_with else list(subject.assemble_with)
+    return list(filter(None, (subject.two_line_with, subject.shift_from, *subject.assemble_with)))
+
+
+def _with_circuit(result: Result, compared: CircuitResult) -> Result:
+    assert result.reference.z_ohm is not None
+    model = compared.model
+    model_s = model.s_at if result.s.shape == model.s.shape else model.under_probes
+    return replace(
+        result, circuit=compared, model_s=model_s(result.reference.z_ohm), warnings=result.warnings + model.warnings
+    )
 
 
 def _with_model(result: Result, subject: Subject, device: Device) -> Result:

@@ -14,17 +14,12 @@ from analysis.coupler import coupler_curves
 from analysis.inputs.units import format_frequency
 from analysis.line import Line
 from models.comparison import errors_percent
+from station.pipeline.circuits import CircuitResult, Curve
 from station.plans.figures import LINE_FIGURES, TWO_PORT_FIGURES, mode_prefix
 from station.plans.tables import Die, Limit
 
 Verdict: TypeAlias = Literal["pass", "fail", "doubtful", "waiting", "error"]
 WORST_FIRST: tuple[Verdict, ...] = ("error", "fail", "doubtful", "waiting", "pass")
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    values: Real
-    doubts: Mask
 
 
 @dataclass(frozen=True)
@@ -60,6 +55,7 @@ class Result:
     lines: Mapping[str, Line] = field(default_factory=dict)
     model: Mapping[str, Line] = field(default_factory=dict)
     model_s: Complex | None = None
+    circuit: CircuitResult | None = None
     band95: Mapping[str, Complex] = field(default_factory=dict)  # half-widths on "s", "s_db" and "s_deg"
     measured_ports: int = 0  # those of `s`, unless it was assembled
     width: float | None = None  # m, across the grounds, where a geometry gives it
@@ -71,6 +67,8 @@ class Result:
 
     @cached_property
     def figures(self) -> dict[str, Curve]:
+        if self.circuit:
+            return self.circuit.curves
         curves: dict[str, Curve] = {}
         for mode, line in self.lines.items():
             values = {name: getattr(line, name).real for name in LINE_FIGURES}
@@ -104,7 +102,9 @@ class Result:
 
     @property
     def spot_hz(self) -> float:
-        """Where its figures are quoted: at its first limit, or else in the middle of the sweep."""
+        """Where its figures are quoted: at its first limit, or else at a circuit's centre or the sweep's."""
+        if self.circuit and not self.limits:
+            return self.circuit.circuit.centre_hz
         return self.limits[0].at if self.limits else float(self.f_hz[len(self.f_hz) // 2])
 
     def _check(self, limit: Limit) -> Check:

@@ -9,6 +9,7 @@ from analysis.arrays import nearest
 from analysis.doubts import describe_doubts
 from analysis.inputs.units import format_frequency
 from station.pipeline.result import WORST_FIRST, Result, Verdict
+from station.plans.figures import S_ERROR
 from station.plans.tables import Die, die_label
 
 _MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
@@ -31,6 +32,7 @@ class Summary:
     figures: dict[str, float]  # at `f_hz`; the structure's main figure comes first
     flagged: frozenset[str]  # the figures whose point is not trusted
     remarks: tuple[str, ...]  # why it did not pass
+    merits: tuple[str, ...] = ()  # a circuit's own figures, the main one first
 
     @classmethod
     def of(cls, result: Result) -> "Summary":
@@ -52,6 +54,7 @@ class Summary:
             {name: float(curves[name].values[point]) for name in order},
             frozenset(name for name, curve in curves.items() if curve.doubts[point]),
             tuple(remarks),
+            tuple(result.circuit.figures) if result.circuit else (),
         )
 
     def value(self, name: str) -> str:
@@ -66,6 +69,8 @@ class Summary:
         names = next((names for names in _HEADLINES if names[0] in self.figures), ())
         if self.role != "device" and "even.eps_eff" in self.figures:
             names = ("even.eps_eff", "odd.eps_eff", "even.z0", "odd.z0")
+        if self.merits:
+            names = (*self.merits[:3], S_ERROR)
         quoted = ", ".join(
             f"{name} {self.value(name)}" for name in names if not np.isnan(self.figures.get(name, np.nan))
         )

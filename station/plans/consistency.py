@@ -5,6 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
+import numpy as np
+
+from analysis.errors import InputError
 from analysis.inputs.tables import suggestion
 from analysis.inputs.units import format_frequency, format_length
 from station.plans.chain import Chain
@@ -37,6 +40,7 @@ def analysis_faults(
     for subject in known.values():
         faults = [
             *_geometry_faults(subject, known, chains.get(subject.probe)),
+            *_circuit_faults(subject, known, chains.get(subject.probe)),
             *(_partner_faults(subject, known, chains) if whole else ()),
         ]
         yield from (f"structure {subject.name!r}: {fault}" for fault in faults)
@@ -63,8 +67,16 @@ def _geometry_faults(subject: Subject, known: Mapping[str, Subject], chain: Chai
         yield f"the two-line method needs the same cross-section as {partner.name!r}"
 
 
+def _circuit_faults(subject: Subject, known: Mapping[str, Subject], chain: Chain | None) -> Iterator[str]:
+    if subject.circuit and chain and not chain.impedance_is_known:
+        yield "a circuit's figures need a known reference impedance; give the calibration an impedance"
+    partner = known.get(subject.shift_from or "")
+    if partner and (partner.circuit != subject.circuit or partner.state == subject.state):
+        yield "shift_from must name a device with the same circuit in another state"
+
+
 def _partner_faults(subject: Subject, known: Mapping[str, Subject], chains: Chains) -> Iterator[str]:
-    for name in filter(None, (subject.two_line_with, *subject.assemble_with)):
+    for name in filter(None, (subject.two_line_with, subject.shift_from, *subject.assemble_with)):
         if (partner := known.get(name)) is None:
             yield f"there is no structure {name!r}{suggestion(name, known)}"
         elif partner.is_standard or partner.probe != subject.probe or partner is subject:
@@ -118,6 +130,16 @@ def sweep_faults(sweep: SweepTable | None, limits: Sequence[Limit | None]) -> It
     for number, limit in enumerate(limits, 1):
         if sweep and limit and not sweep.start <= limit.at <= sweep.stop:
             yield f"limit[{number}].at: {format_frequency(limit.at)} is outside the sweep"
+
+
+def grid_faults(sweep: SweepTable | None, structures: Sequence[Structure | None]) -> Iterator[str]:
+    """A circuit's measured lines must be known at every frequency of the sweep."""
+    for structure in filter(None, structures):
+        if sweep and (circuit := structure.tuned_circuit) and circuit.measured_lines:
+            try:
+                circuit.predict(np.linspace(sweep.start, sweep.stop, sweep.points))
+            except InputError as error:
+                yield from (f"structure {structure.name!r}: {fault}" for fault in error.faults)
 
 
 def length_warnings(subjects: Sequence[Subject], chains: Chains) -> dict[str, str]:

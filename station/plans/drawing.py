@@ -9,6 +9,7 @@ import numpy as np
 from analysis.arrays import Complex, Real, diagonal
 from analysis.calibration.standards import Definition, Kind
 from analysis.errors import InputError
+from models.circuits import Circuit
 from models.geometry import Geometry
 from station.plans.chain import Chain
 from station.plans.methods import TierSpec
@@ -22,7 +23,7 @@ _ENDS: dict[str | float, float] = {"short": -1, "open": 1, "load": 0}
 
 @dataclass(frozen=True)
 class Drawing:
-    body: Section | Response
+    body: Section | Circuit | Response
     access: Section | None = None  # the line between each end's pads and the body
     has_pads: bool = True
     loaded: Mapping[int, Response] = field(default_factory=dict)  # ports of the body that end in a load
@@ -41,7 +42,8 @@ def draw_structures(plan: Plan) -> list[Drawing]:
             drawings.append(_standard(structure, chain) if structure.is_standard else _device(structure, plan, chain))
         except _NoGeometry:
             label = plan.sources.label(plan.sources.main)
-            faults.append(f"{label}: structure {structure.name!r}: needs a geometry and a length to be simulated")
+            needs = "needs a geometry and a length to be simulated" + ", or a circuit" * (not structure.is_standard)
+            faults.append(f"{label}: structure {structure.name!r}: {needs}")
     if faults:
         raise InputError(*faults)
     return drawings
@@ -64,9 +66,12 @@ def _access(chain: Chain) -> Section | None:
 
 def _device(structure: Structure, plan: Plan, chain: Chain) -> Drawing:
     whole = next((each for each in plan.structures if structure.name in each.assemble_with), structure)
-    if whole.geometry is None or whole.length is None:
+    if circuit := whole.tuned_circuit:
+        drawing = Drawing(circuit, _access(chain))
+    elif whole.geometry and whole.length is not None:
+        drawing = Drawing((whole.geometry, whole.length), _access(chain))
+    else:
         raise _NoGeometry
-    drawing = Drawing((whole.geometry, whole.length), _access(chain))
     if not (whole.assemble_with and (table := chain.assembly)):
         return drawing
     pair = table.pairs[(whole.name, *whole.assemble_with).index(structure.name)]

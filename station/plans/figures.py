@@ -2,12 +2,16 @@
 
 from analysis.coupler import CURVES
 from analysis.modes import MODES
+from models.circuits.kinds.shifter import SHIFT_CURVES
 from station.plans.chain import Chain
 from station.plans.tables import Subject
 
 TWO_PORT_FIGURES = ("s21_db", "s11_db", "s12_db", "s22_db")
 LINE_FIGURES = ("eps_eff", "z0", "loss_db_per_mm", "q", "slow_wave_factor")
 MODEL_FIGURES = ("eps_eff_error_percent", "z0_error_percent", "loss_error_percent")
+VS_MODEL = "_vs_model"
+S_ERROR = "s_error"
+BAND_FIGURES = ("percent", "start_ghz", "stop_ghz")
 
 
 def mode_prefix(mode: str) -> str:
@@ -16,6 +20,10 @@ def mode_prefix(mode: str) -> str:
 
 def figure_names(subject: Subject, chain: Chain | None) -> list[str]:
     """`chain` is that of the subject's probes, if it has a valid one."""
+    if subject.circuit:
+        curves = [*SHIFT_CURVES * bool(subject.shift_from), *subject.circuit.figure_names]
+        bands = [f"{band}_{name}" for band in subject.circuit.band_names for name in BAND_FIGURES]
+        return [*curves, *bands, S_ERROR, *(name + VS_MODEL for name in curves)]
     tiers = chain.tiers_using(subject.name) if chain else []
     per_mode: tuple[str, ...] = ()
     if subject.length is not None and subject.role in ("device", "thru", "line"):

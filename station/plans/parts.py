@@ -7,15 +7,19 @@ from typing import Any, TypeVar
 from analysis.errors import InputError
 from analysis.inputs.tables import Key, Table, key_path, suggestion, validate
 from analysis.uncertainty import Scatter
+from models.circuits.reader import parse_circuit
 from models.geometry import parse_geometry
 from station.plans.methods import METHODS
 from station.plans.sources import Sources, beside
 from station.plans.standards import NetworkFile, TierTable, UncertaintyTable
 
 T = TypeVar("T", bound=Table)
-_FILE_KEYS: dict[str, Callable[[bytes, str], object]] = {"geometry": parse_geometry} | dict.fromkeys(
-    ("data", "left", "right"), NetworkFile
-)
+# Each parser takes a file's content, its name, and a way to read the files that it refers to in turn.
+_FILE_KEYS: dict[str, Callable[[bytes, str, Callable[[str], bytes]], object]] = {
+    "geometry": parse_geometry,
+    "circuit": parse_circuit,
+    **dict.fromkeys(("data", "left", "right"), lambda data, name, _: NetworkFile(data, name)),
+}
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ def with_files(content: Any, sources: Sources, owner: str) -> Any:
         if isinstance(written := content.get(key), str):
             reference = beside(owner, written)
             try:
-                resolved[key] = parse(sources.read(reference), sources.label(reference))
+                resolved[key] = parse(sources.read(reference), sources.label(reference), sources.reader(reference))
             except InputError as error:
                 resolved[key] = _Unreadable(error.faults)
     return resolved

@@ -108,6 +108,7 @@ def read_draft(sources: Sources) -> Draft:
     parts.add(consistency.analysis_faults(structures, chains, limits))
     parts.add(consistency.unused_standards(structures, chains))
     parts.add(consistency.sweep_faults(sweep, limits))
+    parts.add(consistency.grid_faults(sweep, structures))
 
     setups = sweep_setups(vna, sweep, calibrations) if vna and sweep else {}
     plan = None

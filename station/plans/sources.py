@@ -2,7 +2,7 @@
 
 import hashlib
 import posixpath
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,10 @@ class Sources:
                 raise InputError(f"{reference}: is not among the files stored in the run")
             self.files[reference] = read_bytes(self._folder / reference)
         return self.files[reference]
+
+    def reader(self, owner: str) -> Callable[[str], bytes]:
+        """Reads paths as they are written in the file `owner`."""
+        return lambda written: self.read(beside(owner, written))
 
     def toml(self, reference: str) -> dict[str, Any]:
         return parse_toml(self.read(reference), self.label(reference))

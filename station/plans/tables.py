@@ -8,6 +8,7 @@ from analysis.extraction import Z0Method
 from analysis.inputs.tables import Bandwidth, Frequency, Length, Number, PositiveLength, Power, Table, Whole
 from analysis.inputs.units import format_length
 from drivers.link import address_fault
+from models.circuits import Circuit
 from models.geometry import Geometry
 from station.plans.standards import EpsEstimate, Standard
 
@@ -137,6 +138,9 @@ class Subject(Standard):
     probe: Probe = "GSG"
     pad_span: PositiveLength | None = None  # between the left and right probe tips
     geometry: Geometry | None = None
+    circuit: Circuit | None = None
+    state: Name | None = None  # of a circuit that can be tuned
+    shift_from: Name | None = None  # a device that is such a circuit in another state
     two_line_with: Name | None = None
     assemble_with: tuple[Name, ...] = ()
     eps_estimate: EpsEstimate | None = None
@@ -155,6 +159,10 @@ class Subject(Standard):
     def is_four_port_device(self) -> bool:
         return not self.is_standard and (self.ports == 4 or bool(self.assemble_with))
 
+    @property
+    def tuned_circuit(self) -> Circuit | None:
+        return self.circuit and self.circuit.in_state(self.state)
+
     @model_validator(mode="before")
     @classmethod
     def _length_from_geometry(cls, content: Any) -> Any:
@@ -166,7 +174,7 @@ class Subject(Standard):
 
     @model_validator(mode="after")
     def _suits_role(self) -> Self:
-        of_devices = {"two_line_with", "assemble_with", "eps_estimate", "z0_method", "pairs"}
+        of_devices = {"two_line_with", "assemble_with", "eps_estimate", "z0_method", "pairs", "circuit", "state", "shift_from"}
         wrong = of_devices if self.is_standard else set(Standard.model_fields) - {"length"}
         if given := sorted(self.model_fields_set & wrong):
             raise ValueError(f"a {self.role} takes no {given[0]}")
@@ -176,6 +184,22 @@ class Subject(Standard):
             raise ValueError("two_line_with and assemble_with cannot be combined")
         if self.pairs and (sorted(self.pairs) != [1, 2, 3, 4] or not self.is_four_port_device):
             raise ValueError("pairs is for a 4-port, and names each of its ports once, like [1, 3, 2, 4]")
+        return self
+
+    @model_validator(mode="after")
+    def _suits_circuit(self) -> Self:
+        circuit = self.tuned_circuit
+        if circuit is None or not circuit.states:
+            if given := sorted(self.model_fields_set & {"state", "shift_from"}):
+                raise ValueError(f"{given[0]} is only for a circuit of kind phase-shifter")
+        if circuit is None:
+            return self
+        if given := sorted(self.model_fields_set & {"geometry", "length", "two_line_with", "eps_estimate", "z0_method"}):
+            raise ValueError(f"{given[0]} is for a uniform line, so a device with a circuit takes none")
+        if (circuit.ports > 2) != self.is_four_port_device:
+            fix = 'probe = "GSGSG"' if circuit.ports > 2 else 'probe = "GSG" and no assemble_with'
+            otherwise = ", or a load on its third port" * (circuit.ports == 3)
+            raise ValueError(f"this {circuit.kind} has {circuit.ports} ports, so it needs {fix}{otherwise}")
         return self
 
 

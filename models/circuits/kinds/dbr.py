@@ -1,0 +1,65 @@
+"""Filters of dual-behaviour resonators (Franc's thesis, section 4.2).
+
+A resonator is two stubs at one node. Each stub sets a transmission zero, and the pass band lies between the two.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from analysis.arrays import Complex, Real, nearest
+from analysis.coupler import band_around
+from analysis.inputs.tables import Table
+from models.circuits.layout import Bands, Cut, Layout, Section, Sections, Use, listed, uses_of
+from models.circuits.parts import GROUND, Placed, cascade, connect
+
+
+class Resonator(Table):
+    """A stub of several sections lists them from the junction outwards."""
+
+    low: Sections
+    high: Sections
+    end: Literal["open", "short"] = "open"
+
+
+class Dbr(Layout):
+    BANDS = ("pass_band", "match_band")
+
+    resonator: Annotated[tuple[Resonator, ...], BeforeValidator(listed), Field(min_length=1)]
+    inverter: Annotated[tuple[Section, ...], BeforeValidator(listed)] = ()
+
+    @model_validator(mode="after")
+    def _inverters_fit(self) -> Self:
+        order = len(self.resonator)
+        if len(self.inverter) not in (order - 1, order + 1):
+            raise ValueError(
+                f"inverter: there are {len(self.inverter)}, but a filter of order {order} needs {order - 1} between"
+                f" its resonators, or {order + 1} with one at each port"
+            )
+        return self
+
+    def uses(self) -> Iterator[Use]:
+        for number, resonator in enumerate(self.resonator, 1):
+            yield from uses_of(f"resonator[{number}].low", resonator.low, coupled=False)
+            yield from uses_of(f"resonator[{number}].high", resonator.high, coupled=False)
+        yield from uses_of("inverter", self.inverter, coupled=False)
+
+    def wire(self, cut: Cut, f_hz: Real) -> Complex:
+        placed: list[Placed] = [(cut(section), (node, node + 1)) for node, section in enumerate(self.inverter)]
+        for node, resonator in enumerate(self.resonator, len(self.inverter) > len(self.resonator)):
+            for name, stub in (("low", resonator.low), ("high", resonator.high)):
+                end = GROUND if resonator.end == "short" else (node, name)
+                placed.append((cascade([cut(section) for section in stub]), (node, end)))
+        return connect(placed, (0, len(self.inverter)))
+
+    def bands(self, f_hz: Real, s: Complex) -> Bands:
+        """The pass band is within 3 dB of the least loss around the centre."""
+        loss, centre = self.curves(s)["insertion_loss_db"], nearest(f_hz, self.centre)
+        found = None
+        # The lobe ends at a transmission zero, so a spurious band beyond that cannot set the level.
+        if lobe := self.band(f_hz, loss[centre] + 3 - loss):
+            inside = (f_hz >= lobe.f_start_hz) & (f_hz <= lobe.f_stop_hz)
+            found = band_around(f_hz, np.min(loss[inside]) + 3 - loss, centre)
+        return {"pass_band": found} | super().bands(f_hz, s)

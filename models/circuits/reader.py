@@ -1,0 +1,181 @@
+"""Reading a circuit file, and the files that its lines refer to."""
+
+import hashlib
+import posixpath
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import BeforeValidator, Field, StrictBool
+
+from analysis.doubts import describe_doubts
+from analysis.errors import InputError
+from analysis.extraction import Z0Method, extract_lines
+from analysis.inputs.files import parse_network
+from analysis.inputs.tables import Key, Number, PositiveLength, Table, Whole, parse_toml, suggestion, validate
+from analysis.inputs.text import read_bytes
+from analysis.inputs.units import CONDUCTIVITY, LENGTH
+from analysis.modes import pairing_warnings, reorder_ports
+from analysis.networks import SIMULATED_NOTE, impedance_is_known, is_simulated
+from models.circuits.circuit import Circuit, Design
+from models.circuits.kinds import KINDS
+from models.circuits.layout import Layout, Section, Use, listed
+from models.circuits.lines import Measured, Modelled, Source, Stated, StatedLine, StatedPair, faults_of
+from models.geometry import parse_geometry
+
+Read: TypeAlias = Callable[[str], bytes]  # a file's content, by its path from the circuit file's folder
+
+
+class _ModelledTable(Table):
+    geometry: str
+    set: dict[str, Any] = Field(default_factory=dict)  # dimensions that differ from the file's
+
+
+class _File(Table):
+    file: str
+    length: PositiveLength
+
+
+class _MeasuredTable(Table):
+    measured: Annotated[tuple[_File, ...], BeforeValidator(listed), Field(min_length=1)]
+    interpolate: StrictBool = False
+    eps_estimate: Annotated[Number, Field(ge=1)] | None = None
+    z0_method: Z0Method = "bridged"
+    pairs: tuple[Whole, Whole, Whole, Whole] | None = None
+
+
+def read_circuit(path: str | Path) -> Circuit:
+    """Read a circuit file."""
+    return parse_circuit(read_bytes(Path(path)), str(path), lambda written: read_bytes(Path(path).parent / written))
+
+
+def parse_circuit(data: bytes, name: str, read: Read) -> Circuit:
+    content, digest, faults = parse_toml(data, name), hashlib.sha256(data), []
+
+    def load(written: str) -> bytes:
+        digest.update(loaded := read(_portable(written)))
+        return loaded
+
+    @contextmanager
+    def collecting() -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            faults.extend(error.faults)
+
+    kind, tables = _kind(content, name), content.pop("line", None)
+    if not isinstance(tables, dict) or not tables:
+        raise InputError(f"{name}: there are no lines; describe each in a table of its own, as [line.NAME]")
+    layout, lines, lengths = None, {}, {}
+    with collecting():
+        layout = validate(KINDS[kind], content | {"kind": kind}, name)
+    for key, table in tables.items():
+        with collecting():
+            lines[key] = _source(table, name, ("line", key), load, layout.centre if layout else np.nan)
+    for use in layout.uses() if layout else ():
+        with collecting():
+            if (line := use.section.line) not in tables:
+                raise InputError(f"{name}: {use.key}: there is no [line.{line}]{suggestion(line, tables)}")
+            if layout and line in lines:
+                _require_suitable(use, lines[line], name)
+                lengths[use.section] = _length(use.section, lines[line], layout, f"{name}: {use.key}")
+    if faults or layout is None:
+        raise InputError(*dict.fromkeys(faults))
+    used = {section.line: lines[section.line] for section in lengths}
+    return Circuit(Design(Path(name).name, digest.hexdigest(), layout, used, lengths))
+
+
+def _portable(written: str) -> str:
+    return written.strip().replace("\\", "/")
+
+
+def _kind(content: Mapping[str, Any], name: str) -> str:
+    kind = str(content.get("kind")).strip().lower()
+    if kind in KINDS:
+        return kind
+    found = f"is {content['kind']!r}{suggestion(kind, KINDS)}" if "kind" in content else "is missing"
+    hint = "; this looks like a geometry, which a circuit names under [line.NAME]" * ("strips" in content)
+    raise InputError(f"{name}: kind: {found}; the kinds of circuit are {', '.join(KINDS)}{hint}")
+
+
+def _source(content: Any, name: str, key: Key, read: Read, centre_hz: float) -> Source:
+    owner = f"{name}: line.{key[-1]}"
+    ways = [way for way in ("geometry", "measured", "z0", "even") if isinstance(content, dict) and way in content]
+    match ways:
+        case ["geometry"]:
+            modelled = validate(_ModelledTable, content, name, key)
+            with faults_of(owner):
+                return _modelled(modelled, read)
+        case ["measured"]:
+            measured = validate(_MeasuredTable, content, name, key)
+            with faults_of(owner):
+                return _measured(measured, read)
+        case ["z0"]:
+            return Stated(validate(StatedLine, content, name, key).modes, centre_hz)
+        case ["even"]:
+            return Stated(validate(StatedPair, content, name, key).modes, centre_hz)
+    raise InputError(
+        f"{owner}: needs exactly one of geometry, measured, z0 (with eps_eff) and even (with odd),"
+        f" but has {' and '.join(ways) or 'none'}"
+    )
+
+
+def _modelled(table: _ModelledTable, read: Read) -> Modelled:
+    folder = posixpath.dirname(_portable(table.geometry))
+    geometry = parse_geometry(
+        read(table.geometry), table.geometry, lambda written: read(posixpath.join(folder, _portable(written)))
+    )
+    changes = dict(_dimensions(table.set))
+    with faults_of("set"):
+        return Modelled(geometry.changed(changes) if changes else geometry)
+
+
+def _dimensions(content: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, float]]:
+    """In SI units, by dotted name."""
+    for key, value in content.items():
+        name = within + key
+        if isinstance(value, dict):
+            yield from _dimensions(value, f"{name}.")
+        elif name.endswith(("permittivity", "loss_tangent")):
+            if isinstance(value, bool) or not isinstance(value, int | float):
+                raise InputError(f"set.{name}: should be a number, not {value!r}")
+            yield name, value
+        else:
+            with faults_of(f"set.{name}"):
+                si = (CONDUCTIVITY if name.endswith("conductivity") else LENGTH).parse(value)
+            yield name, si
+
+
+def _measured(table: _MeasuredTable, read: Read) -> Measured:
+    networks = [parse_network(read(each.file), each.file) for each in table.measured]
+    if table.pairs:
+        networks = [reorder_ports(network, table.pairs) for network in networks]
+    if unknown := [network.name for network in networks if not impedance_is_known(network)]:
+        raise InputError(
+            f"{unknown[0]}: its reference impedance is unknown, so there is no Z0; give its kit an [impedance]"
+        )
+    modes = extract_lines(networks, [each.length for each in table.measured], table.eps_estimate, table.z0_method)
+    notes = [f"{network.name}: {SIMULATED_NOTE}" for network in networks if is_simulated(network)]
+    notes += [text for network in networks for text in pairing_warnings(network)]
+    return Measured(modes, table.interpolate, tuple(notes))
+
+
+def _require_suitable(use: Use, source: Source, name: str) -> None:
+    if use.coupled not in (None, source.coupled):
+        found, needed = ("a single line", "a coupled pair")[:: 1 if use.coupled else -1]
+        raise InputError(f"{name}: {use.key}: needs {needed}, but line.{use.section.line} is {found}")
+
+
+def _length(section: Section, source: Source, layout: Layout, owner: str) -> float:
+    """A pair's angle is the mean of its modes'."""
+    if section.angle is None:
+        assert section.length is not None
+        return section.length
+    f_hz = np.array([section.at or layout.centre])
+    with faults_of(f"{owner}: for its angle, line.{section.line}"):
+        modes = source.on(f_hz).values()
+    if flags := [text for line in modes for text in describe_doubts(f_hz, line.doubts)]:
+        raise InputError(f"{owner}: for its angle, line.{section.line} is not trusted ({flags[0]}); give a length")
+    return float(np.radians(section.angle) / np.mean([line.gamma.imag for line in modes]))
