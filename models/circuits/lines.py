@@ -110,7 +110,9 @@ class StatedLine(StatedMode):
         if self.coupling is None:
             return {"line": self}
         ratio = np.sqrt((1 + self.coupling) / (1 - self.coupling))
-        return {mode: self.model_copy(update={"z0": self.z0 * ratio**sign}) for mode, sign in (("even", 1), ("odd", -1))}
+        return {
+            mode: self.model_copy(update={"z0": self.z0 * ratio**sign}) for mode, sign in (("even", 1), ("odd", -1))
+        }
 
 
 class StatedPair(Table):

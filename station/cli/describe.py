@@ -145,7 +145,8 @@ def circuit_json(result: CircuitResult, points: Mask) -> dict[str, Any]:
         "kind": result.circuit.kind,
         "f_hz": f_hz[points],
         "z_ref": result.measured.impedance,
-        "measured": merits_json(result.figures, result.measured.bands, points) | flags_json(f_hz, result.doubts, points),
+        "measured": merits_json(result.figures, result.measured.bands, points)
+        | flags_json(f_hz, result.doubts, points),
         "model": merits_json(result.model_figures, result.model.bands, points)
         | flags_json(f_hz, result.model_doubts, points),
         "s_error": result.s_error[points],

@@ -63,7 +63,9 @@ class CircuitResult:
             values = [np.nan, *np.where(np.isin(edges, f_hz), np.nan, edges / 1e9)]
         else:
             values = [band.percent, band.f_start_hz / 1e9, band.f_stop_hz / 1e9]
-        first, last = (nearest(f_hz, edge) for edge in ((band.f_start_hz, band.f_stop_hz) if band else (centre, centre)))
+        first, last = (
+            nearest(f_hz, edge) for edge in ((band.f_start_hz, band.f_stop_hz) if band else (centre, centre))
+        )
         doubts = np.full(len(f_hz), np.bitwise_or.reduce(self.doubts[first : last + 1]))
         return [Curve(np.full(len(f_hz), value), doubts) for value in values]
 

@@ -174,7 +174,16 @@ class Subject(Standard):
 
     @model_validator(mode="after")
     def _suits_role(self) -> Self:
-        of_devices = {"two_line_with", "assemble_with", "eps_estimate", "z0_method", "pairs", "circuit", "state", "shift_from"}
+        of_devices = {
+            "two_line_with",
+            "assemble_with",
+            "eps_estimate",
+            "z0_method",
+            "pairs",
+            "circuit",
+            "state",
+            "shift_from",
+        }
         wrong = of_devices if self.is_standard else set(Standard.model_fields) - {"length"}
         if given := sorted(self.model_fields_set & wrong):
             raise ValueError(f"a {self.role} takes no {given[0]}")
@@ -194,7 +203,9 @@ class Subject(Standard):
                 raise ValueError(f"{given[0]} is only for a circuit of kind phase-shifter")
         if circuit is None:
             return self
-        if given := sorted(self.model_fields_set & {"geometry", "length", "two_line_with", "eps_estimate", "z0_method"}):
+        if given := sorted(
+            self.model_fields_set & {"geometry", "length", "two_line_with", "eps_estimate", "z0_method"}
+        ):
             raise ValueError(f"{given[0]} is for a uniform line, so a device with a circuit takes none")
         if (circuit.ports > 2) != self.is_four_port_device:
             fix = 'probe = "GSGSG"' if circuit.ports > 2 else 'probe = "GSG" and no assemble_with'
