@@ -19,10 +19,8 @@ class Band:
     def width_hz(self) -> float:
         return self.f_stop_hz - self.f_start_hz
 
-    @property
-    def percent(self) -> float:
-        """The width, relative to the band's own middle."""
-        return 200 * self.width_hz / (self.f_start_hz + self.f_stop_hz)
+    def percent_of(self, centre_hz: float) -> float:
+        return 100 * self.width_hz / centre_hz
 
 
 @dataclass(frozen=True)

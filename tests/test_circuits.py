@@ -9,7 +9,7 @@ import skrf
 from skrf.circuit import Circuit as Netlist
 from skrf.media import DefinedGammaZ0
 from support import NO_NOISE, ROOT, complexes, load_plan, station, station_json, structure, write_plan
-from test_console import drive, screen, until
+from test_console import drive, until
 
 from analysis import InputError, read_network
 from analysis.inputs.touchstone import format_network
@@ -106,7 +106,7 @@ def test_a_blocker_is_two_crossed_open_ended_pairs(circuit):
     for ports in ([0, 3], [1, 2]):
         np.testing.assert_allclose(s[:, ports][:, :, ports], path, atol=1e-10)
     assert not s[:, 2, 0].any()
-    assert at_centre(table_one(circuit))["phase_deg"] == pytest.approx(-90)  # a path alone leads by 90 degrees
+    assert at_centre(table_one(circuit))["phase_deg"] == pytest.approx(90)  # a path alone lags by 90 degrees
     np.testing.assert_allclose(table_one(circuit).predict([0.0]).s[0], np.eye(4), atol=1e-12)
 
 
@@ -128,6 +128,14 @@ def test_the_blocker_of_table_two(tmp_path, delay_ohm, percent):
     assert station_json("circuit", tmp_path / "blocker.toml")["bands"]["match_span"]["percent"] == pytest.approx(
         percent, abs=1
     )
+
+
+def test_the_span_leaves_out_a_spurious_band(tmp_path):
+    text = (EXAMPLES / "dc-blocker.toml").read_text().replace('z0 = "50ohm"', "z0 = 25")
+    (tmp_path / "blocker.toml").write_text(re.sub("1[26]deg", "14deg", text))
+    found = station_json("circuit", tmp_path / "blocker.toml")
+    assert found["figures"]["return_loss_db"][-1] > 10
+    assert found["bands"]["match_span"]["f_stop_hz"] < 1.5 * 7.2e9
 
 
 # DBR filters
@@ -161,6 +169,12 @@ def test_a_resonator_has_its_zeros_pole_and_band(circuit):
     assert susceptance == pytest.approx(2 * np.sqrt(10**0.3 - 1) * np.array([-1, 1]), rel=1e-3)
 
 
+def test_a_filter_as_wide_as_the_published_one_has_its_simulated_loss():
+    found = station_json("circuit", EXAMPLES / "dbr.toml", "--at", "60GHz")
+    assert 17 <= round(found["bands"]["pass_band"]["percent"]) <= 18
+    assert found["figures"]["insertion_loss_db"][0] == pytest.approx(2.1, abs=0.3)
+
+
 # The Wilkinson divider
 
 
@@ -187,7 +201,8 @@ def test_the_published_divider(circuit):
     assert centre["excess_loss_db"] == pytest.approx(0.21, abs=0.02)
     assert centre["phase_deg"] == pytest.approx(-90, abs=0.5)
     bare = circuit("wilkinson", WILKINSON.replace("100ohm", "none") + FRANC_5)
-    assert at_centre(bare)["isolation_db"] == pytest.approx(6, abs=0.3)
+    ideal = circuit("wilkinson", WILKINSON.replace("100ohm", "none") + stated("arm", 50 * 2**0.5, 8.17), "ideal.toml")
+    assert at_centre(ideal)["isolation_db"] == pytest.approx(20 * np.log10(2), abs=0.01)
     loaded = circuit("wilkinson", WILKINSON.replace("100ohm", "none") + "load = 40\n" + FRANC_5)
     expected = skrf.network.connect(bare.predict(F).network, 2, medium(50).load(-1 / 9), 0)
     np.testing.assert_allclose(loaded.predict(F).s, expected.s, atol=1e-10)
@@ -341,7 +356,7 @@ def wafer(tmp_path_factory):
     folder = shutil.copytree(EXAMPLES, tmp_path_factory.mktemp("circuits") / "plan")
     text = (folder / "plan.toml").read_text().replace(", [-1, 0]]", "]").replace("points = 251", "points = 126")
     (folder / "plan.toml").write_text(text + NO_NOISE)
-    station("run", folder / "plan.toml", "--headless", "--fast", "--out", folder.parent / "run.h5")
+    station("run", folder / "plan.toml", "--headless", "--fast", "--yes", "--out", folder.parent / "run.h5")
     shutil.rmtree(folder)
     return folder.parent / "run.h5"
 
@@ -381,6 +396,19 @@ def test_reanalysis_is_identical_and_a_recipe_can_expect_another_circuit(wafer, 
     verdicts = {each["name"]: each["verdict"] for each in results}
     assert verdicts["divider"] == "fail"
     assert verdicts["inverter"] == "doubtful"  # its band starts below the sweep
+
+
+def test_a_recipe_that_moves_the_planes_must_restate_a_circuit_and_can_make_it_a_line(wafer, here):
+    shutil.copy(wafer, "run.h5")
+    (here / "recipe.toml").write_text(
+        'calibration.GSG.shift = "-20um"\nlimit = []\nstructure = [{ name = "shifter-00", length = "1140um" }]'
+    )
+    assert "another state" in station("reanalyze", "run.h5", "--recipe", "recipe.toml", status=2).stderr
+    (here / "recipe.toml").write_text((here / "recipe.toml").read_text().replace("shifter-00", "inverter"))
+    again = station_json("reanalyze", "run.h5", "--recipe", "recipe.toml", "--at", "60GHz")["runs"][0]
+    assert any("'filter': its circuit in the plan is not between" in text for text in again["warnings"])
+    assert {each["name"] for each in again["results"] if "circuit" in each} == {"coupler", "divider", "blocker"}
+    assert "line" in next(each for each in again["results"] if each["name"] == "inverter")
 
 
 def test_the_console_overlays_a_circuit(wafer):
@@ -432,7 +460,9 @@ def test_a_circuit_of_measured_lines_must_suit_the_sweep_and_is_stored(circuit, 
     with pytest.raises(InputError, match=r"structure 'c': circuit.toml: line.arm: is needed at 20 GHz"):
         load_plan(tmp_path, add=added)
     circuit("wilkinson", WILKINSON + "load = 50\n" + measured_line(tmp_path))
-    station("run", write_plan(tmp_path, add=added + NO_NOISE), "--headless", "--fast", "--out", tmp_path / "run.h5")
+    station(
+        "run", write_plan(tmp_path, add=added + NO_NOISE), "--headless", "--fast", "--yes", "--out", tmp_path / "run.h5"
+    )
     assert {"200.s2p", "700.s2p", "circuit.toml"} <= set(Run(tmp_path / "run.h5").header.plan.files)
     found = [each["circuit"] for each in station_json("compare", tmp_path / "run.h5")["results"] if each["name"] == "c"]
     assert max(found[0]["s_error"]) < 1e-3 and any(found[0]["model"]["flagged"])

@@ -1,7 +1,7 @@
 """A circuit, and how it performs: as predicted, or as measured."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -27,6 +27,7 @@ class Performance:
     f_hz: Real
     s: Complex  # (F, N, N), between ports of `impedance`
     impedance: float
+    centre_hz: float
     figures: Mapping[str, Real]  # over frequency; the main one comes first
     bands: Mapping[str, Band | None]  # None where the criterion is not met at the centre, or that is not swept
     doubts: Mask  # bits of `Doubt`, from the circuit's measured lines
@@ -170,7 +171,7 @@ class Circuit:
         figures = ({} if lag is None else {"lag_deg": np.degrees(lag)}) | layout.curves(s)
         swept = f_hz[0] <= layout.centre <= f_hz[-1] and len(f_hz) > 1 and np.all(np.diff(f_hz) > 0)
         bands = layout.bands(f_hz, s) if swept else dict.fromkeys(layout.BANDS)
-        return Performance(f_hz, s, layout.impedance, figures, bands, np.zeros(len(f_hz), np.uint16), ())
+        return Performance(f_hz, s, layout.impedance, layout.centre, figures, bands, np.zeros(len(f_hz), np.uint16), ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +182,7 @@ class Design:
     digest: str  # of it and the files that it refers to
     layout: Layout
     lines: Mapping[str, Source]
-    lengths: Mapping[Section, float] = field(repr=False)  # m
+    lengths: Mapping[Section, float]  # m
 
 
 @lru_cache(maxsize=16)  # every die of a wafer is held against the same few predictions

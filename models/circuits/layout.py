@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Self, TypeAlias
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from analysis.arrays import Complex, Real, decibels, nearest
+from analysis.arrays import Complex, Mask, Real, decibels, nearest
 from analysis.coupler import Band, band_around
 from analysis.inputs.tables import Frequency, PositiveLength, Resistance, Table
 from analysis.inputs.units import LEVEL, Dimension
@@ -92,6 +92,11 @@ class Layout(Table):
     def band(self, f_hz: Real, margin: Real) -> Band | None:
         """The unbroken band around the centre in which `margin` is not negative."""
         return band_around(f_hz, margin, nearest(f_hz, self.centre))
+
+    def lobe(self, f_hz: Real, loss: Real) -> Mask:
+        """The points around the centre with at most 3 dB more loss, which leaves out any spurious band."""
+        band = self.band(f_hz, loss[nearest(f_hz, self.centre)] + 3 - loss)
+        return (f_hz >= band.f_start_hz) & (f_hz <= band.f_stop_hz) if band else np.zeros(len(f_hz), dtype=bool)
 
     def by_state(self) -> Mapping[str, "Layout"]:
         """Empty, unless the circuit can be tuned."""

@@ -52,7 +52,8 @@ def read_circuit(path: str | Path) -> Circuit:
 
 
 def parse_circuit(data: bytes, name: str, read: Read) -> Circuit:
-    content, digest, faults = parse_toml(data, name), hashlib.sha256(data), []
+    content, digest = parse_toml(data, name), hashlib.sha256(data)
+    faults: list[str] = []
 
     def load(written: str) -> bytes:
         digest.update(loaded := read(_portable(written)))

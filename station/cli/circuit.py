@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import Real
+from analysis.arrays import Mask, Real
 from analysis.errors import InputError
 from analysis.inputs.units import format_frequency, format_length
 from analysis.networks import describe_grid, make_network
@@ -62,7 +62,13 @@ def _sweeps(circuit: Circuit, wanted: Sequence[float]) -> tuple[Real, Real, list
 
 
 def _performance(circuit: Circuit, f_hz: Real, dense: Real) -> Performance:
-    return replace(circuit.predict(f_hz), bands=circuit.predict(dense).bands)
+    shown, swept = circuit.predict(f_hz), circuit.predict(dense)
+    unsure = [
+        f"the {name} includes points at which a measured line is flagged"
+        for name, band in swept.bands.items()
+        if band and swept.doubts[(dense >= band.f_start_hz) & (dense <= band.f_stop_hz)].any()
+    ]
+    return replace(shown, bands=swept.bands, warnings=(*shown.warnings, *unsure))
 
 
 def _write(states: States, out: Path, force: bool, path: Path, sources: Sources) -> list[Path]:
@@ -81,7 +87,7 @@ def _json(circuit: Circuit, states: States, f_hz: Real) -> dict[str, Any]:
     every = np.arange(len(f_hz))
     found = {
         state: {"s": each.s}
-        | describe.merits_json(each.figures, each.bands, every)
+        | describe.merits_json(each.figures, each, every)
         | describe.flags_json(f_hz, each.doubts, every)
         for state, each in states.items()
     }
@@ -96,15 +102,22 @@ def _json(circuit: Circuit, states: States, f_hz: Real) -> dict[str, Any]:
     }
 
 
+def _table(f_hz: Real, figures: Mapping[str, Real], doubts: Mask) -> list[str]:
+    """Rounding error is shown as the zero that it is."""
+    return table(
+        f_hz, {name: np.where(np.abs(values) < 1e-10, 0.0, values) for name, values in figures.items()}, doubts
+    )
+
+
 def _text(circuit: Circuit, states: States, f_hz: Real) -> list[str]:
     impedance = next(iter(states.values())).impedance
     text = [f"{circuit.kind} for {format_frequency(circuit.centre_hz)}: {circuit.ports} ports of {impedance:g} ohm"]
     text += [f"  {key}: {format_length(length)} of {line}" for key, line, length in circuit.sections]
     for state, each in states.items():
-        text += ["", *[f"State {state}"] * (state is not None), *table(f_hz, each.figures, each.doubts)]
+        text += ["", *[f"State {state}"] * (state is not None), *_table(f_hz, each.figures, each.doubts)]
         text += describe.flags_text(f_hz, each.doubts)
-        text += [f"{name}: {describe.band_text(band)}" for name, band in each.bands.items()]
+        text += [f"{name}: {describe.band_text(band, each.centre_hz)}" for name, band in each.bands.items()]
     if circuit.states:
         doubts = reduce(np.bitwise_or, (each.doubts for each in states.values()))
-        text += ["", "Over all states", *table(f_hz, shift_curves([each.figures for each in states.values()]), doubts)]
+        text += ["", "Over all states", *_table(f_hz, shift_curves([each.figures for each in states.values()]), doubts)]
     return text

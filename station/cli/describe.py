@@ -12,6 +12,7 @@ from analysis.coupler import Band, Bandwidths, coupler_curves
 from analysis.doubts import REASONS, describe_doubts, flagged_bands
 from analysis.inputs.units import format_frequency
 from analysis.line import Line
+from models.circuits import Performance
 from models.comparison import deviations, errors_percent
 from station.cli.output import table
 from station.pipeline.circuits import CircuitResult
@@ -121,21 +122,21 @@ def network_text(f_hz: Real, s: Complex, doubts: Mask | None = None) -> list[str
     return table(f_hz, columns, doubts)
 
 
-def band_json(band: Band | None) -> dict[str, Any] | None:
-    return asdict(band) | {"width_hz": band.width_hz, "percent": band.percent} if band else None
+def band_json(band: Band | None, centre_hz: float) -> dict[str, Any] | None:
+    return asdict(band) | {"width_hz": band.width_hz, "percent": band.percent_of(centre_hz)} if band else None
 
 
-def band_text(band: Band | None) -> str:
+def band_text(band: Band | None, centre_hz: float) -> str:
     if band is None:
         return "none at the centre"
-    width = f"{'at least ' * band.limited_by_sweep}{band.percent:.1f} %"
+    width = f"{'at least ' * band.limited_by_sweep}{band.percent_of(centre_hz):.1f} %"
     return f"{band.f_start_hz / 1e9:.4g} to {band.f_stop_hz / 1e9:.4g} GHz ({width})"
 
 
-def merits_json(figures: Mapping[str, Real], bands: Mapping[str, Band | None], points: Mask) -> dict[str, Any]:
+def merits_json(figures: Mapping[str, Real], of: Performance, points: Mask) -> dict[str, Any]:
     return {
         "figures": {name: values[points] for name, values in figures.items()},
-        "bands": {name: band_json(band) for name, band in bands.items()},
+        "bands": {name: band_json(band, of.centre_hz) for name, band in of.bands.items()},
     }
 
 
@@ -145,9 +146,8 @@ def circuit_json(result: CircuitResult, points: Mask) -> dict[str, Any]:
         "kind": result.circuit.kind,
         "f_hz": f_hz[points],
         "z_ref": result.measured.impedance,
-        "measured": merits_json(result.figures, result.measured.bands, points)
-        | flags_json(f_hz, result.doubts, points),
-        "model": merits_json(result.model_figures, result.model.bands, points)
+        "measured": merits_json(result.figures, result.measured, points) | flags_json(f_hz, result.doubts, points),
+        "model": merits_json(result.model_figures, result.model, points)
         | flags_json(f_hz, result.model_doubts, points),
         "s_error": result.s_error[points],
     }
@@ -162,16 +162,19 @@ def circuit_text(result: CircuitResult, points: Mask) -> list[str]:
             model, difference = result.model_figures[name][point], result.difference(name)[point]
             text.append(f"  {name:<22}{values[point]:10.3f}{model:10.3f}{difference:+12.3f}".replace("nan", "  -"))
         text.append(f"  {'s_error':<22}{result.s_error[point]:32.4f}")
-    if f_hz[0] <= result.circuit.centre_hz <= f_hz[-1]:
+    if f_hz[0] <= (centre := result.circuit.centre_hz) <= f_hz[-1]:
         text += [
-            f"  {name}: {band_text(band)}; model {band_text(result.model.bands[name])}"
+            f"  {name}: {band_text(band, centre)}; model {band_text(result.model.bands[name], centre)}"
             for name, band in result.measured.bands.items()
         ]
     return text + flags_text(f_hz, doubts)
 
 
 def coupler_json(s: Complex, bandwidths: Bandwidths) -> dict[str, Any]:
-    bands = {"bandwidth_1db": band_json(bandwidths.coupling_1db), "bandwidth_3deg": band_json(bandwidths.phase_3deg)}
+    bands = {
+        "bandwidth_1db": band_json(bandwidths.coupling_1db, bandwidths.centre_hz),
+        "bandwidth_3deg": band_json(bandwidths.phase_3deg, bandwidths.centre_hz),
+    }
     return {**coupler_curves(s), "centre_hz": bandwidths.centre_hz, **bands}
 
 

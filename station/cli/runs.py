@@ -138,7 +138,8 @@ def compare_run(path: Path, at: Sequence[str] | None, as_json: bool) -> None:
     results = [result for result in final_results(run, latest_recipe(run), warn) if result.model or result.circuit]
     if not results:
         raise InputError(
-            f"{run.path}: no analysed structure has a geometry or a circuit; give them one with `station reanalyze --recipe`"
+            f"{run.path}: no analysed structure has a geometry or a circuit;"
+            " give them one with `station reanalyze --recipe`"
         )
     warnings = warn_all(text for each in results for text in (*each.warnings, *outside_sweep(each.f_hz, wanted)))
     if as_json:

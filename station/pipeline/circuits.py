@@ -62,7 +62,7 @@ class CircuitResult:
             edges = np.array([band.f_start_hz, band.f_stop_hz])
             values = [np.nan, *np.where(np.isin(edges, f_hz), np.nan, edges / 1e9)]
         else:
-            values = [band.percent, band.f_start_hz / 1e9, band.f_stop_hz / 1e9]
+            values = [band.percent_of(centre), band.f_start_hz / 1e9, band.f_stop_hz / 1e9]
         first, last = (
             nearest(f_hz, edge) for edge in ((band.f_start_hz, band.f_stop_hz) if band else (centre, centre))
         )

@@ -128,7 +128,8 @@ class Pipeline:
 
     def _other_state(self, name: str, number: int, ready: _Ready, device: Device) -> tuple[Circuit, Device]:
         circuit, other = self._recipe.subjects[name].tuned_circuit, ready.solved.device([self._load(number).network()])
-        assert circuit is not None
+        if circuit is None:
+            raise InputError(f"shift_from: {name!r} has no circuit in this recipe; give it there too")
         require_alike([device.network, other.network])
         return circuit, other
 

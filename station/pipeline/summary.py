@@ -66,7 +66,7 @@ class Summary:
         return _MARKS[self.verdict] or ("?" if name in self.flagged else " ")
 
     def __str__(self) -> str:
-        names = next((names for names in _HEADLINES if names[0] in self.figures), ())
+        names: tuple[str, ...] = next((names for names in _HEADLINES if names[0] in self.figures), ())
         if self.role != "device" and "even.eps_eff" in self.figures:
             names = ("even.eps_eff", "odd.eps_eff", "even.z0", "odd.z0")
         if self.merits:
@@ -114,5 +114,5 @@ class WaferSummary:
         return [
             f"{structure}: {figure} at {format_frequency(example.f_hz)}",
             "    " + "".join(f"{column:>8} " for column in columns),
-            *(f"{row:>4}" + "".join(f"{cells.get((column, row), ''):>9}" for column in columns) for row in rows),
+            *(f"{row:>4}" + "".join(f" {cells.get((column, row), ''):>8}" for column in columns) for row in rows),
         ]

@@ -15,7 +15,7 @@ from station.plans.parts import Parts, with_files
 from station.plans.plan import Plan, read_plan
 from station.plans.sources import Sources, beside
 from station.plans.standards import Standard
-from station.plans.tables import PROBE_PORTS, Limit, Subject
+from station.plans.tables import CIRCUIT_KEYS, LINE_KEYS, PROBE_PORTS, Limit, Subject
 
 _KEYS = ("kit", "calibration", "structure", "limit")
 
@@ -59,9 +59,9 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
     parts.raise_faults()
 
     subjects = {subject.name: subject for subject in read if subject}
-    restated = {entry["name"].strip() for entry in written.get("structure", []) if "length" in entry}
-    stale = _stale_lengths(plan, subjects, chains, restated) if plan else {}
-    subjects |= {name: subjects[name].model_copy(update={"length": None}) for name in stale}
+    restated = {entry["name"].strip() for entry in written.get("structure", []) if entry.keys() & {"length", "circuit"}}
+    stale = _stale(plan, subjects, chains, restated) if plan else {}
+    subjects |= {name: subjects[name].model_copy(update=dict.fromkeys(("length", *CIRCUIT_KEYS))) for name in stale}
     first_die = plan.wafer.dies[0] if plan else (0, 0)
     calibrations: dict[int, OnWafer | Kit] = {
         PROBE_PORTS[probe]: replace(each, die=each.die or first_die) for probe, each in on_wafer.items() if each
@@ -77,24 +77,25 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
     )
 
 
-def _stale_lengths(
+def _stale(
     plan: Plan, subjects: Mapping[str, Subject], chains: Mapping[str, Chain | None], restated: set[str]
 ) -> dict[str, str]:
-    """Devices whose length in the plan was measured between other planes than this recipe's."""
+    """Devices whose length or circuit in the plan lies between other planes than this recipe's."""
     stale = {}
     for planned in plan.structures:
         subject, chain = subjects[planned.name], chains.get(planned.probe)
         was = 0.0 if planned.is_standard else plan.calibrations[planned.probe].chain.inset
         if (
             chain
-            and subject.length
+            and (subject.length or subject.circuit)
             and not subject.is_standard
             and subject.name not in restated
             and abs(chain.inset - was) > 1e-9
         ):
+            key, results = ("circuit", "figures of merit") if subject.circuit else ("length", "line parameters")
             stale[subject.name] = (
-                f"structure {subject.name!r}: its length in the plan is not between this recipe's reference planes,"
-                " so it gets no line parameters; give its length in the recipe"
+                f"structure {subject.name!r}: its {key} in the plan is not between this recipe's reference planes,"
+                f" so it gets no {results}; give its {key} in the recipe"
             )
     return stale
 
@@ -111,7 +112,8 @@ def _overlay(base: dict[str, Any], changes: dict[str, Any], imported: frozenset[
             old = structures.get(name, {})
             if entry.get("role", old.get("role")) != old.get("role"):  # what suited the old role may not suit the new
                 old = {key: value for key, value in old.items() if key == "length" or key not in Standard.model_fields}
-            structures[name] = old | entry
+            replaced = LINE_KEYS if "circuit" in entry else CIRCUIT_KEYS if entry.keys() & LINE_KEYS else ()
+            structures[name] = {key: value for key, value in old.items() if key not in replaced} | entry
             for partner in imported.intersection(entry.get("assemble_with", ())):  # these need no entry of their own
                 structures.setdefault(partner, {"name": partner})
         for probe, table in changes.get("calibration", {}).items():

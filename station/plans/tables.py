@@ -15,6 +15,9 @@ from station.plans.standards import EpsEstimate, Standard
 SIMULATED = "simulated"
 _HIGHEST_HZ = 1.1e12
 PROBE_PORTS = {"GSG": 2, "GSGSG": 4}
+# A device is a uniform line or a circuit, never both.
+LINE_KEYS = frozenset({"geometry", "length", "two_line_with", "eps_estimate", "z0_method"})
+CIRCUIT_KEYS = frozenset({"circuit", "state", "shift_from"})
 
 Die: TypeAlias = tuple[int, int]  # column (rising to the right) and row (rising upwards)
 
@@ -38,6 +41,12 @@ def _address(text: str) -> str:
 def _pair(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"should be a pair [x, y], not {value!r}")
+    return value
+
+
+def _from_a_file(value: object) -> object:
+    if not isinstance(value, Circuit):
+        raise ValueError('should be the path of a circuit file, like "divider.toml"')
     return value
 
 
@@ -138,7 +147,7 @@ class Subject(Standard):
     probe: Probe = "GSG"
     pad_span: PositiveLength | None = None  # between the left and right probe tips
     geometry: Geometry | None = None
-    circuit: Circuit | None = None
+    circuit: Annotated[Circuit | None, BeforeValidator(_from_a_file)] = None
     state: Name | None = None  # of a circuit that can be tuned
     shift_from: Name | None = None  # a device that is such a circuit in another state
     two_line_with: Name | None = None
@@ -174,16 +183,7 @@ class Subject(Standard):
 
     @model_validator(mode="after")
     def _suits_role(self) -> Self:
-        of_devices = {
-            "two_line_with",
-            "assemble_with",
-            "eps_estimate",
-            "z0_method",
-            "pairs",
-            "circuit",
-            "state",
-            "shift_from",
-        }
+        of_devices = {"two_line_with", "assemble_with", "eps_estimate", "z0_method", "pairs", *CIRCUIT_KEYS}
         wrong = of_devices if self.is_standard else set(Standard.model_fields) - {"length"}
         if given := sorted(self.model_fields_set & wrong):
             raise ValueError(f"a {self.role} takes no {given[0]}")
@@ -198,14 +198,11 @@ class Subject(Standard):
     @model_validator(mode="after")
     def _suits_circuit(self) -> Self:
         circuit = self.tuned_circuit
-        if circuit is None or not circuit.states:
-            if given := sorted(self.model_fields_set & {"state", "shift_from"}):
-                raise ValueError(f"{given[0]} is only for a circuit of kind phase-shifter")
+        if (self.state or self.shift_from) and not (circuit and circuit.states):
+            raise ValueError("state and shift_from are only for a circuit of kind phase-shifter")
         if circuit is None:
             return self
-        if given := sorted(
-            self.model_fields_set & {"geometry", "length", "two_line_with", "eps_estimate", "z0_method"}
-        ):
+        if given := sorted(self.model_fields_set & LINE_KEYS):
             raise ValueError(f"{given[0]} is for a uniform line, so a device with a circuit takes none")
         if (circuit.ports > 2) != self.is_four_port_device:
             fix = 'probe = "GSGSG"' if circuit.ports > 2 else 'probe = "GSG" and no assemble_with'

@@ -9,8 +9,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from analysis.arrays import Complex, Real, nearest
-from analysis.coupler import band_around
+from analysis.arrays import Complex, Real
 from analysis.inputs.tables import Table
 from models.circuits.layout import Bands, Cut, Layout, Section, Sections, Use, listed, uses_of
 from models.circuits.parts import GROUND, Placed, cascade, connect
@@ -56,10 +55,6 @@ class Dbr(Layout):
 
     def bands(self, f_hz: Real, s: Complex) -> Bands:
         """The pass band is within 3 dB of the least loss around the centre."""
-        loss, centre = self.curves(s)["insertion_loss_db"], nearest(f_hz, self.centre)
-        found = None
-        # The lobe ends at a transmission zero, so a spurious band beyond that cannot set the level.
-        if lobe := self.band(f_hz, loss[centre] + 3 - loss):
-            inside = (f_hz >= lobe.f_start_hz) & (f_hz <= lobe.f_stop_hz)
-            found = band_around(f_hz, np.min(loss[inside]) + 3 - loss, centre)
-        return {"pass_band": found} | super().bands(f_hz, s)
+        loss = self.curves(s)["insertion_loss_db"]
+        least = np.min(loss[self.lobe(f_hz, loss)], initial=np.inf)
+        return {"pass_band": self.band(f_hz, least + 3 - loss)} | super().bands(f_hz, s)
