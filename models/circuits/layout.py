@@ -93,9 +93,9 @@ class Layout(Table):
         """The unbroken band around the centre in which `margin` is not negative."""
         return band_around(f_hz, margin, nearest(f_hz, self.centre))
 
-    def lobe(self, f_hz: Real, loss: Real) -> Mask:
-        """The points around the centre with at most 3 dB more loss, which leaves out any spurious band."""
-        band = self.band(f_hz, loss[nearest(f_hz, self.centre)] + 3 - loss)
+    def inside(self, f_hz: Real, margin: Real) -> Mask:
+        """The points of that band."""
+        band = self.band(f_hz, margin)
         return (f_hz >= band.f_start_hz) & (f_hz <= band.f_stop_hz) if band else np.zeros(len(f_hz), dtype=bool)
 
     def by_state(self) -> Mapping[str, "Layout"]:

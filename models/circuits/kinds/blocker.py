@@ -62,10 +62,9 @@ class Blocker(Layout):
         }
 
     def bands(self, f_hz: Real, s: Complex) -> Bands:
-        """The span has the outermost edges in the centre's lobe, whatever the ripple between them."""
-        curves = self.curves(s)
-        margin = curves["return_loss_db"] - self.return_loss
-        met = np.flatnonzero((margin >= 0) & self.lobe(f_hz, curves["insertion_loss_db"]))
+        """The span has the outermost edges, between which the ripple may fall to half the decibels."""
+        margin = self.curves(s)["return_loss_db"] - self.return_loss
+        met = np.flatnonzero((margin >= 0) & self.inside(f_hz, margin + self.return_loss / 2))
         low, high = (band_around(f_hz, margin, point) for point in met[[0, -1]]) if met.size else (None, None)
         span = low and high and Band(low.f_start_hz, high.f_stop_hz, low.limited_by_sweep or high.limited_by_sweep)
         return {"match_band": self.band(f_hz, margin), "match_span": span}

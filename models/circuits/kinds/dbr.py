@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from analysis.arrays import Complex, Real
+from analysis.arrays import Complex, Real, nearest
 from analysis.inputs.tables import Table
 from models.circuits.layout import Bands, Cut, Layout, Section, Sections, Use, listed, uses_of
 from models.circuits.parts import GROUND, Placed, cascade, connect
@@ -56,5 +56,6 @@ class Dbr(Layout):
     def bands(self, f_hz: Real, s: Complex) -> Bands:
         """The pass band is within 3 dB of the least loss around the centre."""
         loss = self.curves(s)["insertion_loss_db"]
-        least = np.min(loss[self.lobe(f_hz, loss)], initial=np.inf)
+        lobe = self.inside(f_hz, loss[nearest(f_hz, self.centre)] + 3 - loss)  # a spurious band must not set the level
+        least = np.min(loss[lobe], initial=np.inf)
         return {"pass_band": self.band(f_hz, least + 3 - loss)} | super().bands(f_hz, s)
