@@ -204,6 +204,7 @@ def test_the_published_divider(circuit):
     ideal = circuit("wilkinson", WILKINSON.replace("100ohm", "none") + stated("arm", 50 * 2**0.5, 8.17), "ideal.toml")
     assert at_centre(ideal)["isolation_db"] == pytest.approx(20 * np.log10(2), abs=0.01)
     loaded = circuit("wilkinson", WILKINSON.replace("100ohm", "none") + "load = 40\n" + FRANC_5)
+    assert at_centre(loaded)["through_db"] == pytest.approx(-2.7, abs=0.15)  # as measured, and blamed on such a load
     expected = skrf.network.connect(bare.predict(F).network, 2, medium(50).load(-1 / 9), 0)
     np.testing.assert_allclose(loaded.predict(F).s, expected.s, atol=1e-10)
 
@@ -312,6 +313,7 @@ def test_another_oxide_changes_the_lines_but_not_their_lengths():
         ("wilkinson", WILKINSON.replace("resistor", "resistr") + FRANC_5, "did you mean 'resistor'"),
         ("wilkinson", WILKINSON + 'line.arm = { z0 = 70, geometry = "a.toml" }', "but has geometry and z0"),
         ("wilkinson", WILKINSON + 'line.arm.geometry = "a.toml"', "line.arm: .*a.toml: no such file"),
+        ("wilkinson", WILKINSON.replace("437um", "437m") + FRANC_5, "arm: is over a metre long"),
         ("coupler", f"section = {piece('arm', '90deg')}\n" + FRANC_5, "needs a coupled pair"),
         ("coupler", 'section = { line = "arm" }\n' + FRANC_5, "either a length"),
         (
@@ -367,7 +369,7 @@ def test_the_virtual_wafer_carries_every_kind_and_follows_the_oxide(wafer):
     for each in results:
         error = np.max(each["circuit"]["s_error"])
         assert each["verdict"] == "pass"
-        assert error < 1e-3 if each["die"] == [0, 0] or each["name"] == "filter" else 1e-3 < error < 0.2, each["name"]
+        assert error < 1e-9 if each["die"] == [0, 0] or each["name"] == "filter" else 1e-4 < error < 0.2, each["name"]
     shifted = next(each["circuit"] for each in results if each["name"] == "shifter-11")
     alone = station_json("circuit", EXAMPLES / "phase-shifter.toml", "--at", "140GHz")["figures"]["phase_shift_deg"]
     assert shifted["measured"]["figures"]["phase_shift_deg"][-1] == pytest.approx(alone[0], abs=0.1)

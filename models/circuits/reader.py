@@ -82,6 +82,8 @@ def parse_circuit(data: bytes, name: str, read: Read) -> Circuit:
             if layout and line in lines:
                 _require_suitable(use, lines[line], name)
                 lengths[use.section] = _length(use.section, lines[line], layout, f"{name}: {use.key}")
+                if not lengths[use.section] <= 1:
+                    raise InputError(f"{name}: {use.key}: is over a metre long; check the units")
     if faults or layout is None:
         raise InputError(*dict.fromkeys(faults))
     used = {section.line: lines[section.line] for section in lengths}
