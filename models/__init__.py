@@ -3,7 +3,8 @@
 The names in `__all__` are the public API. Submodules may change between releases.
 """
 
+from models.circuits import Circuit, Performance, read_circuit
 from models.geometry import Geometry, read_geometry
 from models.prediction import Prediction, predict
 
-__all__ = ["Geometry", "Prediction", "predict", "read_geometry"]
+__all__ = ["Circuit", "Geometry", "Performance", "Prediction", "predict", "read_circuit", "read_geometry"]

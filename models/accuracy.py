@@ -58,7 +58,7 @@ def validity_warnings(geometry: Geometry, f_hz: Real, lines: Mapping[str, Line])
     if geometry.engine == "closed-form":
         yield from closed_form.outside_range(geometry)
     if shield := geometry.shield:
-        too_wide = next(iter(lines.values())).gamma.imag * geometry.value("strips.gap") > _WIDEST_GAP_RAD
+        too_wide = np.abs(next(iter(lines.values())).gamma) * geometry.value("strips.gap") > _WIDEST_GAP_RAD
         if too_wide.any():
             yield (
                 f"from {format_frequency(f_hz[too_wide].min())} strips.gap is about a quarter of a wavelength or more,"

@@ -38,6 +38,7 @@ class Bulk(Material):
 class Stack(Table):
     name: str
     grid: Feature = 5e-9
+    max_width: Feature = 30e-6  # of the strips of a design
     dielectric: Dielectric  # its cover is that of the top metal
     substrate: Bulk | None = None
     metal: Annotated[tuple[Level, ...], Field(min_length=1)]  # from the bottom up

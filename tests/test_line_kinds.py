@@ -57,7 +57,8 @@ def test_cpw_matches_its_conformal_map_in_l_and_c():
 def test_microstrip_matches_scikit_rf(width, height, permittivity):
     dielectric, f = {"permittivity": permittivity, "loss_tangent": 0.01, "cover": "none"}, 2e9 * 1550 / height
     metal = {"thickness": height / 50, "conductivity": 5.8e7}
-    ours = at(build("microstrip", dielectric, metal | {"distance": height}, width=width, **metal), f)
+    line = build("microstrip", dielectric, metal | {"distance": height}, width=width, **metal)
+    ours, budget = at(line, f), predict(line, [f]).loss_budget()["line"]
     theirs = skrf.media.MLine(
         skrf.Frequency.from_f([f], unit="Hz"),
         w=width * UM,
@@ -72,7 +73,8 @@ def test_microstrip_matches_scikit_rf(width, height, permittivity):
     )
     assert ours.z0.real == pytest.approx(theirs.z0_characteristic.real, rel=0.01)
     assert ours.gamma.imag == pytest.approx(theirs.gamma.imag, rel=0.01)
-    assert ours.gamma.real == pytest.approx(theirs.gamma.real, rel=0.08)
+    assert budget["dielectric"] == pytest.approx(theirs.alpha_dielectric * 8.686e-3, rel=0.01)
+    assert 0.6 < budget["conductors"][0] / (theirs.alpha_conductor[0] * 8.686e-3) < 1.1  # theirs is a rough formula
 
 
 def test_coupled_microstrip_is_two_lines_when_far_apart_and_one_when_touching():

@@ -21,9 +21,10 @@ from analysis.modes import pairing_warnings, reorder_ports
 from analysis.networks import impedance_is_known, s_at
 from models.accuracy import highest_frequency
 from models.comparison import predict_on
+from models.fitting import Sample, fit_geometry
 from models.geometry import Geometry, read_geometry
 from models.prediction import Prediction, predict
-from station.cli import describe
+from station.cli import describe, explain
 from station.cli.output import (
     frequencies,
     outside_sweep,
@@ -184,13 +185,25 @@ def _budget_text(f_hz: Real, budgets: Mapping[str, Mapping[str, Real]]) -> list[
     return text
 
 
-def compare_files(paths: Sequence[Path], options: Extraction, at: Sequence[str] | None, as_json: bool) -> None:
+def compare_files(
+    paths: Sequence[Path],
+    options: Extraction,
+    fitted: Sequence[str],
+    film: bool,
+    at: Sequence[str] | None,
+    as_json: bool,
+) -> None:
+    names = [name for text in fitted for name in text.split(",") if name.strip()]
     geometries = [path for path in paths if path.suffix.lower() == ".toml"]
     files = [path for path in paths if path not in geometries]
     if len(paths) == len(files) == 1 and not is_network_file(files[0].name):
         if options != Extraction((), None, None, "bridged", dict.fromkeys(options.uncertainty)):
             raise InputError("a run is compared as its recipe says; change that with `station reanalyze --recipe`")
-        compare_run(files[0], at, as_json)
+        if film or (names and at):
+            raise InputError(
+                "a run takes --fit without --at; for --film, write its files with `station export --corrected`"
+            )
+        explain.fit_run(files[0], names, as_json) if names else compare_run(files[0], at, as_json)
         return
     if len(geometries) != 1 or not files:
         raise InputError("give a GEOMETRY.toml and the Touchstone files to compare with it, or one RUN.h5 alone")
@@ -198,9 +211,19 @@ def compare_files(paths: Sequence[Path], options: Extraction, at: Sequence[str] 
     measured = _measure(files, options, geometry.length)
     if geometry.coupled != ("odd" in measured.lines):
         raise InputError(f"{geometries[0]}: kind {geometry.kind} does not suit {measured.networks[0].nports}-port data")
-    prediction, points = predict_on(geometry, measured.f_hz), points_at(measured.f_hz, wanted)
-    warnings = warn_all([*measured.warnings, *prediction.warnings, *outside_sweep(measured.f_hz, wanted)])
+    points, warnings = points_at(measured.f_hz, wanted), [*measured.warnings, *outside_sweep(measured.f_hz, wanted)]
+    content: dict[str, Any] = {}
+    text: list[str] = []
+    if names:
+        fit = fit_geometry([Sample(geometry, measured.lines)], names)
+        geometry, content["fit"], text = fit.geometries[0], explain.fit_json(fit), ["", *explain.fit_text(fit)]
+        warnings += fit.warnings
+    if film:
+        content["film"], film_text, doubts = explain.film_report(geometry, next(iter(measured.lines.values())), points)
+        text, warnings = [*text, "", *film_text], warnings + doubts
+    prediction = predict_on(geometry, measured.f_hz)
+    content["warnings"] = warn_all([*warnings, *prediction.warnings])
     if as_json:
-        print_json(describe.comparison_json(measured.lines, prediction.lines, points) | {"warnings": warnings})
+        print_json(describe.comparison_json(measured.lines, prediction.lines, points) | content)
     else:
-        say(*describe.comparison_text(measured.lines, prediction.lines, points))
+        say(*describe.comparison_text(measured.lines, prediction.lines, points), *text)

@@ -3,13 +3,15 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import skrf
+import typer
 
 from analysis.arrays import Mask, Real, nearest
 from analysis.inputs.units import FREQUENCY, format_frequency
@@ -35,6 +37,13 @@ def warn_all(texts: Iterable[str]) -> list[str]:
     for text in unique:
         warn(text)
     return unique
+
+
+@contextmanager
+def progress_bar(label: str, steps: int) -> Iterator[Callable[[], None]]:
+    """On stderr, and only in a terminal."""
+    with typer.progressbar(length=steps, label=label, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
+        yield lambda: bar.update(1)
 
 
 def print_json(content: Mapping[str, Any]) -> None:

@@ -1,0 +1,74 @@
+"""Design charts as pictures."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from analysis.arrays import Real
+from analysis.errors import InputError
+from models.geometry import show
+from models.sweeps import Axis, Chart
+from models.tables import is_length
+
+_FORMATS = (".png", ".svg", ".pdf")
+_SINGLE = {"z0": "Z0, ohm", "eps_eff": "eps_eff", "loss_db_per_mm": "Loss, dB/mm", "q": "Q"}
+_COUPLED = {"z0": "Zc = sqrt(Zeven Zodd), ohm", "k_c": "|kC|", "k_l": "kL"}
+
+
+def _split(axes: Sequence[Axis]) -> tuple[list[int], list[int]]:
+    """The axes that a panel plots, and the one that has a column of panels per value."""
+    plotted = [index for index, axis in enumerate(axes) if axis.is_numeric and len(axis.values) > 1][:2]
+    return plotted, [index for index, axis in enumerate(axes) if index not in plotted and len(axis.values) > 1]
+
+
+def check(path: Path, axes: Sequence[Axis]) -> None:
+    plotted, columns = _split(axes)
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a picture must end in {', '.join(_FORMATS)}")
+    if not plotted or len(columns) > 1 or any(len(axes[index].values) > 6 for index in columns):
+        raise InputError("a picture shows one or two swept numbers, and up to 6 values of one more key; or use --out")
+
+
+def _scale(axis: Axis) -> tuple[str, Real]:
+    title, unit = axis.unit or ((f"{axis.key}, um", 1e-6) if is_length(axis.key) else (axis.key, 1.0))
+    return title, np.array(axis.values) / unit
+
+
+def draw_chart(chart: Chart, title: str, suffix: str) -> bytes:
+    plotted, others = _split(chart.axes)
+    varied = chart.axes[others[0]] if others else None
+    titles = _COUPLED if "k_l" in chart.figures else _SINGLE
+    columns = len(varied.values) if varied else 1
+    shape = (len(titles), columns) if varied else (2, 2) if len(titles) == 4 else (1, 3)
+    figure = Figure(figsize=(4.2 * shape[1], 3.2 * shape[0] + 0.4), layout="constrained")
+    panels = figure.subplots(*shape, squeeze=False).reshape(len(titles), columns)
+    scales = [_scale(chart.axes[index]) for index in plotted]
+    for row, (name, words) in zip(panels, titles.items(), strict=True):
+        grid = np.moveaxis(np.abs(chart.figures[name]), [*others, *plotted], range(len(others) + len(plotted)))
+        grid = grid.reshape(columns, *(len(values) for _, values in scales))
+        for index, panel in enumerate(row):
+            where = f"\n{varied.key} = {show(varied.key, varied.values[index])}" if varied else ""
+            panel.set_title(words + where, fontsize=10)
+            panel.set_xlabel(scales[0][0])
+            (_curve if len(scales) == 1 else _contours)(panel, scales, grid[index])
+    figure.suptitle(title, parse_math=False)
+    picture = io.BytesIO()
+    figure.savefig(picture, format=suffix.lower().lstrip("."), dpi=130)
+    return picture.getvalue()
+
+
+def _curve(panel: Axes, scales: Sequence[tuple[str, Real]], values: Real) -> None:
+    panel.plot(scales[0][1], values, marker=".")
+    panel.grid(alpha=0.3)
+
+
+def _contours(panel: Axes, scales: Sequence[tuple[str, Real]], values: Real) -> None:
+    (_, x), (label, y) = scales
+    panel.set_ylabel(label)
+    if np.isfinite(values).any():
+        filled = panel.contourf(x, y, values.T, levels=10, cmap="YlGnBu", alpha=0.6)
+        panel.clabel(panel.contour(filled, colors="black", linewidths=0.6), fontsize=8, fmt="%g")
