@@ -94,13 +94,17 @@ def published(folder: Path) -> None:
         band = coupler_bandwidths(f_hz, s, ghz * 1e9).coupling_1db
         figures = ", ".join(f"{name} {curve[ghz - 1]:.2f}" for name, curve in coupler_curves(s).items())
         print(f"{ghz} GHz coupler: {figures}, 1 dB band {band.width_hz / 1e9:.0f} GHz")
-    errors = []
-    for name, measured in json.loads((folder / "lines/measured-60ghz.json").read_text()).items():
-        line = predict(read_geometry(folder / f"lines/{name}.toml"), [60e9]).lines["line"]
-        found = np.concatenate([line.z0.real, line.eps_eff, line.loss_db_per_mm])
-        errors.append(100 * (found / [measured[key] for key in ("z0_ohm", "eps_eff", "loss_db_per_mm")] - 1))
-    for name, column in zip(("Z0", "eps_eff", "loss"), np.transpose(errors), strict=True):
-        print(f"lines, {name}: mean size {np.abs(column).mean():.1f} %, {column.min():+.0f} to {column.max():+.0f} %")
+    silicon = {"substrate.depth": 4e-6, "substrate.permittivity": 11.9, "substrate.conductivity": 10.0}
+    for label, changes in {"as given": {}, "with leakage": {"shield.leakage": True}, "on silicon": silicon}.items():
+        errors = []
+        for name, measured in json.loads((folder / "lines/measured-60ghz.json").read_text()).items():
+            prediction = predict(read_geometry(folder / f"lines/{name}.toml").changed(changes), [60e9])
+            line, budget = prediction.lines["line"], prediction.loss_budget()["line"]
+            found = np.concatenate([line.z0.real, line.eps_eff, line.loss_db_per_mm])
+            errors.append(100 * (found / [measured[key] for key in ("z0_ohm", "eps_eff", "loss_db_per_mm")] - 1))
+            parts = ", ".join(f"{cause} {loss[0]:.3f}" for cause, loss in budget.items() if loss[0])
+            print(f"{name} {label}: Z0, eps_eff, loss {found.round(2)}, off by {errors[-1].round(1)} %; {parts}")
+        print(f"lines {label}: mean size of the errors {np.abs(errors).mean(axis=0).round(1)} %")
 
 
 def simulated(folder: Path) -> None:

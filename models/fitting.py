@@ -20,7 +20,9 @@ from models.geometry import Geometry
 from models.parameters import Parameter, parameter
 
 _STEP = 0.02  # well above the jumps of a mesh that gains a cell
-_LEAST_SCATTER = 1e-4  # relative; the model is no smoother than this
+# Relative deviations that averaging over frequency cannot remove: contacts, calibration and the solver's mesh.
+_COMMON_IN_PHASE, _COMMON_IN_Z0, _COMMON_IN_LOSS = 0.002, 0.01, 0.02
+_TETHER = 1e-2  # holds a parameter that has no effect at its nominal value
 _MOST_POINTS = 1000
 _INSEPARABLE = 0.98
 _UNDETERMINED = 0.3
@@ -39,7 +41,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Estimate:
-    """In SI units. `interval95` covers the data's scatter about the model, and no error common to both."""
+    """In SI units. `interval95` covers the data's scatter and small common errors; not a wrong length or model."""
 
     nominal: float
     value: float
@@ -59,24 +61,31 @@ def _trusted(line: Line) -> Line:
     return line.take(points[:: len(points) // _MOST_POINTS + 1])
 
 
-def _groups(geometry: Geometry, mode: str, measured: Line) -> Iterator[tuple[str, Real]]:
+@dataclass(frozen=True, eq=False)
+class _Group:
+    residuals: Real
+    common: Real  # one deviation of an error that all its points share
+
+    @property
+    def independent_points(self) -> float:
+        residuals = self.residuals
+        alike = np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300), 0, 1)
+        return max(1.0, float(len(residuals) * (1 - alike) / (1 + alike)))
+
+    @property
+    def weight(self) -> float:
+        return float((self.residuals @ self.residuals / self.independent_points + self.common @ self.common) ** -0.5)
+
+
+def _groups(geometry: Geometry, mode: str, measured: Line) -> Iterator[_Group]:
     """Noise on gamma is much the same at every frequency, and that on Z0 falls as the line gets longer."""
     model, size = predict_on(geometry, measured.f_hz).lines[mode], np.abs(measured.gamma)
-    error = model.gamma - measured.gamma
-    yield "phase", error.imag / size.max()
-    yield "loss", error.real / size.max()
+    error, gamma = (model.gamma - measured.gamma) / size.max(), measured.gamma / size.max()
+    yield _Group(error.imag, gamma.imag * _COMMON_IN_PHASE)
+    yield _Group(error.real, gamma.real * _COMMON_IN_LOSS)
     if (known := np.isfinite(measured.z0)).any():
-        yield "Z0", (np.log(np.abs(model.z0[known] / measured.z0[known])) * size[known] / size.max())
-
-
-def _independent_points(residuals: Real) -> float:
-    alike = np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300), 0, 1)
-    return max(1.0, float(len(residuals) * (1 - alike) / (1 + alike)))
-
-
-def _weight(residuals: Real) -> float:
-    scatter = np.hypot(np.sqrt(np.mean(residuals**2)), _LEAST_SCATTER)
-    return float(np.sqrt(_independent_points(residuals) / len(residuals)) / scatter)
+        length = np.abs(gamma[known])
+        yield _Group(np.log(np.abs(model.z0[known] / measured.z0[known])) * length, length * _COMMON_IN_Z0)
 
 
 class _Problem:
@@ -97,12 +106,13 @@ class _Problem:
             found = [each.applied(geometry, value) for geometry in found]
         return found
 
-    def groups(self, u: Real) -> list[tuple[str, Real]]:
+    def groups(self, u: Real) -> list[_Group]:
         geometries = self.geometries(u)
         return [group for index, mode, line in self.lines for group in _groups(geometries[index], mode, line)]
 
     def residuals(self, u: Real, weights: Sequence[float]) -> Real:
-        return np.concatenate([weight * each for weight, (_, each) in zip(weights, self.groups(u), strict=True)])
+        weighted = (weight * each.residuals for weight, each in zip(weights, self.groups(u), strict=True))
+        return np.concatenate([*weighted, _TETHER * u])
 
     def slopes(self, u: Real, weights: Sequence[float]) -> Real:
         ends = (np.clip([u - step, u + step], *self.bounds) for step in _STEP * np.eye(len(u)))
@@ -124,17 +134,17 @@ def fit_geometry(samples: Sequence[Sample], names: Sequence[str]) -> Fit:
             lambda step, start=before, weights=weights: problem.slopes(start + step - 1, weights),
             problem.bounds - before + 1,
             xtol=3e-5,
-            gtol=None,
+            gtol=1e-14,
             max_nfev=15,
         )
         u = np.clip(before + found.x - 1, *problem.bounds)
-        was_first, weights = set(weights) == {1.0}, [_weight(each) for _, each in problem.groups(u)]
+        was_first, weights = set(weights) == {1.0}, [each.weight for each in problem.groups(u)]
         if not was_first and np.abs(u - before).max() < 2e-4:
             break
     slopes = problem.slopes(u, weights)
-    covariance = np.linalg.inv(slopes.T @ slopes + 1e-4 * np.eye(len(u)))  # finite even for a parameter with no effect
+    covariance = np.linalg.inv(slopes.T @ slopes)
     deviation = np.sqrt(np.diag(covariance))
-    freedom = max(1.0, sum(_independent_points(each) for _, each in problem.groups(u)) - len(u))
+    freedom = max(1.0, sum(each.independent_points for each in problem.groups(u)) - len(u))
     half, correlation = student.ppf(0.975, freedom) * deviation, covariance / np.outer(deviation, deviation)
     low, high = np.clip([u - half, u + half], *problem.bounds)
     estimates = {

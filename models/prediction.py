@@ -59,7 +59,7 @@ class Prediction:
         }
         if "odd" not in shunts:
             return {"circuit": circuit}
-        capacitance = {mode: line.rlgc[3] for mode, line in self.lines.items()}
+        capacitance = {mode: np.full(len(omega), shunt.capacitance) for mode, shunt in shunts.items()}
         return {"circuit": circuit, "k_l": _coupling(inductance), "k_c": _coupling(capacitance)}
 
     def loss_budget(self) -> dict[str, dict[str, Real]]:

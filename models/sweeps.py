@@ -93,7 +93,8 @@ def sweep(geometry: Geometry, axes: Sequence[Axis], f_hz: float, progress: Calla
     notes = []
     for index, values in enumerate(product(*(axis.values for axis in axes))):
         try:
-            changed = geometry.changed(fixed | {axis.key: value for axis, value in zip(axes, values, strict=True)})
+            point: dict[str, Any] = {axis.key: value for axis, value in zip(axes, values, strict=True)}
+            changed = geometry.changed(fixed | point)
         except InputError as error:
             notes.append("; ".join(error.faults))
         else:

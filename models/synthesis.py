@@ -108,6 +108,8 @@ class _Search:
 
     def optimise(self) -> None:
         before, rank = self.x, self.rank
+        if self.miss > _MET or len(self.x) < len(self.judge(self.x)):  # no dimension to spare
+            return
         self.x = minimize(
             lambda x: self.judge(x)[0],
             self.x,
@@ -123,19 +125,23 @@ class _Search:
 
 def synthesise(target: Target, layouts: Sequence[Layout], progress: Callable[[], None] = lambda: None) -> Design:
     """`progress` is called `step_count(layouts)` times."""
-    searches = []
+    searches, optimised = [], set()
     last: dict[str, tuple[dict[str, float], Real | None]] = {}  # for each cut, a solution and its slopes
     for layout in layouts:
         like, slopes = last.get(layout.cut, ({}, None))
         search = _Search(layout, target, layout.start(like), draft(target.f_hz))
         slopes = search.meet(_MET, slopes)
+        # Its neighbours start from an optimum, and so come near their own. A single line is quick to optimise.
+        if search.miss < _MET and (target.coupling_db is None or (layout.strips, layout.cut) not in optimised):
+            optimised.add((layout.strips, layout.cut))
+            search.optimise()
+            slopes = None
         last[layout.cut] = dict(zip(layout.ranges, search.x, strict=True)), slopes
         searches.append(search)
         progress()
     finalists = sorted(searches, key=lambda search: search.rank)[:_FINALISTS]
     for search in finalists:
-        if search.miss < _MET and len(search.x) >= len(search.judge(search.x)):  # it has a dimension to spare
-            search.optimise()
+        search.optimise()
         progress()
     best = min(finalists, key=lambda search: search.rank)
     trimmed = _Search(best.layout, target, best.x, Accuracy(1.0, target.f_hz))

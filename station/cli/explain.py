@@ -82,5 +82,5 @@ def fit_run(path: Path, names: Sequence[str], as_json: bool) -> None:
         entries = [{"die": die} | fit_json(fit) for die, fit in fits.items()]
         print_json({"run": run.path, "simulated": run.header.simulated, "fits": entries, "warnings": warnings})
     else:
-        say(f"{run.path}{'  SIMULATED' * run.header.simulated}")
+        say(f"{run.path}{', SIMULATED' * run.header.simulated}")
         say(*(f"die {die_label(die)}: {line}" for die, fit in fits.items() for line in fit_text(fit)))
