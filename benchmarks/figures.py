@@ -130,6 +130,13 @@ def simulated(folder: Path) -> None:
     oxide = [wafer.oxide_scale(plan.wafer.origin(result.die)) for result in wide]
     mapped = [result.checks[0].value for result in wide]
     print(f"noise on: the map of eps_eff correlates with oxide thickness at {np.corrcoef(oxide, mapped)[0, 1]:.3f}")
+    fitted = subprocess.check_output([*STATION, "compare", folder / "demo.h5", "--fit", "distance", "--json"])
+    errors = [
+        each["value"] / each["nominal"] / wafer.oxide_scale(plan.wafer.origin(fit["die"])) - 1
+        for fit in json.loads(fitted)["fits"]
+        for each in fit["parameters"].values()
+    ]
+    print(f"noise on: each die's fitted oxide thickness is within {np.abs(errors).max():.2%}")
 
 
 if __name__ == "__main__":

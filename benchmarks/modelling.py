@@ -20,8 +20,8 @@ F = np.linspace(1e9, 220e9, 1001)
 
 def timed(job):
     """From cold."""
-    series._remembered.cache_clear()
-    shunt.solve_electric.cache_clear()
+    for cache in (series._remembered, series._shared_filaments, shunt.solve_electric):
+        cache.cache_clear()
     start = time.perf_counter()
     result = job()
     return time.perf_counter() - start, result

@@ -7,6 +7,7 @@ the same currents (even) or the opposite ones (odd).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.constants import mu_0
@@ -31,6 +32,18 @@ class Filaments:
     net: Mask  # (N,)
     conductance: Real  # (N,) S m
 
+    @cached_property
+    def log_distances(self) -> tuple[Real, Real]:
+        """Between the cells, and from them to their mirror images, over a reference radius.
+
+        That cancels in any closed loop; it exceeds the structure to keep the inductance positive.
+        """
+        radius = 4 * (np.abs(self.centre - 1j * self.centre.imag.mean()) + np.abs(self.size)).max()
+        centre, size = self.centre / radius, self.size / radius
+        return _mean_log_distance(centre[:, None] - centre, size), _mean_log_distance(
+            centre[:, None] + centre.conj(), size
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class CurrentModes:
@@ -42,18 +55,22 @@ class CurrentModes:
     time_constants: Real  # (N,) s
     totals: Real  # (nets, N): each mode's current in each net
 
-    def _response(self, f_hz: Real) -> Complex:
-        return 1 / (1 + 2j * np.pi * f_hz[:, None] * self.time_constants)
+    def response(self, f_hz: Real) -> Real:
+        """Of each mode, 1 / (1 + j omega tau), as its real and imaginary parts (2, F, N): real products are quicker."""
+        parts = np.empty((2, len(f_hz), len(self.time_constants)))
+        np.outer(-2 * np.pi * f_hz, self.time_constants, out=parts[1])
+        np.reciprocal(1 + parts[1] ** 2, out=parts[0])
+        parts[1] *= parts[0]
+        return parts
+
+    def seen(self, response: Real, rows: Real) -> Complex:
+        """What `rows` (R, N) read off the modes, per volt/metre of drop along each net: (F, R, nets)."""
+        real, imaginary = response @ (rows[:, None] * self.totals).reshape(-1, rows.shape[1]).T
+        return (real + 1j * imaginary).reshape(-1, len(rows), len(self.totals))
 
     def admittance(self, f_hz: Real) -> Complex:
         """Currents per volt/metre of drop along each net: (F, nets, nets)."""
-        count = len(self.totals)
-        products = (self.totals[:, None] * self.totals).reshape(count**2, -1)
-        return (self._response(f_hz) @ products.T).reshape(-1, count, count)
-
-    def amplitudes(self, f_hz: Real, drops: Complex) -> Complex:
-        """How strongly drops (F, nets) in V/m drive each mode: (F, N)."""
-        return (drops @ self.totals) * self._response(f_hz)
+        return self.seen(self.response(f_hz), self.totals)
 
     def flux_density(self, points: Complex) -> tuple[Real, Real]:
         """Bx and By in tesla at `points` outside the metal, per unit amplitude of each mode: (points, N)."""
@@ -84,11 +101,8 @@ def solve_currents(filaments: Filaments, mirror: int, only_at_hz: float | None =
 
 
 def partial_inductance(filaments: Filaments, mirror: int) -> Real:
-    """H/m. The reference radius cancels in any closed loop; it exceeds the structure to keep L positive."""
-    radius = 4 * (np.abs(filaments.centre - 1j * filaments.centre.imag.mean()) + np.abs(filaments.size)).max()
-    centre, size = filaments.centre / radius, filaments.size / radius
-    direct = _mean_log_distance(centre[:, None] - centre, size)
-    mirrored = _mean_log_distance(centre[:, None] + centre.conj(), size)
+    """H/m."""
+    direct, mirrored = filaments.log_distances
     return -mu_0 / (2 * np.pi) * (direct + mirror * mirrored)
 
 
@@ -128,16 +142,19 @@ def _mean_log_distance(apart: Complex, size: Complex) -> Real:
 
     The exact formula cancels badly for distant cells, where a multipole expansion takes over.
     """
-    width, height = size.real, size.imag
+    width, height, diagonal = size.real, size.imag, np.abs(size)
     second = (width**2 - height**2) / 12
     fourth = (width**4 + height**4) / 80 - (width * height) ** 2 / 24
-    near = np.abs(apart) < _FAR * (np.abs(size)[:, None] + np.abs(size)) / 2
-    far = np.where(near, 1, apart)
-    inverse_square = 1 / far**2
-    pair_fourth = fourth[:, None] + fourth + 6 * second[:, None] * second
-    series = inverse_square * ((second[:, None] + second) / 2 + inverse_square * pair_fourth / 4)
-    result = np.log(np.abs(far)) - series.real
-    i, j = np.nonzero(np.triu(near))
+    i, j = np.triu_indices(len(size))
+    offset = apart[i, j]
+    near = np.abs(offset) < _FAR / 2 * (diagonal[i] + diagonal[j])
+    offset[near] = 1
+    inverse_square = 1 / (offset * offset)
+    pair_fourth = fourth[i] + fourth[j] + 6 * second[i] * second[j]
+    series = inverse_square * ((second[i] + second[j]) / 2 + inverse_square * (pair_fourth / 4))
+    result = np.empty(apart.shape)
+    result[i, j] = result[j, i] = np.log(np.abs(offset)) - series.real
+    i, j = i[near], j[near]
     i, j = np.where(np.abs(size[i]) < np.abs(size[j]), (i, j), (j, i))
     offset, small, large = apart[i, j], size[i], size[j]
     clearance = np.maximum(np.abs(offset.real) - large.real / 2, np.abs(offset.imag) - large.imag / 2)

@@ -61,12 +61,15 @@ def current_modes(geometry: Geometry, mirror: int, accuracy: Accuracy) -> Curren
 @lru_cache(maxsize=8)
 def _remembered(metal: tuple[Bar, ...], mirror: int, top_hz: float, accuracy: Accuracy) -> CurrentModes:
     """The slow step. It does not depend on a shield, so it is shared by all the dies of a wafer."""
-    return solve_currents(cut_into_filaments(metal, top_hz, accuracy.refine), mirror, accuracy.only_at_hz)
+    return solve_currents(_shared_filaments(metal, top_hz, accuracy.refine), mirror, accuracy.only_at_hz)
 
 
-def drops(currents: CurrentModes, mode: Mode, f_hz: Real) -> Complex:
+_shared_filaments = lru_cache(maxsize=1)(cut_into_filaments)  # by the even and the odd mode
+
+
+def drops(admittance: Complex, mode: Mode) -> Complex:
     """V/m along each net (F, nets), for 1 A in the signal metal at x >= 0."""
-    admittance, signals = currents.admittance(f_hz), len(mode.volts)
+    signals = len(mode.volts)
     if mode.mirror > 0:  # the current returns through the ground
         return np.linalg.solve(admittance, np.append(mode.volts, -sum(mode.volts)))
     # The grounds on the two sides are tied together, so neither has a drop.
@@ -81,19 +84,19 @@ def _bars(geometry: Geometry, mode: Mode, f_hz: Real, accuracy: Accuracy) -> Com
     spectrum = _spectrum(geometry, currents) if substrate else None
     for start in range(0, len(f_hz), _BLOCK):
         block = slice(start, start + _BLOCK)
-        along, omega = drops(currents, mode, f_hz[block]), 2 * np.pi * f_hz[block]
+        response, omega = currents.response(f_hz[block]), 2 * np.pi * f_hz[block]
+        along = drops(currents.seen(response, currents.totals), mode)
         found[0, block] = along @ np.append(mode.volts, -sum(mode.volts))
-        amplitudes = currents.amplitudes(f_hz[block], along)
         if fields is not None:
-            found[1, block] = omega**2 * _power(amplitudes, fields).sum(axis=1)
+            found[1, block] = omega**2 * _power(currents.seen(response, fields), along).sum(axis=1)
         if substrate and spectrum is not None:
-            reflected = _power(amplitudes, spectrum) * _reflection(substrate, geometry.width, omega)
+            reflected = _power(currents.seen(response, spectrum), along) * _reflection(substrate, geometry.width, omega)
             found[2, block] = 1j * omega * mu_0 / np.pi * np.trapezoid(reflected, np.log(_SPATIAL_FREQUENCIES))
     return found / (mode.halves * len(mode.volts))
 
 
-def _power(amplitudes: Complex, rows: Real) -> Real:
-    return (amplitudes.real.copy() @ rows.T) ** 2 + (amplitudes.imag.copy() @ rows.T) ** 2
+def _power(per_drop: Complex, along: Complex) -> Real:
+    return np.abs(np.einsum("frn,fn->fr", per_drop, along)) ** 2
 
 
 def _spectrum(geometry: Geometry, currents: CurrentModes) -> Real:

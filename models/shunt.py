@@ -128,7 +128,9 @@ def _shunt(geometry: Geometry, mode: Mode, charges: Charges, accuracy: Accuracy)
     currents, f_hz = current_modes(geometry, mode.mirror, accuracy), np.array([accuracy.only_at_hz or _CROWDED_HZ])
     cells, density = (
         currents.filaments,
-        np.abs(currents.patterns @ currents.amplitudes(f_hz, drops(currents, mode, f_hz))[0]),
+        np.abs(
+            currents.seen(currents.response(f_hz), currents.patterns)[0] @ drops(currents.admittance(f_hz), mode)[0]
+        ),
     )
     fed = density * (np.bincount(charges.net, charge)[:_INNER_RIBBON] / np.bincount(cells.net, density))[cells.net]
     on_ribbon = charges.net >= _INNER_RIBBON
