@@ -9,8 +9,10 @@ from analysis.arrays import SPEED_OF_LIGHT, Real
 from analysis.inputs.units import format_frequency
 from analysis.line import Line
 from models import closed_form
+from models.cross_section import layers
 from models.filaments import MESH_FREQUENCY_HZ
 from models.geometry import Geometry
+from models.ribbons import thick_from_hz
 
 _WIDEST_GAP_RAD = 1.5  # the ribbons' inductance is the first term of a series in this phase
 
@@ -30,7 +32,7 @@ def draft(f_hz: float) -> Accuracy:
 
 
 def highest_frequency(geometry: Geometry) -> float:
-    """Where a line in one dielectric gains a second mode, or one in several starts to disperse."""
+    """Where a line in one dielectric gains a second mode, or one in several does that or starts to disperse."""
     if geometry.shield:
         return np.inf
     permittivity = geometry.dielectric.permittivity
@@ -40,7 +42,7 @@ def highest_frequency(geometry: Geometry) -> float:
         between = geometry.plane.distance + (geometry.plane.distance_above or geometry.plane.distance)
         size = 2 * (2 * geometry.signal_edges[1] + between + (geometry.value("strips.spacing") or 0.0))
     elif geometry.plane:
-        size = 20 * geometry.plane.distance
+        size = max(20 * geometry.plane.distance, 2 * (geometry.value("strips.width") + geometry.plane.distance))
     else:
         size = 20 * geometry.ground_edges[0]
         permittivity = max(permittivity, geometry.value("substrate.permittivity") or 1.0)
@@ -53,16 +55,34 @@ def mesh_frequency(geometry: Geometry) -> float:
     return float(MESH_FREQUENCY_HZ * 2 ** np.ceil(octaves))
 
 
+def _rounded(f_hz: float) -> str:
+    return format_frequency(float(f"{f_hz:.2g}"))
+
+
+def _has_thin_ceramic(geometry: Geometry) -> bool:
+    """One that guides the flux sideways, and not one between the strips and the metal under them."""
+    stack = layers(geometry)
+    inner = zip(np.diff(stack.heights), stack.permittivities[1:], strict=False)
+    return not geometry.film and any(size < 0.05 * geometry.width and abs(each) > 100 for size, each in inner)
+
+
 def validity_warnings(geometry: Geometry, f_hz: Real, lines: Mapping[str, Line]) -> Iterator[str]:
     yield from geometry.broken_rules
     if geometry.engine == "closed-form":
         yield from closed_form.outside_range(geometry)
+    if _has_thin_ceramic(geometry):
+        yield "a thin layer of such high permittivity is solved to a few percent only"
     if shield := geometry.shield:
         too_wide = np.abs(next(iter(lines.values())).gamma) * geometry.value("strips.gap") > _WIDEST_GAP_RAD
         if too_wide.any():
             yield (
                 f"from {format_frequency(f_hz[too_wide].min())} strips.gap is about a quarter of a wavelength or more,"
                 " and the model of the ribbons' inductance fails"
+            )
+        if f_hz.max() > thick_from_hz(shield):
+            yield (
+                f"above about {_rounded(thick_from_hz(shield))} the ribbons are several skin depths across, and"
+                " push the field away; the model's loss is then rough, and its inductance too high"
             )
         if shield.ribbon_gap > 2 * shield.distance and not shield.leakage:
             yield (
@@ -75,7 +95,7 @@ def validity_warnings(geometry: Geometry, f_hz: Real, lines: Mapping[str, Line])
                 " longer act as a sheet, and the capacitance is uncertain"
             )
     if f_hz.max() > highest_frequency(geometry):
-        effect = "a second mode can travel" if geometry.form.enclosed else "the line disperses, which the model omits"
-        yield f"above about {format_frequency(float(f'{highest_frequency(geometry):.2g}'))} {effect}"
+        effect = "a second mode can travel" if geometry.form.enclosed else "the line disperses, or has a second mode"
+        yield f"above about {_rounded(highest_frequency(geometry))} {effect}"
     elif f_hz.max() > 2 * MESH_FREQUENCY_HZ:
         yield f"above {format_frequency(2 * MESH_FREQUENCY_HZ)} the mesh does not resolve the skin depth"

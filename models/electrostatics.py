@@ -15,8 +15,6 @@ from analysis.arrays import Complex, Mask, Real
 from models.mesh import Shape
 from models.panels import Layers, Panels, cut_into_panels
 
-_GAUSS_POINTS = np.array([0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3)])
-
 
 @dataclass(frozen=True)
 class Charges:
@@ -118,12 +116,22 @@ def _influence(panels: Panels, start: Complex, stop: Complex) -> Real:
     matrix[metal] = -_mean_log_distance(panels.middle[metal] / scale, start / scale, stop / scale) / (2 * np.pi)
 
     # A line charge sends through a panel the share of its flux that the panel subtends.
-    sources = start + _GAUSS_POINTS[:, None, None] * (stop - start)
-    first, last = panels.start[~metal, None], panels.stop[~metal, None]
-    upward_flux = np.angle((first - sources) * (last - sources).conj()).mean(axis=0) / (2 * np.pi)
-    upward_flux[first.imag == (start.imag + stop.imag) / 2] = 0  # sources in the interface's own plane
-    matrix[~metal] = upward_flux
+    if not metal.all():
+        nodes, ends = np.unique([panels.start[~metal], panels.stop[~metal]], return_inverse=True)
+        first, last = _mean_angle(nodes / scale, start / scale, stop / scale)[ends.reshape(2, -1)]
+        matrix[~metal] = (first - last) / (2 * np.pi)
     return matrix
+
+
+def _mean_angle(points: Complex, start: Complex, stop: Complex) -> Real:
+    """arg(point - w) averaged over w on each segment, none of which crosses a point's height; 0 for one along it."""
+    corners, ends = np.unique([start, stop], return_inverse=True)
+    first, last = ends.reshape(2, -1)
+    x, y = points.real[:, None] - corners.real, np.abs(points.imag[:, None] - corners.imag)
+    apart = x + 1j * y
+    integral = apart * (np.log(x * x + y * y + 1e-300) / 2 + 1j * np.arctan2(y, x))
+    mean = ((integral[:, last] - integral[:, first]) / (apart[:, last] - apart[:, first])).imag
+    return mean * np.sign(points.imag[:, None] - (start + stop).imag / 2)
 
 
 def _mean_log_distance(points: Complex, start: Complex, stop: Complex) -> Real:

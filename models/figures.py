@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analysis.arrays import decibels
 from analysis.coupler import coupler_curves
 from models.prediction import Prediction
 
@@ -23,5 +24,5 @@ def section_figures(prediction: Prediction, length: float, z_ref: float) -> dict
     """Of `length` metres between ports of `z_ref` ohm. `loss_db` is the power that reaches no output."""
     s = prediction.s(length, z_ref)
     outputs = np.abs(s[0, 1:3, 0]) ** 2
-    loss = {"loss_db": float(-10 * np.log10(outputs.sum()))}
+    loss = {"loss_db": float(-10 * np.log10(outputs.sum())), "return_loss_db": float(-decibels(s[0, 0, 0]))}
     return loss if len(outputs) == 1 else loss | {name: float(each[0]) for name, each in coupler_curves(s).items()}

@@ -6,7 +6,7 @@ the same currents (even) or the opposite ones (odd).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ MESH_FREQUENCY_HZ = 300e9  # fixed, so that a result does not depend on the othe
 _SURFACE_CELL_IN_SKIN_DEPTHS = 0.2
 _FACING_CELL_IN_CLEARANCES = 0.15
 _GROWTH = 1.9
+_MOST_CELLS = 1600  # keeps the memory under 500 MB
 _POINTLIKE = 30  # a cell this many times smaller than another, and well clear of it, is a point
 _FAR = 4.0  # pairs further apart than this many cell diagonals use the expansion
 _CORNER_SIGNS = np.array([1, 1, -1, -1])
@@ -97,7 +98,8 @@ def solve_currents(filaments: Filaments, mirror: int, only_at_hz: float | None =
         time_constants, mixtures = np.linalg.eigh(basis.T @ scaled @ basis)
         vectors = basis @ mixtures
     patterns = root_conductance[:, None] * vectors
-    return CurrentModes(filaments, mirror, patterns, time_constants, in_net @ patterns)
+    # The copy does not hold on to the large cached matrices.
+    return CurrentModes(replace(filaments), mirror, patterns, time_constants, in_net @ patterns)
 
 
 def partial_inductance(filaments: Filaments, mirror: int) -> Real:
@@ -123,6 +125,8 @@ def cut_into_filaments(bars: Sequence[Bar], top_hz: float = MESH_FREQUENCY_HZ, r
         )
         centres.append(((x[1:] + x[:-1])[:, None] + 1j * (y[1:] + y[:-1])).ravel() / 2)
         sizes.append((np.diff(x)[:, None] + 1j * np.diff(y)).ravel())
+    if sum(map(len, centres)) > _MOST_CELLS * max(1.0, refine) ** 2:
+        return cut_into_filaments(bars, top_hz, refine * 0.9)
     counts, size = [len(part) for part in centres], np.concatenate(sizes)
     conductivity = np.repeat([bar.conductivity for bar in bars], counts)
     return Filaments(

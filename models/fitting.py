@@ -21,7 +21,7 @@ from models.parameters import Parameter, parameter
 
 _STEP = 0.02  # well above the jumps of a mesh that gains a cell
 # Relative deviations that averaging over frequency cannot remove: contacts, calibration and the solver's mesh.
-_COMMON_IN_PHASE, _COMMON_IN_Z0, _COMMON_IN_LOSS = 0.002, 0.01, 0.02
+_COMMON_IN_PHASE, _COMMON_IN_Z0, _COMMON_IN_LOSS = 0.002, 0.01, 0.05
 _TETHER = 1e-2  # holds a parameter that has no effect at its nominal value
 _MOST_POINTS = 1000
 _INSEPARABLE = 0.98
@@ -71,6 +71,12 @@ class _Group:
         residuals = self.residuals
         alike = np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300), 0, 1)
         return max(1.0, float(len(residuals) * (1 - alike) / (1 + alike)))
+
+    @property
+    def freedom(self) -> float:
+        """Degrees of freedom of `weight`, of which only the scatter is estimated (Satterthwaite)."""
+        scatter_share = self.residuals @ self.residuals / self.independent_points * self.weight**2
+        return self.independent_points / max(float(scatter_share), 1e-3) ** 2
 
     @property
     def weight(self) -> float:
@@ -144,7 +150,7 @@ def fit_geometry(samples: Sequence[Sample], names: Sequence[str]) -> Fit:
     slopes = problem.slopes(u, weights)
     covariance = np.linalg.inv(slopes.T @ slopes)
     deviation = np.sqrt(np.diag(covariance))
-    freedom = max(1.0, sum(each.independent_points for each in problem.groups(u)) - len(u))
+    freedom = max(1.0, sum(each.freedom for each in problem.groups(u)) - len(u))
     half, correlation = student.ppf(0.975, freedom) * deviation, covariance / np.outer(deviation, deviation)
     low, high = np.clip([u - half, u + half], *problem.bounds)
     estimates = {
@@ -164,10 +170,10 @@ def _doubts(parameters: Sequence[Parameter], u: Real, half: Real, correlation: R
             )
     for each, value, width in zip(parameters, u, half, strict=True):
         low, high = each.bounds
-        if width > _UNDETERMINED * max(1.0, value if each.unit else 0.0):
-            yield f"the data does not determine {each.key}"
-        elif value > high - 1e-3 or (low < 0 and value < low + 1e-3):
+        if value > high - 1e-3 or (low < 0 and value < low + 1e-3):
             yield f"{each.key} ran to the end of its range; check the lengths, and the geometry"
+        elif width > _UNDETERMINED * max(1.0, value if each.unit else 0.0):
+            yield f"the data does not determine {each.key}"
 
 
 def _misfits(problem: _Problem, u: Real) -> Iterator[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from analysis.arrays import SPEED_OF_LIGHT, Real
 from analysis.errors import InputError
 from models.geometry import KINDS, Geometry, build_geometry
+from models.ribbons import thick_from_hz
 from models.stacks import Level, Stack
 
 _SLOWEST = 6.3  # the slow-wave factor for which the widest gap is to stay a small part of a wavelength
@@ -49,6 +50,12 @@ class Layout:
         """(2, dimensions)"""
         return np.log(list(self.ranges.values())).T
 
+    @property
+    def has_thin_ribbons(self) -> bool:
+        """Thin enough for the model of their eddy currents, if there are any."""
+        shield = self.geometry(self.start({})).shield
+        return shield is None or self.f_hz < thick_from_hz(shield)
+
     def start(self, like: Mapping[str, float]) -> Real:
         """The middle of each range, unless another layout's solution has that dimension."""
         middle = dict(zip(self.ranges, self.bounds.mean(axis=0), strict=True))
@@ -85,11 +92,11 @@ class Layout:
 
 
 def layouts(kind: str, stack: Stack, f_hz: float, strips: Sequence[str], lower: str | None) -> list[Layout]:
-    """Strips on the top metal or the top two, unless named, over each metal below them."""
+    """Strips on the top metal or the top two, unless named, over each metal below them that is thin enough."""
     found = list(_layouts(kind, stack, f_hz, strips, lower))
     if not found:
         raise InputError(f"{stack.name} has no {lower or 'metal'} below the strips; choose other metals")
-    return found
+    return [each for each in found if each.has_thin_ribbons] or found
 
 
 def _layouts(kind: str, stack: Stack, f_hz: float, names: Sequence[str], lower: str | None) -> Iterator[Layout]:

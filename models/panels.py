@@ -13,6 +13,8 @@ _INTERFACE_REACH = 300  # interfaces end this many structure widths away
 _CORNER_FRACTION = 0.02  # a corner panel, as a fraction of the nearest feature's size
 _GROWTH = 1.45
 _SIDES_OF_HALF_A_DISC = 40
+_HIGH_PERMITTIVITY = 20
+_THIN = 0.2  # of half the structure's width
 _HAIR = 1e-14  # m
 _NONE = -1
 
@@ -77,21 +79,36 @@ def _flat_parts(conductors: Sequence[Rectangle], layers: Layers, refine: float) 
     corners, finest = _corners(conductors)
     finest, growth = finest * _CORNER_FRACTION / refine**2, _GROWTH ** (1 / refine)
 
+    bands = _thin_bands(layers, conductors)
+
     def divide(start: complex, stop: complex) -> Complex:
         """Panels shrink towards every corner, including those that the line only passes."""
+        band = next((band for band in bands if start.imag == stop.imag and band[0] <= start.imag <= band[1]), None)
+        if band:
+            return divide_in_band(start.real, stop.real, *band) + 1j * start.imag
         length = abs(stop - start)
         direction = (stop - start) / length
         local = (corners - start) / direction
         near = finest + np.log(growth) * np.abs(local.imag) / 2
         return start + direction * graded(0, length, local.real, near, growth)
 
+    def divide_in_band(start: float, stop: float, bottom: float, top: float) -> Real:
+        """A thin layer's two faces have large charges that nearly cancel, so their panels must line up."""
+        away = np.abs(corners.imag - np.clip(corners.imag, bottom, top))
+        low, high = sorted((start, stop))
+        marks = np.unique(np.clip([low, high, *corners.real[away == 0]], low, high))
+        # A layer that touches metal, or has a high permittivity, carries much flux; its panels lengthen slowly.
+        is_busy = not away.all() or abs(layers.at(np.array((bottom + top) / 2))) > _HIGH_PERMITTIVITY
+        slow = growth ** (0.5 if is_busy else 1)
+        near = np.minimum(finest, (top - bottom) / (4 * refine)) + np.log(growth) * away / 2
+        x = np.concatenate([[low], *(graded(a, b, corners.real, near, slow)[1:] for a, b in pairwise(marks))])
+        return x if start < stop else x[::-1]
+
+    def outside(start: complex, stop: complex) -> int:
+        return int(layers.index((start + stop).imag / 2 + _HAIR * np.sign((stop - start).real)))
+
     parts = [
-        (
-            divide(start, stop),
-            index,
-            int(layers.index(((start + stop) / 2).imag + 1e-14 * np.sign((stop - start).real))),
-            0,
-        )
+        (divide(start, stop), index, outside(start, stop), 0)
         for index, metal in enumerate(conductors)
         for start, stop in pairwise(_outline(metal, layers))
     ]
@@ -108,6 +125,18 @@ def _flat_parts(conductors: Sequence[Rectangle], layers: Layers, refine: float) 
             if stop > start
         ]
     return parts
+
+
+def _thin_bands(layers: Layers, conductors: Sequence[Rectangle]) -> list[tuple[float, float]]:
+    """The heights between which thin layers lie that are unlike their neighbours, and bury no metal."""
+    bands: list[tuple[float, float]] = []
+    for index, (bottom, top) in enumerate(pairwise(layers.heights), 1):
+        sizes = np.abs(layers.permittivities[index - 1 : index + 2])
+        is_unlike = sizes[1] > 2 * sizes[::2].max() or 2 * sizes[1] < sizes.max() or index == layers.conductive
+        buries = any(bottom < metal.bottom and metal.top <= top for metal in conductors)
+        if is_unlike and not buries and top - bottom < _THIN * max(metal.right for metal in conductors):
+            bands.append((bands.pop()[0] if bands and bands[-1][1] == bottom else bottom, top))
+    return bands
 
 
 def _outline(metal: Rectangle, layers: Layers) -> list[complex]:

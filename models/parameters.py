@@ -37,6 +37,9 @@ class Parameter:
     def bounds(self) -> tuple[float, float]:
         if self.unit:
             return (-0.7, 0.7) if self.key == WIDTH_BIAS else (0.0, 40.0)
+        if self.key.endswith(("loss_tangent", "roughness")):  # these are seldom known to a factor of 5
+            most = 0.99 if self.key.endswith("loss_tangent") else 19e-6
+            return np.log(0.01), max(0.1, np.log(min(100, most / self.nominal)))
         least = 1 / self.nominal if self.key.endswith("permittivity") else 0.0
         return np.log(max(least, 1 / _WIDEST_FACTOR)), np.log(_WIDEST_FACTOR)
 
@@ -62,7 +65,9 @@ def parameter(name: str, geometries: Sequence[Geometry]) -> Parameter:
         raise InputError(
             f"cannot fit {name!r}; give {', '.join(_ALIASES)}, {WIDTH_BIAS} or a key like strips.thickness"
         )
-    key = next((key for key in keys if first.value(key) is not None), keys[0])
+    key = next((key for key in keys if first.value(key) is not None), None)
+    if key is None:
+        raise InputError(f"cannot fit {name}: this {first.kind} has no {' or '.join(keys)} to start from")
     values = [each.value(key) for each in geometries]
     if all(isinstance(value, float) and value > 0 for value in values):
         return Parameter(key, values[0])

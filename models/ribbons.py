@@ -31,6 +31,28 @@ def recess(shield: Shield) -> float:
     return float(shield.period / (2 * np.pi) * (deep + (thin - deep) * weight))
 
 
+def eddy_moments(shield: Shield) -> Real:
+    """Eddy loss per conductivity, length and (omega B)^2, in m^4: for a vertical field, and one along the ribbon.
+
+    The latter's loops lie in the cross-section, and give a quarter of its torsion constant.
+    """
+    short, long = sorted((shield.thickness, shield.ribbon_width))
+    odd = np.arange(1, 20, 2)
+    series = (np.tanh(odd * np.pi * long / (2 * short)) / odd**5).sum()
+    axial = long * short**3 / 12 * (1 - 192 / np.pi**5 * short / long * series)
+    return np.array([shield.thickness * shield.ribbon_width**3 / 12, axial])
+
+
+def eddy_time_constants(shield: Shield) -> Real:
+    """Of one pole that joins weak eddy currents to those which keep the field out of, and away from, a ribbon."""
+    excluded = shield.thickness * shield.ribbon_width + np.array([np.pi / 4 * shield.ribbon_width**2, 0])
+    return mu_0 * shield.conductivity * eddy_moments(shield) / excluded
+
+
+def thick_from_hz(shield: Shield) -> float:
+    return float(1 / (2 * np.pi * eddy_time_constants(shield).max()))
+
+
 @dataclass(frozen=True)
 class Crossing:
     """The charging current's way across the line, from the signal to the grounds. Lengths are m of path."""

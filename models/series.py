@@ -18,7 +18,7 @@ from models.filaments import CurrentModes, cut_into_filaments, solve_currents
 from models.geometry import Geometry
 from models.mesh import Bar, graded
 from models.panels import Layers
-from models.ribbons import skin_depth
+from models.ribbons import eddy_moments, eddy_time_constants, skin_depth
 from models.tables import Shield, Substrate, Vias
 
 _BLOCK = 2048  # frequencies at a time, to bound memory
@@ -58,7 +58,7 @@ def current_modes(geometry: Geometry, mirror: int, accuracy: Accuracy) -> Curren
     return _remembered(bars(geometry), mirror, accuracy.only_at_hz or mesh_frequency(geometry), accuracy)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=6)
 def _remembered(metal: tuple[Bar, ...], mirror: int, top_hz: float, accuracy: Accuracy) -> CurrentModes:
     """The slow step. It does not depend on a shield, so it is shared by all the dies of a wafer."""
     return solve_currents(_shared_filaments(metal, top_hz, accuracy.refine), mirror, accuracy.only_at_hz)
@@ -87,8 +87,10 @@ def _bars(geometry: Geometry, mode: Mode, f_hz: Real, accuracy: Accuracy) -> Com
         response, omega = currents.response(f_hz[block]), 2 * np.pi * f_hz[block]
         along = drops(currents.seen(response, currents.totals), mode)
         found[0, block] = along @ np.append(mode.volts, -sum(mode.volts))
-        if fields is not None:
-            found[1, block] = omega**2 * _power(currents.seen(response, fields), along).sum(axis=1)
+        if geometry.shield and fields is not None:
+            by_direction = _power(currents.seen(response, fields), along).reshape(len(omega), 2, -1).sum(axis=2)
+            screened = 1 + np.outer(omega, eddy_time_constants(geometry.shield)) ** 2
+            found[1, block] = omega**2 * (by_direction / screened).sum(axis=1)
         if substrate and spectrum is not None:
             reflected = _power(currents.seen(response, spectrum), along) * _reflection(substrate, geometry.width, omega)
             found[2, block] = 1j * omega * mu_0 / np.pi * np.trapezoid(reflected, np.log(_SPATIAL_FREQUENCIES))
@@ -118,7 +120,7 @@ def _reflection(substrate: Substrate, width: float, omega: Real) -> Complex:
 def _eddy_fields(geometry: Geometry, shield: Shield, modes: CurrentModes) -> Real:
     """Flux densities along the ribbons per current mode, weighted so that R = omega^2 * sum(|B|^2).
 
-    The eddy currents are taken as too weak to change the field, which makes their loss grow as f squared.
+    That holds while the eddy currents are too weak to change the field. The vertical field's rows come first.
     """
     depth = shield.distance + shield.thickness / 2
     corners = np.array([*geometry.signal_edges, *geometry.ground_edges])
@@ -127,16 +129,12 @@ def _eddy_fields(geometry: Geometry, shield: Shield, modes: CurrentModes) -> Rea
     widths = np.concatenate([np.diff(edges) for edges in pieces])
     along, vertical = modes.flux_density(x - 1j * depth)
     weight = np.sqrt(shield.conductivity * widths / shield.period)[:, None]
-    vertical_moment = shield.thickness * shield.ribbon_width**3 / 12
-    return np.vstack([weight * vertical * np.sqrt(vertical_moment), weight * along * np.sqrt(_axial_moment(shield))])
-
-
-def _axial_moment(shield: Shield) -> float:
-    """For a field along a bar, the loops lie in its cross-section: a quarter of its torsion constant (m^4)."""
-    short, long = sorted((shield.thickness, shield.ribbon_width))
-    odd = np.arange(1, 20, 2)
-    series = (np.tanh(odd * np.pi * long / (2 * short)) / odd**5).sum()
-    return float(long * short**3 / 12 * (1 - 192 / np.pi**5 * short / long * series))
+    return np.vstack(
+        [
+            weight * field * np.sqrt(moment)
+            for field, moment in zip((vertical, along), eddy_moments(shield), strict=True)
+        ]
+    )
 
 
 def _vias(geometry: Geometry, vias: Vias, f_hz: Real, accuracy: Accuracy) -> Complex:

@@ -39,6 +39,19 @@ class Chart:
     figures: dict[str, Real]  # each over the axes; NaN where the geometry is impossible
     notes: list[str]  # for each point in turn: why it is impossible, or the model's warnings
 
+    @property
+    def idle_keys(self) -> list[str]:
+        """Those swept to no effect, as a cut's width is on an uncut shield."""
+        steps = [
+            np.concatenate([np.diff(each, axis=k).ravel() for each in self.figures.values()])
+            for k in range(len(self.axes))
+        ]
+        return [
+            axis.key
+            for axis, step in zip(self.axes, steps, strict=True)
+            if (step == 0).any() and not np.nan_to_num(step).any()
+        ]
+
 
 def parse_axis(text: str) -> Axis:
     """KEY=FIRST:LAST:COUNT, or KEY=A,B,C."""

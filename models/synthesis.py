@@ -22,6 +22,7 @@ from models.prediction import Prediction, predict, solve
 _STEP = 0.03  # in a dimension's logarithm: well above the jumps of a mesh that gains a cell
 _MET = 0.01  # of each relative miss
 _FINALISTS = 3
+_MOST_IMAGINARY = 0.1  # of Z0, without a warning
 
 
 @dataclass(frozen=True)
@@ -160,6 +161,14 @@ def step_count(layouts: Sequence[Layout]) -> int:
     return len(layouts) + min(len(layouts), _FINALISTS)
 
 
+def _complex_impedances(prediction: Prediction) -> list[str]:
+    return [
+        f"loss makes Z0 complex, {line.z0[0]:.1f} ohm; only its real part is designed"
+        for line in prediction.lines.values()
+        if abs(line.z0[0].imag) > _MOST_IMAGINARY * line.z0[0].real
+    ]
+
+
 def _finished(search: _Search) -> Design:
     layout, target = search.layout, search.target
     geometry = layout.geometry(search.x, on_grid=True)
@@ -171,5 +180,5 @@ def _finished(search: _Search) -> Design:
         line_figures(prediction)
         | section_figures(prediction, length, target.z0)
         | {"length": length, "area_mm2": length * geometry.width * 1e6},
-        prediction.warnings,
+        (*prediction.warnings, *_complex_impedances(prediction)),
     )

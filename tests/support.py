@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from typer.testing import CliRunner
 
 from station.cli.commands import app
@@ -14,6 +15,11 @@ from station.plans.plan import read_plan
 from station.plans.sources import Sources
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+def approx(expected, rel=1e-6, abs=0):
+    """Without pytest's default absolute tolerance, which would pass 1 % of 100 pF/m."""
+    return pytest.approx(expected, rel=rel, abs=abs)
 
 
 def station(*arguments, status=0):

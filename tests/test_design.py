@@ -34,13 +34,13 @@ def test_a_line_meets_its_target_for_the_least_loss_or_the_least_area(here):
     assert found["loss"]["loss_db"] < found["area"]["loss_db"] / 2
     assert found["area"]["area_mm2"] < found["loss"]["area_mm2"] / 2
 
-    # No point of a grid that comes near the target does clearly better.
+    # Q rises with Z0, so no point of a grid that lies just under the target may do better.
     axes = [
         Axis("strips.width", tuple(np.linspace(2, 30, 8) * UM)),
-        Axis("strips.gap", tuple(np.linspace(5, 100, 8) * UM)),
+        Axis("strips.gap", tuple(np.linspace(4, 32, 8) * UM)),
     ]
     grid = sweep(read_geometry("loss.toml"), axes, 60e9).figures
-    assert grid["q"][np.abs(grid["z0"] - 42) < 2].max() < 1.05 * found["loss"]["q"]
+    assert grid["q"][np.abs(grid["z0"] - 41) < 1].max() < 1.02 * found["loss"]["q"]
 
 
 def test_a_design_finds_the_users_stack_from_its_own_folder(here):
@@ -100,3 +100,17 @@ def test_the_trends_of_section_iv_of_the_paper():
     assert np.ptp(k_l, axis=0).max() == 0 and np.all(np.diff(k_l[:, 3:], axis=1) < 0)
     # The paper has kL fall with the gap, as its eq. 2 leaves the shared ground return out of the mutual term.
     assert np.all(np.diff(k_l, axis=2) > 0)
+
+
+def test_results_that_could_mislead_draw_warnings(here):
+    lossy = station_json("design", "--stack", "sg13g2", "--at", "100MHz", "--z0", "50", "--kind", "microstrip")
+    assert "only its real part is designed" in lossy["warnings"][0]
+    idle = station_json("design", ROOT / "examples/line.toml", "--at", "60GHz", "--sweep", "shield.cut_width=1um,5um")
+    assert idle["warnings"] == ["shield.cut_width has no effect on this geometry"]
+    short = station_json("model", ROOT / "examples/lines/coupled-microstrip.toml", "--length", "200um", "--at", "9GHz")
+    assert short["warnings"][0].startswith("for the bandwidths: above about 68 GHz")
+
+
+def test_a_couplers_band_does_not_depend_on_the_frequency_asked_for():
+    low, high = (station_json("model", COUPLER, "--at", f)["coupler"]["bandwidth_1db"] for f in ("100MHz", "120GHz"))
+    assert [low["f_start_hz"], low["f_stop_hz"]] == pytest.approx([high["f_start_hz"], high["f_stop_hz"]], rel=1e-3)

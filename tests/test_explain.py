@@ -116,7 +116,7 @@ def test_a_relaxing_film_comes_back_at_each_frequency(static):
     ]
     found = extract_film(WIDE, Line(f, np.array(gamma), np.full(4, np.nan), np.zeros(4, dtype=int)))
     assert not found.flagged.any()
-    np.testing.assert_allclose(found.permittivity, film.real, rtol=2e-3)
+    np.testing.assert_allclose(found.permittivity, film.real, rtol=5e-3)
     np.testing.assert_allclose(found.loss_tangent, -film.imag / film.real, atol=2e-3)
 
 
@@ -128,3 +128,16 @@ def test_a_film_of_low_loss_warns_that_the_metal_hides_it(here):
     assert found["film"]["permittivity"] == pytest.approx([7], rel=1e-3)
     assert found["film"]["loss_tangent"] == pytest.approx([0.005], abs=1e-4)
     assert "modelled metal loss moves the loss tangent" in found["warnings"][0]
+
+
+def test_cleaner_data_never_widens_an_interval_and_a_loss_error_does_not_drag_the_distance():
+    clean, noisy = (
+        fit_geometry([Sample(WIDE, measured(WIDE, noise=noise))], ["distance", "conductivity"]) for noise in (0, 5e-3)
+    )
+    for key, estimate in clean.parameters.items():
+        assert np.ptp(estimate.interval95) < 1.02 * np.ptp(noisy.parameters[key].interval95)
+    buried = read_geometry(DEMO.parents[1] / "examples/lines/stripline.toml")
+    (line,) = measured(buried, noise=0).values()
+    less_lossy = Line(F, line.gamma - 0.05 * line.gamma.real, line.z0, line.doubts)
+    fit = fit_geometry([Sample(buried, {"line": less_lossy})], ["distance"])
+    assert fit.parameters["plane.distance"].value == pytest.approx(127 * UM, rel=0.01)

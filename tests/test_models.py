@@ -8,6 +8,7 @@ from scipy.constants import epsilon_0, mu_0
 from scipy.linalg import expm
 from scipy.special import ellipk
 from skfem.helpers import dot, grad
+from support import approx
 
 from analysis import InputError
 from models import closed_form, predict, read_geometry
@@ -52,12 +53,12 @@ def cpw(a, b, c, bottom, top):
 def test_thin_cpw_matches_conformal_mapping(below):
     metal, ratio = cpw(5, 12, 40, 0, 0.002 * UM)
     even, _ = solve_charges(metal, Layers((0.0,), (below, 1.0)))
-    assert 2 * even.capacitance[0, 0] == pytest.approx(4 * epsilon_0 * (below + 1) / 2 * ratio, rel=3e-3)
+    assert 2 * even.capacitance[0, 0] == approx(4 * epsilon_0 * (below + 1) / 2 * ratio, rel=3e-3)
 
 
 def test_odd_mode_matches_coplanar_strips():
     _, odd = solve_charges([Rectangle(2 * UM, 9 * UM, 0, 0.002 * UM)], Layers((), (4.0,)))
-    assert odd.capacitance[0, 0] == pytest.approx(2 * 4 * epsilon_0 / elliptic_ratio(2 / 9), rel=3e-3)
+    assert odd.capacitance[0, 0] == approx(2 * 4 * epsilon_0 / elliptic_ratio(2 / 9), rel=3e-3)
 
 
 def finite_element_capacitance(conductors, layers, odd):
@@ -101,7 +102,7 @@ def test_layered_capacitances_match_finite_elements(odd):
 def test_both_meshes_have_converged():
     coupler, f = geometry(), np.array([1e9, 120e9, 300e9])
     for mode in ("even", "odd"):
-        assert solve_electric(coupler).modes[mode].capacitance == pytest.approx(
+        assert solve_electric(coupler).modes[mode].capacitance == approx(
             solve_electric(coupler, Accuracy(2)).modes[mode].capacitance, rel=5e-4
         )
         coarse, fine = solve_series(coupler, f)[mode].impedance, solve_series(coupler, f, Accuracy(1.6))[mode].impedance
@@ -111,14 +112,14 @@ def test_both_meshes_have_converged():
 
 def test_dc_resistance_is_that_of_the_metal():
     series = solve_series(geometry("wide"), np.array([1e3]))["line"]
-    assert series.impedance.real[0] == pytest.approx((1 / 18 + 1 / 30) / (5e7 * 4.6e-12), rel=1e-9)
+    assert series.impedance.real[0] == approx((1 / 18 + 1 / 30) / (5e7 * 4.6e-12), rel=1e-9)
 
 
 def test_two_square_bars_have_their_low_frequency_inductance():
     modes = currents_in([Rectangle(19 * UM, 21 * UM, 0, 2 * UM)], 5e7, mirror=-1)
     own_mean_distance = 0.44705 * 2 * UM  # Maxwell's, for a square
     inductance = (1 / modes.admittance(np.array([1e5]))[0, 0, 0]).imag / (2 * np.pi * 1e5)
-    assert inductance == pytest.approx(mu_0 / (2 * np.pi) * np.log(40 * UM / own_mean_distance), rel=1e-4)
+    assert inductance == approx(mu_0 / (2 * np.pi) * np.log(40 * UM / own_mean_distance), rel=1e-4)
 
 
 def test_skin_and_proximity_loss_follow_wheelers_rule():
@@ -133,8 +134,8 @@ def test_skin_and_proximity_loss_follow_wheelers_rule():
 
     depth = 1 / np.sqrt(np.pi * f * mu_0 * conductivity)
     impedance = 1 / currents_in(bar(0), conductivity, -1).admittance(np.array([f]))[0, 0, 0]
-    assert impedance.real == pytest.approx(2 * np.pi * f * (inductance(depth / 2) - inductance(0)), rel=0.03)
-    assert impedance.imag == pytest.approx(2 * np.pi * f * inductance(depth / 2), rel=3e-3)
+    assert impedance.real == approx(2 * np.pi * f * (inductance(depth / 2) - inductance(0)), rel=0.03)
+    assert impedance.imag == approx(2 * np.pi * f * inductance(depth / 2), rel=3e-3)
 
 
 def test_the_eigendecomposition_equals_solving_each_frequency():
@@ -172,9 +173,9 @@ def test_eddy_loss_matches_thin_wires_over_thin_ribbons():
 def test_ribbon_resistance_matches_a_parallel_plate_ladder():
     """With a tiny distance the charge lies evenly under the strips: R = r (W/6 + G + Wg/3) / 2."""
     shunt = solve_electric(geometry("wide", shield={"distance": "0.02um"})).modes["line"]
-    assert shunt.resistance == pytest.approx(2 / (4e7 * 0.2 * UM) * (18 / 6 + 30 + 15 / 3) * UM / 2, rel=0.02)
+    assert shunt.resistance == approx(2 / (4e7 * 0.2 * UM) * (18 / 6 + 30 + 15 / 3) * UM / 2, rel=0.02)
     plates = 4.1 * epsilon_0 / 0.02 / (1 / 18 + 1 / 30)
-    assert shunt.capacitance == pytest.approx(plates, rel=0.02)
+    assert shunt.capacitance == approx(plates, rel=0.02)
 
 
 def test_cuts_change_the_modes_as_in_table_ii_of_the_paper():
@@ -186,12 +187,12 @@ def test_cuts_change_the_modes_as_in_table_ii_of_the_paper():
 
     uncut, centre, side = map(modes, ("none", "center", "side"))
     assert uncut["kl"] == centre["kl"] == side["kl"]
-    assert centre["even"] == pytest.approx(uncut["even"], rel=0.02)
+    assert centre["even"] == approx(uncut["even"], rel=0.02)
     assert centre["odd"] < 0.95 * uncut["odd"] and centre["kc"] < uncut["kc"]
-    assert side["odd"] == pytest.approx(uncut["odd"], rel=0.05)
+    assert side["odd"] == approx(uncut["odd"], rel=0.05)
     assert side["even"] < 0.7 * uncut["even"] and side["kc"] > uncut["kc"]
-    assert centre["z_even"] == pytest.approx(uncut["z_even"], rel=0.02) and centre["z_odd"] > 1.02 * uncut["z_odd"]
-    assert side["z_odd"] == pytest.approx(uncut["z_odd"], rel=0.03) and side["z_even"] > 1.2 * uncut["z_even"]
+    assert centre["z_even"] == approx(uncut["z_even"], rel=0.02) and centre["z_odd"] > 1.02 * uncut["z_odd"]
+    assert side["z_odd"] == approx(uncut["z_odd"], rel=0.03) and side["z_even"] > 1.2 * uncut["z_even"]
 
 
 @pytest.mark.parametrize("cut", ["none", "center", "side"])
@@ -201,7 +202,7 @@ def test_the_papers_circuit_gives_the_modes_when_strays_are_small(cut):
     cs, cg, css, cf = (circuit[name] for name in ("cs", "cg", "css", "cf"))
     even = 1 / (1 / cs + 1 / cg + (1 / cf if cut == "side" else 0))
     odd = 2 * css + (cs * (2 * cf + cg) / (cs + 2 * cf + cg) if cut == "center" else cs)
-    assert circuit["c"] == pytest.approx({"even": even, "odd": odd}, rel=0.02)
+    assert circuit["c"] == approx({"even": even, "odd": odd}, rel=0.02)
 
 
 def test_four_port_matches_the_telegraphers_equations():
@@ -227,9 +228,7 @@ def test_a_dense_sweep_is_passive_and_independent_of_its_other_points():
     f = np.geomspace(1e6, 500e9, 3000)
     prediction = predict(geometry(), f)
     assert np.linalg.svd(prediction.s(2e-3), compute_uv=False).max() < 1
-    assert predict(geometry(), f[2500]).lines["even"].gamma == pytest.approx(
-        prediction.lines["even"].gamma[2500], rel=1e-12
-    )
+    assert predict(geometry(), f[2500]).lines["even"].gamma == approx(prediction.lines["even"].gamma[2500], rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -252,7 +251,7 @@ def test_an_impossible_geometry_names_its_dimension(changes, words):
 
 def test_outside_its_validity_the_model_warns():
     assert not predict(geometry(), [120e9]).warnings
-    assert len(predict(geometry(strips={"gap": "150um"}, shield={"ribbon_gap": "8um"}), [900e9]).warnings) == 3
+    assert len(predict(geometry(strips={"gap": "150um"}, shield={"ribbon_gap": "8um"}), [900e9]).warnings) == 4
 
 
 def test_published_lines_are_as_close_as_the_manual_says(shared):
@@ -277,7 +276,7 @@ def test_lossy_silicon_matches_finite_elements(f, thickness, depth):
     lossy = [each + 8 / (1j * omega * epsilon_0) * (each == 11.9) for each in stack.permittivities]
     matrix = finite_element_capacitance(solids(line)[0], Layers(stack.heights, tuple(lossy)), odd=False)
     ours, theirs = solve_electric(line).modes["line"].admittance(np.array([f]))[0], 2j * omega * matrix[0, 0]
-    assert ours.imag == pytest.approx(theirs.imag, rel=0.01) and ours.real == pytest.approx(theirs.real, rel=0.015)
+    assert ours.imag == approx(theirs.imag, rel=0.01) and ours.real == approx(theirs.real, rel=0.015)
 
 
 @pytest.mark.parametrize("permittivity", [1.0, 25.0, 300.0])
@@ -301,7 +300,7 @@ def test_leakage_matches_finite_elements_along_the_line(width, gap, thickness):
     plate, ribbon = py == 1, (pz <= width / 2) & (py <= 0) & (py >= -thickness)
     volts = skfem.solve(*skfem.condense(stiffness, x=plate * 1.0, D=np.flatnonzero(plate | ribbon)))
     distance = (width + gap) / 2 / (volts @ stiffness @ volts)
-    assert 1 + recess(geometry("wide", shield=sizes).shield) / UM == pytest.approx(distance, rel=0.015)
+    assert 1 + recess(geometry("wide", shield=sizes).shield) / UM == approx(distance, rel=0.015)
 
 
 def test_ribbon_inductance_matches_the_field_of_a_slow_sheet():
@@ -311,7 +310,7 @@ def test_ribbon_inductance_matches_the_field_of_a_slow_sheet():
     k, beta = np.geomspace(1, 1e7, 200_000), 300.0
     spectrum = (1 - np.cos(k * 100 * UM)) ** 2
     extra = mu_0 / (2 * np.pi) * np.trapezoid(spectrum * (np.hypot(k, beta) - k) / k**2, k)
-    assert shunt.inductance * beta**2 == pytest.approx(extra, rel=0.01)
+    assert shunt.inductance * beta**2 == approx(extra, rel=0.01)
 
 
 def test_substrate_eddy_loss_matches_the_vector_potential_of_thin_wires():
@@ -321,7 +320,7 @@ def test_substrate_eddy_loss_matches_the_vector_potential_of_thin_wires():
     potential = sum(amps * np.log(np.hypot(x - at, y)) for at, amps in ((0, 1), (40, -0.5), (-40, -0.5)))
     integral = np.trapezoid(np.trapezoid(potential**2, y), x[:, 0]) * (UM * mu_0 / (2 * np.pi)) ** 2
     found = solve_series(geometry("wide", strips=strips, substrate=substrate), np.array([1e10]))["line"].substrate
-    assert found.real[0] == pytest.approx(2 * (2 * np.pi * 1e10) ** 2 * integral, rel=0.01)
+    assert found.real[0] == approx(2 * (2 * np.pi * 1e10) ** 2 * integral, rel=0.01)
 
 
 def test_the_loss_budget_adds_up_and_names_each_cause():
@@ -347,7 +346,7 @@ def test_a_draft_is_close_to_the_full_model():
         for mode, full in predict(geometry(name), [f]).lines.items():
             quick = solve(geometry(name), [f], draft(f)).lines[mode]
             np.testing.assert_allclose([quick.z0, quick.gamma], [full.z0, full.gamma], rtol=5e-3)
-            assert quick.loss_db_per_mm == pytest.approx(full.loss_db_per_mm, rel=0.04)
+            assert quick.loss_db_per_mm == approx(full.loss_db_per_mm, rel=0.04)
 
 
 @pytest.mark.parametrize(("name", "cut"), [("wide", "none"), *(("coupler", cut) for cut in ("none", "center", "side"))])
@@ -368,10 +367,30 @@ def test_the_closed_forms_are_within_ten_percent_of_the_solver_in_their_range(na
         closed = solve(line.model_copy(update={"engine": "closed-form"}), [1e9], draft(1e9))
         assert not closed.warnings
         field = solve(line, [1e9], draft(1e9))
-        assert closed.elements()["circuit"]["c"] == pytest.approx(field.elements()["circuit"]["c"], rel=0.1)
+        assert closed.elements()["circuit"]["c"] == approx(field.elements()["circuit"]["c"], rel=0.1)
 
 
 def test_the_closed_forms_warn_outside_their_range():
     assert not predict(geometry(engine="closed-form"), [120e9]).warnings
     (warning,) = predict(geometry(engine="closed-form", strips={"spacing": "0.2um"}), [120e9]).warnings
     assert "strips.spacing from 0.5 to 1.25 times shield.distance" in warning
+
+
+@pytest.mark.parametrize(
+    ("permittivity", "depth", "substrate", "tolerance"),
+    [(4.1, 0.05, 1e4, 0.01), (4.1, 0.3, 1e4, 0.01), (300, 0.1, 9.8, 0.02), (1000, 0.1, 9.8, 0.02), (25, 0.1, 1, 0.02)],
+)
+def test_thin_layers_of_high_contrast_match_finite_elements(permittivity, depth, substrate, tolerance):
+    strips = {"width": "50um", "gap": "30um", "ground_width": "200um", "thickness": "1um", "conductivity": 3e7}
+    content = {"kind": "cpw", "strips": strips, "dielectric": {"permittivity": permittivity, "cover": "none"}}
+    line = build_geometry(content | {"substrate": {"depth": f"{depth}um", "permittivity": substrate}}, "g")
+    theirs = 2 * finite_element_capacitance(solids(line)[0], layers(line), odd=False)[0, 0].real
+    assert solve_electric(line).modes["line"].capacitance == approx(theirs, rel=tolerance)
+
+
+def test_eddy_loss_levels_off_in_thick_ribbons_and_says_so():
+    prediction = predict(geometry("wide", shield={"ribbon_width": "5um", "thickness": "1um"}), [60e9, 600e9])
+    resistance, inductance, *_ = prediction.lines["line"].rlgc
+    assert resistance[0] < np.pi * 60e9 * inductance[0]
+    assert np.divide(*prediction.elements()["circuit"]["r_eddy"]["line"]) > 0.8
+    assert any("several skin depths" in each for each in prediction.warnings)

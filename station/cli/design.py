@@ -124,6 +124,7 @@ def _chart(
     warnings = warn_all(
         [f"{len(noted)} of {len(chart.notes)} points have a note, such as: {noted[0]}"] if noted else []
     )
+    warnings += warn_all(f"{key} has no effect on this geometry" for key in chart.idle_keys)
     if out:
         write_file(out, _csv(chart).encode())
     if plot:

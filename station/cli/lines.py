@@ -10,7 +10,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Real
-from analysis.coupler import coupler_bandwidths
+from analysis.coupler import Bandwidths, coupler_bandwidths
 from analysis.errors import InputError
 from analysis.extraction import Z0Method
 from analysis.inputs.files import is_network_file, read_network
@@ -132,7 +132,7 @@ def predict_geometry(
     prediction = predict(geometry, wanted or _default_sweep(geometry))
     f_hz, every = prediction.f_hz, np.arange(len(prediction.f_hz))
     elements = prediction.elements()
-    content = (
+    content: dict[str, Any] = (
         describe.lines_json(prediction.lines, every, geometry.width)
         | elements
         | {"loss_budget": prediction.loss_budget(), "warnings": warn_all(prediction.warnings)}
@@ -144,21 +144,38 @@ def predict_geometry(
         content |= {"length": length, "z_ref": 50.0, "s": s}
         text += [f"{format_length(length)} between 50 ohm ports", *describe.network_text(f_hz, s), ""]
     if length is not None and geometry.coupled:
-        # Up to where the slower mode is half a wave long, which closes the first coupling band.
-        half_wave_hz = min(f_hz[-1] * np.pi / (line.gamma[-1].imag * length) for line in prediction.lines.values())
-        dense = np.linspace(0, max(1.1 * half_wave_hz, 1.5 * wanted[0] if wanted else 0), _BANDWIDTH_POINTS + 1)[1:]
-        centre = wanted[0] if len(wanted) == 1 else None
-        dense = np.union1d(dense, wanted[:1])
-        bandwidths = coupler_bandwidths(dense, predict(geometry, dense).s(length), centre)
+        bandwidths, doubts = _modelled_bandwidths(geometry, length, wanted)
+        content["warnings"] += warn_all(
+            f"for the bandwidths: {text}" for text in doubts if text not in prediction.warnings
+        )
         content["coupler"] = describe.coupler_json(s, bandwidths)
         text += describe.coupler_text(f_hz, s, bandwidths)
     if out and length:
         require_free([out], force, [path])
         write_network(
-            out, predict(geometry, np.unique(f_hz)).network(length), [f"Modelled from {path.name}; not measured"]
+            out,
+            predict(geometry, np.unique(f_hz)).network(length),
+            [f"Modelled from {path.name}; not measured", *prediction.warnings],
         )
         text.append(f"Wrote {out}")
     print_json(content) if as_json else say(*text)
+
+
+def _modelled_bandwidths(
+    geometry: Geometry, length: float, wanted: Sequence[float]
+) -> tuple[Bandwidths, Sequence[str]]:
+    """With the model's warnings up to the bands' ends. The first band closes where the slower mode is a half wave."""
+    half_wave_hz = 100e9
+    for _ in range(6):
+        half_wave_hz *= np.pi / (
+            max(abs(line.gamma[0]) for line in predict(geometry, half_wave_hz).lines.values()) * length
+        )
+        half_wave_hz = min(half_wave_hz, 1e13)
+    dense = np.linspace(0, max(1.1 * half_wave_hz, 1.5 * wanted[0] if wanted else 0), _BANDWIDTH_POINTS + 1)[1:]
+    dense = np.union1d(dense, wanted[:1])
+    found = coupler_bandwidths(dense, predict(geometry, dense).s(length), wanted[0] if len(wanted) == 1 else None)
+    ends = [band.f_stop_hz for band in (found.coupling_1db, found.phase_3deg) if band]
+    return found, predict(geometry, [found.centre_hz, *ends]).warnings
 
 
 def _circuit_text(prediction: Prediction, elements: dict[str, Any]) -> list[str]:
