@@ -71,7 +71,7 @@ def validity_warnings(geometry: Geometry, f_hz: Real, lines: Mapping[str, Line])
     if geometry.engine == "closed-form":
         yield from closed_form.outside_range(geometry)
     if _has_thin_ceramic(geometry):
-        yield "a thin layer of such high permittivity is solved to a few percent only"
+        yield "a thin layer of such high permittivity may be solved no better than to a tenth"
     if shield := geometry.shield:
         too_wide = np.abs(next(iter(lines.values())).gamma) * geometry.value("strips.gap") > _WIDEST_GAP_RAD
         if too_wide.any():

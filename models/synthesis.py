@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import lsq_linear, minimize
+from scipy.optimize import linprog, lsq_linear
 
 from analysis.arrays import Real
 from analysis.errors import InputError
@@ -21,6 +21,7 @@ from models.prediction import Prediction, predict, solve
 
 _STEP = 0.03  # in a dimension's logarithm: well above the jumps of a mesh that gains a cell
 _MET = 0.01  # of each relative miss
+_WORTHWHILE = 3e-3  # a relative fall in cost
 _FINALISTS = 3
 _MOST_IMAGINARY = 0.1  # of Z0, without a warning
 
@@ -107,21 +108,24 @@ class _Search:
             slopes = self.slopes(self.x)[1:] if is_fresh else slopes
         return slopes
 
-    def optimise(self) -> None:
-        before, rank = self.x, self.rank
+    def optimise(self, reach: float) -> None:
+        """Step downhill along the target, within a `reach` that shrinks, and come back onto it after each step.
+
+        The mesh makes the cost slightly rough, which would trap a line search.
+        """
         if self.miss > _MET or len(self.x) < len(self.judge(self.x)):  # no dimension to spare
             return
-        self.x = minimize(
-            lambda x: self.judge(x)[0],
-            self.x,
-            jac=lambda x: self.slopes(x)[0],
-            method="SLSQP",
-            bounds=self.layout.bounds.T,
-            constraints={"type": "eq", "fun": lambda x: self.judge(x)[1:], "jac": lambda x: self.slopes(x)[1:]},
-            options={"maxiter": 10, "ftol": 3e-3},
-        ).x
-        self.meet(_MET / 2)
-        self.x = self.x if self.rank <= rank else before
+        for _ in range(8):
+            before, rank, slopes = self.x, self.rank, self.slopes(self.x)
+            room = np.clip(self.layout.bounds - self.x, -reach, reach)
+            best = linprog(slopes[0], A_eq=slopes[1:], b_eq=np.zeros(len(slopes) - 1), bounds=room.T)
+            if not best.success or best.fun > -_WORTHWHILE:
+                return
+            self.x = self.x + best.x
+            self.meet(_MET / 2, slopes[1:])
+            if self.rank > (_MET, rank[1] + best.fun / 3):
+                reach /= 2.5
+            self.x = self.x if self.rank < rank else before
 
 
 def synthesise(target: Target, layouts: Sequence[Layout], progress: Callable[[], None] = lambda: None) -> Design:
@@ -135,14 +139,14 @@ def synthesise(target: Target, layouts: Sequence[Layout], progress: Callable[[],
         # Its neighbours start from an optimum, and so come near their own. A single line is quick to optimise.
         if search.miss < _MET and (target.coupling_db is None or (layout.strips, layout.cut) not in optimised):
             optimised.add((layout.strips, layout.cut))
-            search.optimise()
+            search.optimise(reach=0.8)
             slopes = None
         last[layout.cut] = dict(zip(layout.ranges, search.x, strict=True)), slopes
         searches.append(search)
         progress()
     finalists = sorted(searches, key=lambda search: search.rank)[:_FINALISTS]
     for search in finalists:
-        search.optimise()
+        search.optimise(reach=0.25)
         progress()
     best = min(finalists, key=lambda search: search.rank)
     trimmed = _Search(best.layout, target, best.x, Accuracy(1.0, target.f_hz))
