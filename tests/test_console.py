@@ -1,5 +1,6 @@
 import asyncio
 import os
+import select
 import signal
 import sys
 import threading
@@ -167,9 +168,11 @@ def test_closing_the_terminal_ends_the_process_with_the_run_packed(tmp_path):
     process = spawn("demo", "--out", tmp_path / "run.h5", stdin=theirs, stdout=theirs, stderr=theirs)
     os.close(theirs)
     try:
-        shown = b""
-        while b"stored 1" not in shown:
-            shown = shown[-20:] + os.read(ours, 65536)
+        deadline, path, shown = time.monotonic() + 60, tmp_path / "run.h5", 0
+        while shown < 2000 or not (path.with_suffix(".h5.spool").exists() and Run(path).sweep_numbers()):
+            assert time.monotonic() < deadline
+            if select.select([ours], [], [], 0.1)[0]:
+                shown += len(os.read(ours, 65536))
         os.close(ours)
         time.sleep(1)  # its writes now fail
         process.send_signal(signal.SIGHUP)
