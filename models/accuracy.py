@@ -27,7 +27,7 @@ DEFAULT = Accuracy()
 
 
 def draft(f_hz: float) -> Accuracy:
-    """For searches and charts."""
+    """For searches."""
     return Accuracy(0.6, f_hz)
 
 

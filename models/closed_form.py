@@ -12,11 +12,11 @@ import numpy as np
 from scipy.constants import epsilon_0
 from scipy.special import ellipk, ellipkm1
 
+from models.cross_section import GROUND, INNER_RIBBON, SIGNAL
 from models.electrostatics import Charges
 from models.geometry import Geometry
 from models.ribbons import recess
 
-_SIGNAL, _GROUND, _INNER_RIBBON = 0, 1, 2
 _CORNER = 2 / pi * (1 + log(pi / 4))  # of a thick strip over a plane
 _BEND = 1 - 2 / pi * log(2)  # of a corner as far from a wall as from the plane
 _UPPER_CORNER = log(16 / pi**2) / pi  # of a very thick strip
@@ -135,8 +135,8 @@ def _links(geometry: Geometry, mirror: int) -> Iterator[_Link]:
     def landing(size: complex, start: float, stop: float) -> Iterator[_Link]:
         """The signal's field ends on whichever piece of ribbon lies there."""
         cut = min(max(split, start), stop)
-        yield _Link(_SIGNAL, _INNER_RIBBON, size * (cut - start) / (stop - start), start, cut)
-        yield _Link(_SIGNAL, last, size * (stop - cut) / (stop - start), cut, stop)
+        yield _Link(SIGNAL, INNER_RIBBON, size * (cut - start) / (stop - start), start, cut)
+        yield _Link(SIGNAL, last, size * (stop - cut) / (stop - start), cut, stop)
 
     yield from landing(field.plate(outer - inner), inner, outer)
     yield from landing(field.corner(), outer, outer + height / 2)
@@ -144,22 +144,22 @@ def _links(geometry: Geometry, mirror: int) -> Iterator[_Link]:
     top_width = strips.width / 2
     if geometry.coupled:
         even_edge = field.even_edge(strips.width, inner)
-        yield _Link(_SIGNAL, _INNER_RIBBON, even_edge, 0.0, inner)
+        yield _Link(SIGNAL, INNER_RIBBON, even_edge, 0.0, inner)
         top_width += (inner + strips.width / 2) * (1 - abs(even_edge / field.open_edge(strips.width)))
         if mirror < 0:
             taken = field.top(top_width) - field.top(strips.width / 2)
-            yield _Link(_SIGNAL, None, field.odd_edge(strips.width, inner) - even_edge - taken, inner, inner)
+            yield _Link(SIGNAL, None, field.odd_edge(strips.width, inner) - even_edge - taken, inner, inner)
 
     # Over the top, signal and ground see each other like two patches in one grounded plane.
     reach = min(rise, strips.gap / 4)
     a, b, c = outer + reach, ground - reach, end + reach
     direct = field.above(strips.gap) / pi * log((b + a) * (c - a) / ((b - a) * (c + a)))
-    yield _Link(_SIGNAL, _GROUND, direct * (mirror > 0), outer, ground)
+    yield _Link(SIGNAL, GROUND, direct * (mirror > 0), outer, ground)
     yield from landing(field.top(top_width) - direct / 2, outer + rise, outer + 2 * rise)
 
-    yield _Link(_GROUND, last, field.plate(end - ground), ground, end)
-    yield _Link(_GROUND, last, field.open_edge(end - ground), ground - rise, ground)
-    yield _Link(_GROUND, last, field.open_edge(end - ground) / 2, end, end)  # the ribbons end there too
+    yield _Link(GROUND, last, field.plate(end - ground), ground, end)
+    yield _Link(GROUND, last, field.open_edge(end - ground), ground - rise, ground)
+    yield _Link(GROUND, last, field.open_edge(end - ground) / 2, end, end)  # the ribbons end there too
 
     if shield.cut != "none" and shield.cut_width:
         start, stop = geometry.ribbon_edges[-1]
@@ -172,7 +172,7 @@ def _links(geometry: Geometry, mirror: int) -> Iterator[_Link]:
             below = _coplanar(shield.cut_width, stop - start, stop - start)
         across = oxide * (shield.thickness / shield.cut_width + below + _coplanar(shield.cut_width, arcs, arcs))
         if shield.cut == "side":
-            yield _Link(_INNER_RIBBON, last, across, split, split)
+            yield _Link(INNER_RIBBON, last, across, split, split)
         elif mirror < 0:
             yield _Link(last, None, 2 * across, start, start)
 

@@ -13,6 +13,7 @@ from models.panels import Layers
 from models.ribbons import recess
 from models.stacks import mean_conductivity
 
+SIGNAL, GROUND, INNER_RIBBON = 0, 1, 2  # the nets of a line with a shield
 _OPEN_PLANE_MARGIN = 25  # heights beyond the strips, unless a plane has a width of its own
 _ENCLOSED_PLANE_MARGIN = 6  # between two planes the field dies out exponentially
 
@@ -93,7 +94,7 @@ def solids(geometry: Geometry) -> tuple[list[Shape], list[int]]:
         top = -shield.distance - recess(shield)
         found += [
             (Rectangle(*_snapped(*edges, top - shield.thickness, top)), net)
-            for net, edges in enumerate(geometry.ribbon_edges, 2)
+            for net, edges in enumerate(geometry.ribbon_edges, INNER_RIBBON)
         ]
     return [shape for shape, _ in found], [net for _, net in found]
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from analysis.errors import InputError
 from models.geometry import Geometry, split_key
-from models.tables import is_length
 
 WIDTH_BIAS = "width-bias"
 _ALIASES = {
@@ -28,10 +27,6 @@ class Parameter:
     key: str
     nominal: float  # in the first geometry
     unit: float = 0.0
-
-    @property
-    def is_length(self) -> bool:
-        return self.key == WIDTH_BIAS or is_length(self.key)
 
     @property
     def bounds(self) -> tuple[float, float]:

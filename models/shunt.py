@@ -13,13 +13,12 @@ from scipy.constants import epsilon_0
 from analysis.arrays import Complex, Real
 from models.accuracy import DEFAULT, Accuracy
 from models.closed_form import closed_form_charges
-from models.cross_section import Mode, layers, modes_of, solids
+from models.cross_section import GROUND, INNER_RIBBON, SIGNAL, Mode, layers, modes_of, solids
 from models.electrostatics import Charges, solve_charges
 from models.geometry import Geometry
 from models.ribbons import Crossing, crossing
 from models.series import current_modes, drops
 
-_SIGNAL, _GROUND, _INNER_RIBBON = 0, 1, 2
 _CROWDED_HZ = 100e9  # the crossing matters only where the skin effect has set the current's place
 
 
@@ -35,7 +34,7 @@ class Shunt:
 
     def _capacitance(self, matrix: Complex) -> Complex:
         volts = _potentials(matrix, self.mode, self.floating)
-        return np.einsum("...j,...j", matrix[..., _SIGNAL, :], volts) * self.mode.halves
+        return np.einsum("...j,...j", matrix[..., SIGNAL, :], volts) * self.mode.halves
 
     @property
     def capacitance(self) -> float:
@@ -117,23 +116,20 @@ def _potentials(matrix: Complex, mode: Mode, floating: list[int]) -> Complex:
 
 def _shunt(geometry: Geometry, mode: Mode, charges: Charges, accuracy: Accuracy) -> Shunt:
     # A ribbon that crosses the centre line is at zero volts in the odd mode.
-    pieces = enumerate(geometry.ribbon_edges, _INNER_RIBBON)
+    pieces = enumerate(geometry.ribbon_edges, INNER_RIBBON)
     floating = [net for net, (start, _) in pieces if mode.mirror > 0 or start > 0]
     if not geometry.shield:
         return Shunt(geometry, mode, charges, floating, None)
     charge = (charges.per_volt @ _potentials(charges.capacitance, mode, floating)).real
-    charge /= charge[charges.net == _SIGNAL].sum()
+    charge /= charge[charges.net == SIGNAL].sum()
 
     # Each strip's charge is fed from where its current runs.
     currents, f_hz = current_modes(geometry, mode.mirror, accuracy), np.array([accuracy.only_at_hz or _CROWDED_HZ])
-    cells, density = (
-        currents.filaments,
-        np.abs(
-            currents.seen(currents.response(f_hz), currents.patterns)[0] @ drops(currents.admittance(f_hz), mode)[0]
-        ),
-    )
-    fed = density * (np.bincount(charges.net, charge)[:_INNER_RIBBON] / np.bincount(cells.net, density))[cells.net]
-    on_ribbon = charges.net >= _INNER_RIBBON
+    cells, response = currents.filaments, currents.response(f_hz)
+    along = drops(currents.seen(response, currents.totals), mode)[0]
+    density = np.abs(currents.seen(response, currents.patterns)[0] @ along)
+    fed = density * (np.bincount(charges.net, charge)[:INNER_RIBBON] / np.bincount(cells.net, density))[cells.net]
+    on_ribbon = charges.net >= INNER_RIBBON
     way = crossing(
         geometry,
         mode.mirror,
@@ -147,18 +143,18 @@ def _circuit(geometry: Geometry, even: Real, odd: Real) -> Circuit:
     mutual = -even * (1 if geometry.coupled else 2)
     to_own_image = np.diag(odd - even) / 2
     outer_ribbon = len(even) - 1
-    stray = {"signal_to_ground": float(mutual[_SIGNAL, _GROUND])}
+    stray = {"signal_to_ground": float(mutual[SIGNAL, GROUND])}
     cf = None
     if geometry.value("shield.cut") == "side":
-        cf = float(mutual[_INNER_RIBBON, outer_ribbon])
-        stray["signal_to_outer_ribbon"] = float(mutual[_SIGNAL, outer_ribbon])
-        stray["ground_to_inner_ribbon"] = float(mutual[_GROUND, _INNER_RIBBON])
+        cf = float(mutual[INNER_RIBBON, outer_ribbon])
+        stray["signal_to_outer_ribbon"] = float(mutual[SIGNAL, outer_ribbon])
+        stray["ground_to_inner_ribbon"] = float(mutual[GROUND, INNER_RIBBON])
     elif geometry.value("shield.cut") == "center":
-        cf = float(to_own_image[_INNER_RIBBON])
+        cf = float(to_own_image[INNER_RIBBON])
     return Circuit(
-        cs=float(mutual[_SIGNAL, _INNER_RIBBON]),
-        cg=float(mutual[_GROUND, outer_ribbon]),
-        css=float(to_own_image[_SIGNAL]) if geometry.coupled else None,
+        cs=float(mutual[SIGNAL, INNER_RIBBON]),
+        cg=float(mutual[GROUND, outer_ribbon]),
+        css=float(to_own_image[SIGNAL]) if geometry.coupled else None,
         cf=cf,
         stray=stray,
     )

@@ -53,7 +53,6 @@ class Target:
 @dataclass(frozen=True)
 class Design:
     content: dict[str, Any]  # of a geometry file, without its stack
-    geometry: Geometry
     figures: dict[str, float]
     warnings: tuple[str, ...]
 
@@ -180,7 +179,6 @@ def _finished(search: _Search) -> Design:
     length = round(target.length(prediction) / layout.stack.grid) * layout.stack.grid
     return Design(
         {"kind": layout.kind, "length": f"{length * 1e6:.9g}um", **layout.content(search.x, on_grid=True)},
-        geometry.model_copy(update={"length": length}),
         line_figures(prediction)
         | section_figures(prediction, length, target.z0)
         | {"length": length, "area_mm2": length * geometry.width * 1e6},

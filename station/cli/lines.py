@@ -21,10 +21,9 @@ from analysis.modes import pairing_warnings, reorder_ports
 from analysis.networks import impedance_is_known, s_at
 from models.accuracy import highest_frequency
 from models.comparison import predict_on
-from models.fitting import Sample, fit_geometry
 from models.geometry import Geometry, read_geometry
 from models.prediction import Prediction, predict
-from station.cli import describe, explain
+from station.cli import describe
 from station.cli.output import (
     frequencies,
     outside_sweep,
@@ -131,14 +130,14 @@ def predict_geometry(
         raise InputError("S-parameters need a length greater than zero; give --length, like --length 255um")
     prediction = predict(geometry, wanted or _default_sweep(geometry))
     f_hz, every = prediction.f_hz, np.arange(len(prediction.f_hz))
-    elements = prediction.elements()
+    elements, budget = prediction.elements(), prediction.loss_budget()
     content: dict[str, Any] = (
         describe.lines_json(prediction.lines, every, geometry.width)
         | elements
-        | {"loss_budget": prediction.loss_budget(), "warnings": warn_all(prediction.warnings)}
+        | {"loss_budget": budget, "warnings": warn_all(prediction.warnings)}
     )
     text = [*describe.lines_text(prediction.lines, every, geometry.width), *_circuit_text(prediction, elements)]
-    text += [*(_budget_text(f_hz, prediction.loss_budget()) if wanted else []), ""]
+    text += [*(_budget_text(f_hz, budget) if wanted else []), ""]
     if length is not None:
         s = prediction.s(length)
         content |= {"length": length, "z_ref": 50.0, "s": s}
@@ -210,6 +209,10 @@ def compare_files(
     at: Sequence[str] | None,
     as_json: bool,
 ) -> None:
+    # Only here: the fit's statistics are slow to load, and `line` and `model` have no use for them.
+    from models.fitting import Sample, fit_geometry
+    from station.cli import explain
+
     names = [name for text in fitted for name in text.split(",") if name.strip()]
     geometries = [path for path in paths if path.suffix.lower() == ".toml"]
     files = [path for path in paths if path not in geometries]
