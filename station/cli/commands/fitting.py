@@ -1,0 +1,5 @@
+"""Commands that fit circuit models."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands in the time domain."""
+
+import typer
+
+app = typer.Typer()
