@@ -11,6 +11,15 @@ class Site:
     x: float
     y: float
     label: str
+    holder: int = 0  # the wafer's chuck; 1 and up are auxiliary chucks, each with its own home and contact height
+    in_map: tuple[int, int, int] | None = None  # column, row and sub-site, to step by the prober's own wafer map
+
+
+@dataclass(frozen=True)
+class Whereabouts:
+    x: float  # as in a Site
+    y: float
+    in_contact: bool
 
 
 class Prober(Protocol):
@@ -33,5 +42,14 @@ class Prober(Protocol):
     def wants_repeat(self) -> bool:
         """Asked after each sweep: whether the operator wants to land and measure again."""
 
+    def whereabouts(self) -> Whereabouts:
+        """Read from the prober, never remembered."""
+
+    def temperature_c(self) -> float:
+        """Of the wafer's chuck, just now."""
+
+    def set_temperature(self, celsius: float) -> None:
+        """Returns before the chuck gets there. Fails unless the probes are separated."""
+
     def close(self) -> None:
-        """Disconnect."""
+        """Put back what was changed, the chuck's set temperature too, and disconnect."""

@@ -21,7 +21,6 @@ _PLACEMENT_SCATTER = 0.15e-12  # H; about half a micron of probe travel
 class FrontEnd:
     boxes: list[Array]  # (F, 2, 2) per VNA port, from receivers to probe tip
     switch_terms: Array  # (F, ports)
-    pad: Array  # (F, 2, 2), from probe tip to structure
 
 
 def build_front_end(f_hz: Array, ports: int, seed: int) -> FrontEnd:
@@ -41,8 +40,13 @@ def build_front_end(f_hz: Array, ports: int, seed: int) -> FrontEnd:
         probe = ideal.shunt_capacitor(random.uniform(2e-15, 6e-15)) ** ideal.inductor(random.uniform(4e-12, 12e-12))
         boxes.append((receivers ** cable.line(random.uniform(0.05, 0.08), "m") ** probe).s)
         switch_terms.append(wave(0.15, 300e-12))
-    pad = ideal.shunt_capacitor(_PAD_CAPACITANCE) ** ideal.inductor(_PAD_INDUCTANCE)
-    return FrontEnd(boxes, np.stack(switch_terms, axis=1), pad.s)
+    return FrontEnd(boxes, np.stack(switch_terms, axis=1))
+
+
+def pad(f_hz: Array) -> Array:
+    """From probe tip to structure (F, 2, 2): a shunt capacitance, then a series inductance."""
+    y, z = 2j * np.pi * f_hz * _PAD_CAPACITANCE * 50, 2j * np.pi * f_hz * _PAD_INDUCTANCE / 50
+    return skrf.network.a2s(np.array([[z**0, y], [z, 1 + y * z]]).T, 1)
 
 
 def contact(f_hz: Array, scatter: Array) -> Array:

@@ -55,6 +55,7 @@ class Structure:
     has_pads: bool = True  # a calibration substrate's standards have none
     loaded: Mapping[int, Response] = field(default_factory=dict)  # 1-ports that end ports of the body, by index
     reversed: bool = False  # the left probe is on the later of the body's remaining ports
+    holder: int = 0  # the wafer's chuck; on any other, `position` is from that holder's own home
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,18 @@ class Spot:
 
 @dataclass(frozen=True)
 class Wafer:
-    die_origins: tuple[tuple[float, float], ...]  # m from home
+    dies: Mapping[tuple[int, int], tuple[float, float]]  # by column and row, each origin in m from home
     structures: tuple[Structure, ...]
     oxide_gradient: float = 0.0  # relative change of the shield distance per metre; nominal at home
 
-    def under(self, x: float, y: float) -> Spot | None:
-        for origin in self.die_origins:
-            for structure in self.structures:
+    @property
+    def subsites(self) -> list[tuple[float, float]]:
+        """The places within a die, as a prober's own map would list them."""
+        return [structure.position for structure in self.structures if not structure.holder]
+
+    def under(self, x: float, y: float, holder: int = 0) -> Spot | None:
+        for origin in [(0.0, 0.0)] if holder else self.dies.values():
+            for structure in (each for each in self.structures if each.holder == holder):
                 if math.dist((x - origin[0], y - origin[1]), structure.position) <= _PAD_REACH:
                     return Spot(origin, structure)
         return None

@@ -27,7 +27,7 @@ def is_simulated(identity: str) -> bool:
 def build_bench(plan: Plan, pace: float) -> Bench:
     options = plan.simulation
     wafer = simulated.Wafer(
-        tuple(plan.wafer.origin(die) for die in plan.wafer.dies),
+        {die: plan.wafer.origin(die) for die in plan.wafer.dies},
         _virtual_structures(plan),
         oxide_gradient=options.oxide_percent_per_mm * 10,
     )
@@ -39,7 +39,7 @@ def land_on(bench: Bench, name: str) -> None:
     structures = {structure.name: structure for structure in bench.wafer.structures}
     if name not in structures:
         raise InputError(f"the wafer has no structure {name!r}{suggestion(name, structures)}")
-    structure, (x, y) = structures[name], bench.wafer.die_origins[0]
+    structure, (x, y) = structures[name], next(iter(bench.wafer.dies.values()))
     if structure.probes.ports > bench.vna_ports:
         raise InputError(f"{name} needs {structure.probes.ports} ports, but the VNA has {bench.vna_ports}")
     bench.mount(structure.probes, tuple(range(1, structure.probes.ports + 1)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from analysis.errors import InputError
-from drivers.vna import SweepSetup
+from drivers.vna import Segment, SweepSetup
 from station.plans import consistency
 from station.plans.on_wafer import OnWafer, read_calibrations
 from station.plans.parts import Parts, with_files
@@ -76,9 +76,7 @@ class Draft:
 def sweep_setups(vna: VnaTable, sweep: SweepTable, calibrations: Mapping[str, OnWafer | None]) -> dict[str, SweepSetup]:
     return {
         probe: SweepSetup(
-            sweep.start,
-            sweep.stop,
-            sweep.points,
+            (Segment(sweep.start, sweep.stop, sweep.points),),
             sweep.if_bandwidth,
             sweep.power,
             vna.ports.of(probe),
