@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from drivers.errors import InstrumentError
-from drivers.prober import Site
+from drivers.prober import Site, Whereabouts
 
 
 class Hands(Protocol):
@@ -47,6 +47,16 @@ class ManualProber:
         again = self._hands.lift(self._site)
         self._may_be_down = False
         return again
+
+    def whereabouts(self) -> Whereabouts:
+        """As far as the operator's answers tell."""
+        return Whereabouts(self._site.x, self._site.y, self._may_be_down)
+
+    def temperature_c(self) -> float:
+        raise InstrumentError("manual prober: only the operator can read the chuck's temperature")
+
+    def set_temperature(self, celsius: float) -> None:
+        raise InstrumentError("manual prober: only the operator can set the chuck's temperature")
 
     def close(self) -> None:
         """There is no connection."""

@@ -24,12 +24,18 @@ class Waves:
 
     a: Array
     b: Array
-    corrected: Array  # what a perfect calibration at the probe tips makes of them
+    corrected: Array  # what a perfect calibration at the probe tips, made before any drift, makes of them
+
+
+@dataclass(frozen=True)
+class Mishaps:
+    missed_contacts: float = 0.0  # the share of landings in which one tip stops short
+    drift_s: float = 0.0  # of each cable's delay, per landing
 
 
 class Bench:
     def __init__(
-        self, wafer: Wafer, *, seed: int = 1, noise: bool = True, pace: float = 1.0, vna_ports: int = 4
+        self, wafer: Wafer, *, seed: int = 1, noise: bool = True, pace: float = 1.0, vna_ports: int = 4, mishaps: Mishaps = Mishaps()
     ) -> None:
         """`noise` covers receiver noise and contact scatter. `pace` scales every delay; 0 removes them."""
         self.wafer, self.vna_ports = wafer, vna_ports
@@ -42,9 +48,14 @@ class Bench:
         self.set_point_c = self._ramp_from_c = _ROOM_C
         self._ramp_began = time.monotonic()
         self.spent_s = 0.0  # the instruments' own time so far, at full pace
+        self.mishaps = mishaps
+        self.state = ""  # of the devices that can be tuned
+        self.cable_delay_s = 0.0  # what drift has added
+        self.missed_tip: int | None = None  # in this landing
         self.refusals: list[str] = []
         self.seed, self.noise, self.pace = seed, noise, pace
         self._random = np.random.default_rng(seed)
+        self._luck = np.random.default_rng([seed, 1])
         self._lock = threading.RLock()
         self._spot: Spot | None = None
         self._scatter = np.zeros((4, 2))
@@ -90,6 +101,9 @@ class Bench:
                 )
             self._spot, self.in_contact = spot, True
             self._scatter = self._random.standard_normal((4, 2)) * self.noise
+            misses = self._luck.random() < self.mishaps.missed_contacts
+            self.missed_tip = int(self._luck.integers(self.probes.ports)) if misses else None
+            self.cable_delay_s += self.mishaps.drift_s
 
     def lift(self) -> None:
         with self._lock:
@@ -98,11 +112,12 @@ class Bench:
     def device(self, f_hz: Array) -> Array:
         """What the probes are on, with pads and contacts, by probe tip: (F, N, N) at 50 ohm. No f may be zero."""
         with self._lock:
-            spot, ports, scatter = self._spot, self.probes.ports, self._scatter
+            spot, ports, scatter, missed = self._spot, self.probes.ports, self._scatter, self.missed_tip
         if spot is None:  # a probe that touches nothing is an open
             return np.tile(np.eye(ports, dtype=complex), (len(f_hz), 1, 1))
-        padded = behind(self.wafer.device(spot, f_hz), [pad(f_hz)] * ports * spot.structure.has_pads)
-        return behind(padded, [contact(f_hz, draw) for draw in scatter[:ports]])
+        device = self.wafer.device(spot, f_hz, self.state, round(self.temperature_c - _ROOM_C, 1))
+        padded = behind(device, [pad(f_hz)] * ports * spot.structure.has_pads)
+        return behind(padded, [contact(f_hz, scatter[tip], tip == missed) for tip in range(ports)])
 
     def observe(self, f_hz: Array, if_bandwidth_hz: float, power_dbm: Array) -> Waves:
         """One sweep of whatever the probes are on. `power_dbm` is (F, driving port)."""
@@ -116,7 +131,8 @@ class Bench:
         at_tips = np.tile(identity, (len(f_hz), 1, 1))
         rows, columns = np.ix_(np.array(wiring) - 1, np.array(wiring) - 1)
         at_tips[:, rows, columns] = device
-        s = behind(at_tips, front_end.boxes)
+        drifted = at_tips * np.exp(-4j * np.pi * f_hz * self.cable_delay_s)[:, None, None]  # there and back
+        s = behind(drifted, front_end.boxes)
 
         # While one port drives, each other port sends a share of what it receives back in.
         returned = front_end.switch_terms[:, :, None] * (1 - identity)
@@ -129,7 +145,7 @@ class Bench:
         )
         rms = self.noise * _NOISE_AT_1_KHZ * np.sqrt(if_bandwidth_hz / 1e3) * 10 ** (-(power_dbm + 10) / 20)
         noise_a, noise_b = draws[..., 0] * rms[:, None, :] / np.sqrt(2)
-        return Waves(identity + returned * b + noise_a * (1 - identity), b + noise_b, at_tips + noise_b)
+        return Waves(identity + returned * b + noise_a * (1 - identity), b + noise_b, drifted + noise_b)
 
     def _refuse(self, reason: str) -> Refused:
         self.refusals.append(reason)

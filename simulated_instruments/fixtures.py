@@ -13,6 +13,7 @@ from simulated_instruments.wafer import Array
 _PAD_CAPACITANCE = 14e-15
 _PAD_INDUCTANCE = 4e-12
 _CONTACT_RESISTANCE = 0.15  # ohm
+_HOVERING_CAPACITANCE = 0.1e-15  # from a tip that has stopped short to its pad
 _RESISTANCE_SCATTER = 0.15  # relative, per landing
 _PLACEMENT_SCATTER = 0.15e-12  # H; about half a micron of probe travel
 
@@ -49,8 +50,10 @@ def pad(f_hz: Array) -> Array:
     return skrf.network.a2s(np.array([[z**0, y], [z, 1 + y * z]]).T, 1)
 
 
-def contact(f_hz: Array, scatter: Array) -> Array:
+def contact(f_hz: Array, scatter: Array, missed: bool = False) -> Array:
     """One probe's contact as a series impedance (F, 2, 2). `scatter` holds two standard normal draws."""
     resistance = _CONTACT_RESISTANCE * np.exp(_RESISTANCE_SCATTER * scatter[0])
     z = (resistance + 2j * np.pi * f_hz * _PLACEMENT_SCATTER * scatter[1]) / 50
+    if missed:
+        z = 1 / (2j * np.pi * f_hz * _HOVERING_CAPACITANCE * 50)
     return skrf.network.a2s(np.array([[z**0, 0 * z], [z, z**0]]).T, 1)

@@ -1,39 +1,47 @@
-"""What an operator does by hand, as commands that no real VNA has. Lengths are in metres.
+"""What an operator does by hand, as messages that no real instrument has. Each gets `OK` or the reason why not.
 
-:SIMulator:MOUNt GSG,400e-6,1,2    mount probes: type, span, and the VNA port of each tip
-:SIMulator:LAND 0.01,0.0005        land a manual prober at this point of the wafer
-:SIMulator:LIFT
+SIM:MOUNT GSG,400e-6,1,2    mount probes: type, span in metres, and the VNA port of each tip
+SIM:LAND 0.01,0.0005,0      land a manual prober at this point, in metres from the home of this holder
+SIM:LIFT
+SIM:HEAT 85                 set a manual prober's chuck, in degrees Celsius
+SIM:STATE on                put the devices that can be tuned into this state
 """
 
 from collections.abc import Callable
 
 from simulated_instruments.bench import Bench, Refused
-from simulated_instruments.scpi import Handler, Interpreter, ScpiError, choice, number
 from simulated_instruments.wafer import Probes
 
 
-def add_hands(scpi: Interpreter, bench: Bench) -> None:
-    def mount(kind: str, span: str = "", *ports: str) -> None:
-        probes = Probes("GSG" if choice(kind, "GSG", "GSGSG") == "GSG" else "GSGSG", number(span, 0))
-        wiring = tuple(round(number(port, 1, bench.vna_ports)) for port in ports)
-        if not len(wiring) == len(set(wiring)) == probes.ports:
-            raise ScpiError(-109, "Missing parameter")
-        bench.mount(probes, wiring)
-
-    def land(x: str, y: str = "", *_: str) -> None:
-        bench.move(number(x), number(y))
-        bench.land()
-
-    scpi.add("SIMulator:MOUNt", _handler(mount))
-    scpi.add("SIMulator:LAND", _handler(land))
-    scpi.add("SIMulator:LIFT", lambda *_: bench.lift())
+def perform(bench: Bench, message: str) -> bytes:
+    name, _, text = message.strip().removeprefix("SIM:").partition(" ")
+    try:
+        _DEEDS[name.upper()](bench, text.strip())
+    except Refused as refusal:
+        return f"Refused: {refusal}\n".encode("ascii", "replace")
+    except (KeyError, ValueError):
+        return b"Not understood\n"
+    return b"OK\n"
 
 
-def _handler(action: Callable[..., None]) -> Handler:
-    def handle(_: list[int], text: str) -> None:
-        try:
-            action(*text.split(","))
-        except Refused as refusal:
-            raise ScpiError(-221, str(refusal).encode("ascii", "replace").decode()) from None
+def _mount(bench: Bench, text: str) -> None:
+    kind, span, *ports = text.split(",")
+    probes, wiring = Probes("GSG" if kind == "GSG" else "GSGSG", float(span)), tuple(map(int, ports))
+    if kind != probes.kind or not len(wiring) == len(set(wiring) & set(range(1, bench.vna_ports + 1))) == probes.ports:
+        raise ValueError(text)
+    bench.mount(probes, wiring)
 
-    return handle
+
+def _land(bench: Bench, text: str) -> None:
+    x, y, holder = text.split(",")
+    bench.move(float(x), float(y), int(holder))
+    bench.land()
+
+
+_DEEDS: dict[str, Callable[[Bench, str], None]] = {
+    "MOUNT": _mount,
+    "LAND": _land,
+    "LIFT": lambda bench, _: bench.lift(),
+    "HEAT": lambda bench, text: bench.set_temperature(float(text)),
+    "STATE": lambda bench, text: setattr(bench, "state", text),
+}

@@ -17,6 +17,7 @@ Array: TypeAlias = NDArray[Any]
 Response: TypeAlias = Callable[[Array], Array]  # from frequencies to S-parameters (F, N, N) at 50 ohm
 
 _PAD_REACH = 10e-6  # a probe further than this from a structure's position misses its pads
+_RESISTANCE_PER_K = 0.0039  # of copper and aluminium
 _GRADIENT_DIRECTION = (math.cos(0.5), math.sin(0.5))  # the oxide thickens to the right and a little upwards
 
 
@@ -67,10 +68,19 @@ class Spot:
 
 
 @dataclass(frozen=True)
+class _Made:
+    """How a structure differs from its drawing."""
+
+    oxide_scale: float
+    warming_k: float
+
+
+@dataclass(frozen=True)
 class Wafer:
     dies: Mapping[tuple[int, int], tuple[float, float]]  # by column and row, each origin in m from home
     structures: tuple[Structure, ...]
     oxide_gradient: float = 0.0  # relative change of the shield distance per metre; nominal at home
+    dead: frozenset[tuple[int, int]] = frozenset()  # dies whose structures are cut off from their pads
 
     @property
     def subsites(self) -> list[tuple[float, float]]:
@@ -87,11 +97,14 @@ class Wafer:
     def oxide_scale(self, origin: tuple[float, float]) -> float:
         return math.exp(self.oxide_gradient * float(np.dot(origin, _GRADIENT_DIRECTION)))
 
-    def device(self, spot: Spot, f_hz: Array) -> Array:
-        """The true S-parameters (F, N, N) between the pads, at 50 ohm."""
-        structure, scale = spot.structure, self.oxide_scale(spot.origin)
+    def device(self, spot: Spot, f_hz: Array, state: str = "", warming_k: float = 0.0) -> Array:
+        """The true S-parameters (F, N, N) between the pads, at 50 ohm. Warmth raises the resistance of lines."""
+        structure = spot.structure
+        made = _Made(self.oxide_scale(spot.origin), 0.0 if structure.holder else warming_k)
         ports = structure.probes.ports
-        body = _body(structure.body, scale, f_hz)
+        if not structure.holder and any(self.dies[die] == spot.origin for die in self.dead):
+            return np.tile(np.eye(ports, dtype=complex), (len(f_hz), 1, 1))
+        body = _body(structure.body, made, state, f_hz)
         for port in sorted(structure.loaded, reverse=True):
             body = connect_s(body, port, structure.loaded[port](f_hz), 0)
         body = body[:, ::-1, ::-1] if structure.reversed else body
@@ -99,7 +112,7 @@ class Wafer:
             body = np.kron(np.eye(2), body) if structure.is_loop else np.kron(body, np.eye(2))
         if structure.access is None:
             return body
-        access = _section(structure.access, scale, f_hz)
+        access = _section(structure.access, made, f_hz)
         return behind(body, [access] * (2 * ports // access.shape[-1]))
 
 
@@ -116,16 +129,20 @@ def behind(s: Array, fixtures: list[Array]) -> Array:
     return s
 
 
-def _body(body: Section | Circuit | Response, oxide_scale: float, f_hz: Array) -> Array:
+def _body(body: Section | Circuit | Response, made: _Made, state: str, f_hz: Array) -> Array:
     if isinstance(body, Circuit):
-        return body.with_oxide_scaled(oxide_scale).predict(f_hz).under_probes(50.0)
-    return _section(body, oxide_scale, f_hz) if isinstance(body, Section) else body(f_hz)
+        tuned = body.in_state(state) if state in body.states else body
+        return tuned.with_oxide_scaled(made.oxide_scale).predict(f_hz).under_probes(50.0)
+    return _section(body, made, f_hz) if isinstance(body, Section) else body(f_hz)
 
 
-def _section(section: Section, oxide_scale: float, f_hz: Array) -> Array:
-    return _modelled(section.geometry.with_oxide_scaled(oxide_scale), section.length, f_hz.tobytes())
+def _section(section: Section, made: _Made, f_hz: Array) -> Array:
+    return _modelled(section, made, f_hz.tobytes())
 
 
-@lru_cache(maxsize=8)
-def _modelled(geometry: Geometry, length: float, frequencies: bytes) -> Array:
-    return predict(geometry, np.frombuffer(frequencies)).s(length)
+@lru_cache(maxsize=16)
+def _modelled(section: Section, made: _Made, frequencies: bytes) -> Array:
+    geometry = section.geometry.with_oxide_scaled(made.oxide_scale)
+    if made.warming_k and isinstance(conductivity := geometry.value("strips.conductivity"), float):
+        geometry = geometry.changed({"strips.conductivity": conductivity / (1 + _RESISTANCE_PER_K * made.warming_k)})
+    return predict(geometry, np.frombuffer(frequencies)).s(section.length)

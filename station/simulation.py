@@ -1,23 +1,22 @@
 """The station's one door to the simulators: a plan becomes a virtual wafer, and answers become deeds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
 import simulated_instruments as simulated
 from analysis.errors import InputError
 from analysis.inputs.tables import suggestion
-from drivers.link import Link
+from drivers.link import Connection, Link
+from station.acquire.control import Control
 from station.acquire.events import Answer, Prompt
+from station.plans.bench import AUTO, SIMULATED, InstrumentTable
 from station.plans.drawing import draw_structures
-from station.plans.plan import Plan
-from station.plans.tables import SIMULATED, ProberTable, VnaTable
+from station.plans.plan import Needs, Plan
 
 Bench = simulated.Bench
-_SIMULATORS: dict[str, Callable[[Bench], simulated.SimulatedVectorStar | simulated.SimulatedVelox]] = {
-    "vectorstar": simulated.SimulatedVectorStar,
-    "velox": simulated.SimulatedVelox,
-}
-USUAL_PORTS = {"vectorstar": 5001, "velox": 1412}
+USUAL_PORTS = simulated.USUAL_PORTS
+_DEFAULTS = {"vna": "vectorstar", "dca": "flexdca", "prober": "velox"}
 
 
 def is_simulated(identity: str) -> bool:
@@ -30,8 +29,10 @@ def build_bench(plan: Plan, pace: float) -> Bench:
         {die: plan.wafer.origin(die) for die in plan.wafer.dies},
         _virtual_structures(plan),
         oxide_gradient=options.oxide_percent_per_mm * 10,
+        dead=frozenset(options.dead_dies),
     )
-    return Bench(wafer, seed=options.seed, noise=options.noise, pace=pace, vna_ports=options.vna_ports)
+    mishaps = simulated.Mishaps(options.missed_contacts, options.drift)
+    return Bench(wafer, seed=options.seed, noise=options.noise, pace=pace, vna_ports=options.vna_ports, mishaps=mishaps)
 
 
 def land_on(bench: Bench, name: str) -> None:
@@ -47,45 +48,59 @@ def land_on(bench: Bench, name: str) -> None:
     bench.land()
 
 
-def serve(stack: ExitStack, bench: Bench, instrument: str, port: int = 0) -> str:
+def simulator_for(table: InstrumentTable) -> str:
+    name = _DEFAULTS[table.role] if table.driver == AUTO else table.driver
+    if name not in simulated.SIMULATORS:
+        raise InputError(f"{table.role}: the driver {name!r} has no simulator; give it the address of one of its own")
+    return name
+
+
+def serve(stack: ExitStack, bench: Bench, instrument: str, port: int = 0, faults: float = 0.0) -> str:
     """Start a simulator on loopback, until `stack` closes. Returns its VISA address."""
+    injected = simulated.Faults(faults, bench.seed) if faults else None
     try:
-        return stack.enter_context(simulated.Server(_SIMULATORS[instrument](bench), port)).address
+        return stack.enter_context(simulated.Server(simulated.SIMULATORS[instrument](bench), port, injected)).address
     except OSError as error:
         raise InputError(f"cannot serve on port {port}: {error.strerror}; choose another with --port") from None
 
 
-def with_simulators(stack: ExitStack, plan: Plan, pace: float) -> tuple[VnaTable, ProberTable]:
+def with_simulators(stack: ExitStack, plan: Plan, pace: float) -> Needs:
     """The plan's instruments, with a running simulator behind each address that asks for one."""
-    if plan.vna.address != SIMULATED:
-        return plan.vna, plan.prober
-    bench, prober = build_bench(plan, pace), plan.prober
-    vna = plan.vna.model_copy(update={"address": serve(stack, bench, plan.vna.driver), "backend": "py"})
-    if prober.address:
-        prober = prober.model_copy(update={"address": serve(stack, bench, prober.driver), "backend": "py"})
-    return vna, prober
+    needs = plan.needs
+    if needs.tables["vna"].address != SIMULATED:
+        return needs
+    bench = build_bench(plan, pace)
+
+    def served(table: InstrumentTable) -> InstrumentTable:
+        address = table.address and serve(stack, bench, simulator_for(table), faults=plan.simulation.faults)
+        return table.model_copy(update={"address": address, "backend": "py"})
+
+    return replace(needs, tables={role: served(table) for role, table in needs.tables.items()})
 
 
 @contextmanager
-def hands(vna_address: str, plan: Plan) -> Iterator[Callable[[Prompt, Answer], None]]:
-    """Does on a simulated bench, in this process or another, what the operator says they have done."""
-    link = Link("simulated bench", vna_address)
+def hands(vna: InstrumentTable, plan: Plan, control: Control) -> Iterator[None]:
+    """Does on a simulated bench, in this process or another, what the operator and the hook say they have done."""
+    link = Link("simulated bench", Connection(vna.address or "", vna.backend))
 
-    def send(command: str) -> None:
-        if (reply := link.query(f":SIM:{command};:SYST:ERR?")) != "No Error":
+    def send(deed: str) -> None:
+        if (reply := link.query(f"SIM:{deed}")) != "OK":
             raise link.fault(reply)
 
     def act(prompt: Prompt, answer: Answer) -> None:
-        if prompt.kind == "lift" or (prompt.probes and plan.prober.driver == "manual"):
+        if prompt.kind == "lift" or (plan.prober.is_manual and prompt.kind != "land"):
             send("LIFT")
         if prompt.probes:
-            ports = ",".join(map(str, plan.vna.ports.of(prompt.probes.kind)))
-            send(f"MOUN {prompt.probes.kind},{prompt.probes.span!r},{ports}")
+            send(f"MOUNT {prompt.probes.kind},{prompt.probes.span!r},{','.join(map(str, prompt.ports))}")
+        if prompt.celsius is not None:
+            send(f"HEAT {prompt.celsius!r}")
         if prompt.site and answer is Answer.YES:
-            send(f"LAND {prompt.site.x!r},{prompt.site.y!r}")
+            send(f"LAND {prompt.site.x!r},{prompt.site.y!r},{prompt.site.holder}")
 
+    control.on_answer = act
+    control.on_state = lambda state: send(f"STATE {state.encode('latin-1', 'replace').decode('latin-1')}")
     try:
-        yield act
+        yield
     finally:
         link.close()
 
@@ -107,6 +122,7 @@ def _virtual_structures(plan: Plan) -> tuple[simulated.Structure, ...]:
                 drawing.has_pads,
                 drawing.loaded,
                 drawing.reversed,
+                structure.substrate or 0,
             )
         )
     return tuple(structures)

@@ -8,7 +8,12 @@ from typing import Literal, TypeAlias
 from drivers.prober import Site
 from station.pipeline.result import Result
 from station.plans.schedule import Probes
-from station.plans.tables import Die
+from station.plans.places import Die
+
+
+PromptKind: TypeAlias = Literal[
+    "cables", "probes", "alignment", "position", "temperature", "cleaning", "contact", "drift", "calibration", "land", "lift"
+]
 
 
 class Answer(Enum):
@@ -21,11 +26,13 @@ class Answer(Enum):
 
 @dataclass(frozen=True)
 class Prompt:
-    kind: Literal["probes", "alignment", "position", "land", "lift"]
+    kind: PromptKind
     text: str
     choices: tuple[tuple[Answer, str], ...] = ((Answer.YES, "done"),)
     probes: Probes | None = None  # to be mounted
+    ports: tuple[int, ...] = ()  # that they are cabled to
     site: Site | None = None  # to be landed on by hand
+    celsius: float | None = None  # to be set by hand
 
     @property
     def is_routine(self) -> bool:
@@ -52,6 +59,21 @@ class Visiting:
 
 
 @dataclass(frozen=True)
+class Activity:
+    """What a long wait is for."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Drifted:
+    """The outcome of a check for drift, good or bad."""
+
+    level_db: float
+    limit_db: float
+
+
+@dataclass(frozen=True)
 class Stored:
     """The sweep is durable."""
 
@@ -62,6 +84,8 @@ class Stored:
 
 @dataclass(frozen=True)
 class Progress:
+    """In landings."""
+
     done: int
     total: int
     seconds_left: float | None = None
@@ -90,5 +114,5 @@ class Ended:
     error: Exception | None = None
 
 
-Event: TypeAlias = Asked | Answered | Visiting | Stored | Progress | Paused | Analysed | Notice | Ended
+Event: TypeAlias = Asked | Answered | Visiting | Activity | Drifted | Stored | Progress | Paused | Analysed | Notice | Ended
 Observer: TypeAlias = Callable[[Event], None]

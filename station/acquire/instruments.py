@@ -1,66 +1,87 @@
 """Connecting to a plan's instruments, with every problem reported at once."""
 
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Self
 
+from drivers.dca import Dca
 from drivers.errors import InstrumentError
 from drivers.manual import Hands, ManualProber
 from drivers.prober import Prober
-from drivers.vectorstar import VectorStar
-from drivers.velox import Velox
-from drivers.vna import SweepSetup, Vna
-from station.plans.tables import ProberTable, VnaTable
-
-_VNAS: dict[str, Callable[[str, str], Vna]] = {"vectorstar": VectorStar}
-_PROBERS: dict[str, Callable[[str, str, tuple[int, int]], Prober]] = {"velox": Velox}
+from drivers.registry import open_dca, open_prober, open_vna
+from drivers.vna import Vna
+from station.plans.bench import InstrumentTable, ProberTable
+from station.plans.plan import Needs, Plan
+from station.plans.schedule import Landing
 
 
-@dataclass(frozen=True)
-class Instruments:
-    """One that is None was not reached, or was not described validly."""
+@dataclass
+class Bench:
+    """The instruments that were reached, by role. Leaving its block disconnects those that are still open."""
 
-    vna: Vna | None
-    prober: Prober | None
-    problems: tuple[str, ...]
+    vna_of: Mapping[str, str]
+    open: dict[str, Any] = field(default_factory=dict)
+    identities: dict[str, str] = field(default_factory=dict)
+    problems: dict[str, list[str]] = field(default_factory=dict)
 
     @property
-    def identities(self) -> dict[str, str]:
-        return {role: each.identity for role, each in (("vna", self.vna), ("prober", self.prober)) if each}
+    def prober(self) -> Prober:
+        return self.open["prober"]
+
+    @property
+    def dca(self) -> Dca | None:
+        return self.open.get("dca")
+
+    @property
+    def all_problems(self) -> list[str]:
+        return list(dict.fromkeys(problem for problems in self.problems.values() for problem in problems))
+
+    def vna(self, landing: Landing) -> Vna:
+        return self.open[self.vna_of[landing.condition.band]]
+
+    def configure(self, plan: Plan, landing: Landing) -> None:
+        if self.dca and landing.condition.capture:
+            self.dca.configure(plan.capture(landing.condition.capture).setup)
+        else:
+            self.vna(landing).configure(plan.setup(landing.condition.band, landing.probes.kind))
+
+    def put_back(self, warn: Callable[[str], None]) -> None:
+        for role in list(self.open):
+            try:
+                self.open.pop(role).close()
+            except InstrumentError as error:
+                warn(f"the settings of the {role} could not be put back: {error}")
+
+    def leave_as_set(self) -> None:
+        """For when the probes may be down: the operator's own power or temperature could harm what they touch."""
+        self.open.clear()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(InstrumentError):
+            self.put_back(lambda _: None)
 
 
-def connect(
-    stack: ExitStack,
-    vna_table: VnaTable | None,
-    prober_table: ProberTable | None,
-    setups: Iterable[SweepSetup],
-    hands: Hands,
-) -> Instruments:
-    """Moves nothing and sets nothing. `stack` disconnects."""
-    vna: Vna | None = None
-    prober: Prober | None = None
-    problems = []
-    try:
-        if vna_table:
-            vna = _VNAS[vna_table.driver](vna_table.address, vna_table.backend)
-            stack.callback(_close_quietly, vna)
-            problems += [objection for setup in setups for objection in vna.objections(setup)]
-    except InstrumentError as error:
-        problems.append(str(error))
-    try:
-        if prober_table and prober_table.address:
-            prober = _PROBERS[prober_table.driver](
-                prober_table.address, prober_table.backend, prober_table.chuck_direction
-            )
-            stack.callback(_close_quietly, prober)
-            problems += prober.objections()
-        elif prober_table:
-            prober = ManualProber(hands)
-    except InstrumentError as error:
-        problems.append(str(error))
-    return Instruments(vna, prober, tuple(dict.fromkeys(problems)))
+def connect(needs: Needs, hands: Hands) -> Bench:
+    """Moves nothing and sets nothing."""
+    bench = Bench(needs.vna_of)
+    for role, table in needs.tables.items():
+        try:
+            instrument = bench.open[role] = _open(table, hands)
+            bench.identities[role] = instrument.identity
+            if isinstance(table, ProberTable):
+                bench.problems[role] = instrument.objections()
+            else:
+                bench.problems[role] = [text for setup in needs.setups.get(role, ()) for text in instrument.objections(setup)]
+        except InstrumentError as error:
+            bench.problems[role] = [str(error)]
+    return bench
 
 
-def _close_quietly(instrument: Vna | Prober) -> None:
-    with suppress(InstrumentError):
-        instrument.close()
+def _open(table: InstrumentTable, hands: Hands) -> Any:
+    if not isinstance(table, ProberTable):
+        return {"vna": open_vna, "dca": open_dca}[table.role](table.driver, table.connection)
+    return ManualProber(hands) if table.is_manual else open_prober(table.driver, table.connection, table.chuck_direction)

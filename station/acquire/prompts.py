@@ -1,52 +1,114 @@
 """Everything that the operator is asked."""
 
-from analysis.inputs.units import format_length
+from analysis.inputs.units import format_frequency, format_length
 from drivers.prober import Site
 from station.acquire.control import Control
 from station.acquire.events import Answer, Notice, Prompt
 from station.plans.plan import Plan
-from station.plans.schedule import Step
-from station.plans.tables import die_label
+from station.plans.schedule import Landing
+from station.text import duration
+from station.plans.places import die_label
 
 
-def mount_probes(plan: Plan, step: Step) -> Prompt:
-    ports = ", ".join(map(str, plan.vna.ports.of(step.probes.kind)))
+_CONFIRM = ((Answer.YES, "confirm"),)
+
+
+def connect(plan: Plan, landing: Landing) -> Prompt:
+    if name := landing.condition.capture:
+        capture = plan.capture(name)
+        how = f"the first probe tip to the TDR module's channel {capture.channel}"
+        if capture.rate:
+            how = (
+                f"the pattern generator, at {capture.rate / 1e9:g} GBd, to the first probe tip,"
+                f" and the far tip to the oscilloscope's channel {capture.channel}"
+            )
+        return Prompt("cables", f"For {name}, with the probes clear of the wafer, connect {how}.")
+    start, stop = map(format_frequency, plan.band(landing.condition.band).range_hz)
+    text = f"With the probes clear of the wafer, fit the VNA for band {landing.condition.band}, {start} to {stop}."
+    return Prompt("cables", text)
+
+
+def mount_probes(plan: Plan, landing: Landing) -> Prompt:
+    probes, ports = landing.probes, _ports(plan, landing)
+    cabled = f" on VNA ports {', '.join(map(str, ports))}" * bool(landing.vna_pass)
     text = (
-        f"With the probes clear of the wafer, mount {step.probes.kind} probes on VNA ports {ports}"
-        f" and set them {format_length(step.probes.span)} apart."
+        f"With the probes clear of the wafer, mount {probes.kind} probes{cabled}"
+        f" and set them {format_length(probes.span)} apart."
     )
-    return Prompt("probes", text, probes=step.probes)
+    return Prompt("probes", text, probes=probes, ports=ports)
 
 
-def confirm_alignment(plan: Plan) -> Prompt:
+def confirm_alignment(plan: Plan, landing: Landing) -> Prompt:
     text = f"Confirm that wafer {plan.wafer.name} is loaded and aligned"
-    if plan.prober.driver != "manual":
+    if not plan.prober.is_manual:
+        celsius = landing.condition.temperature_c
         text += (
             f", that home puts the left probe on the origin of die {die_label(plan.wafer.home)},"
-            " and that the contact height is set for these probes"
+            f" and that the contact height is set for these probes{'' if celsius is None else f' at {celsius:g} C'}"
         )
-    return Prompt("alignment", f"{text}.", ((Answer.YES, "confirm"),))
+    return Prompt("alignment", f"{text}.", _CONFIRM)
 
 
-def set_span(step: Step) -> Prompt:
+def confirm_substrate(holder: int) -> Prompt:
     text = (
-        f"With the probes clear of the wafer, move the right probe to {format_length(step.probes.span)} from"
-        f" the left one, to suit {step.site.label}."
+        f"Confirm that the calibration substrate is on auxiliary chuck {holder}, and that this chuck's own home"
+        " and contact height are set for these probes."
     )
-    return Prompt("probes", text, probes=step.probes)
+    return Prompt("alignment", text, _CONFIRM)
 
 
-def confirm_position(step: Step) -> Prompt:
+def set_span(plan: Plan, landing: Landing) -> Prompt:
+    text = (
+        f"With the probes clear of the wafer, move the right probe to {format_length(landing.probes.span)} from"
+        f" the left one, to suit {landing.site.label}."
+    )
+    return Prompt("probes", text, probes=landing.probes, ports=_ports(plan, landing))
+
+
+def confirm_position(landing: Landing) -> Prompt:
     """The same structure on a mirrored die looks alike, so the text says which way the probes have gone."""
-    ways = [(step.site.x, "right of", "left of"), (step.site.y, "above", "below")]
+    site = landing.site
     travel = " and ".join(
-        f"{format_length(abs(metres))} {up if metres > 0 else down}" for metres, up, down in ways if metres
+        f"{format_length(abs(metres))} {up if metres > 0 else down}"
+        for metres, up, down in [(site.x, "right of", "left of"), (site.y, "above", "below")]
+        if metres
     )
     text = (
-        f"Confirm that the probes are over {step.site.label}, {travel} home on the wafer."
-        " If not, stop and check prober.chuck_direction."
+        f"Confirm that the probes are over {site.label}, {travel or 'at'} home on the"
+        f" {'substrate' if site.holder else 'wafer'}. If not, stop and check prober.chuck_direction."
     )
-    return Prompt("position", text, ((Answer.YES, "confirm"),))
+    return Prompt("position", text, _CONFIRM)
+
+
+def set_temperature(celsius: float, soak_s: float) -> Prompt:
+    text = f"With the probes clear of the wafer, bring the chuck to {celsius:g} C and let it soak for {duration(soak_s)}."
+    return Prompt("temperature", text, celsius=celsius)
+
+
+def clean_probes(contacts: int) -> Prompt:
+    return Prompt("cleaning", f"The probes have made {contacts} contacts. Clean them, without disturbing the cables.")
+
+
+def after_bad_standard(landing: Landing, reason: str) -> Prompt:
+    text = f"The standard {landing.site.label} made no good contact: {reason}. Look at the probes and the contact height."
+    return Prompt("contact", text, ((Answer.YES, "try again"),))
+
+
+def after_drift(alarm: str, doubted: int, is_raw: bool) -> Prompt:
+    first = "" if is_raw else " Renew the VNA's own calibration before you answer."
+    text = f"Paused, as {alarm}. A new calibration repeats the {doubted} sweeps in doubt; otherwise they stay doubtful.{first}"
+    return Prompt("drift", text, ((Answer.YES, "calibrate again"), (Answer.SKIP, "go on as it is")))
+
+
+def review_calibration(landing: Landing) -> Prompt:
+    text = f"The {landing.probes.kind} standards are measured. Look at the verdict, and redo any that need it."
+    return Prompt("calibration", text, ((Answer.YES, "go on"),))
+
+
+def _ports(plan: Plan, landing: Landing) -> tuple[int, ...]:
+    if landing.vna_pass is None:
+        return tuple(range(1, landing.structure.ports + 1))
+    return plan.band(landing.condition.band).vna.ports.of(landing.probes.kind)
 
 
 class OperatorHands:

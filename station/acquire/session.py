@@ -8,32 +8,33 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from drivers.errors import Cancelled, InstrumentError
-from drivers.manual import ManualProber
-from drivers.prober import Prober
-from drivers.vna import Vna
 from station import simulation
-from station.acquire.control import Control, Stopped
-from station.acquire.events import Ended, Notice
-from station.acquire.instruments import Instruments, connect
+from station.acquire.control import Control, Halted, Stopped
+from station.acquire.events import Ended, Notice, Stored
+from station.acquire.hook import Hook
+from station.acquire.instruments import Bench, connect
 from station.acquire.ledger import RunLedger
 from station.acquire.live_analysis import LiveAnalysis
 from station.acquire.prompts import OperatorHands
+from station.acquire.reuse import saved_standards
 from station.acquire.sequencer import Sequencer
 from station.pipeline.archive import SOFTWARE
 from station.plans.plan import Plan, read_plan
 from station.plans.recipe import read_recipe
-from station.plans.schedule import schedule
-from station.store.contents import Header, now
+from station.plans.schedule import planned_sweeps, schedule
+from station.store.contents import Header, Sweep, now, seconds_between
 from station.store.files import StorageError
 from station.store.reader import Run
 from station.store.writer import RunWriter
+from station.text import age
 
 
 class Session:
-    def __init__(self, plan: Plan, vna: Vna, prober: Prober, writer: RunWriter, control: Control) -> None:
+    def __init__(self, plan: Plan, bench: Bench, writer: RunWriter, control: Control, saved: list[Sweep]) -> None:
         self.plan, self.control, self.path = plan, control, writer.path
         self.header = Run(writer.path).header
-        self._vna, self._prober, self._writer = vna, prober, writer
+        self.bench, self._writer, self._saved = bench, writer, saved
+        self._hook = Hook(plan.hook, plan.sources.folder, control)
 
     @contextmanager
     def running(self) -> Iterator[Future[Ended]]:
@@ -54,24 +55,37 @@ class Session:
         return ended
 
     def _run(self) -> Ended:
-        ledger, steps = RunLedger(self._writer), schedule(self.plan)
-        left = [step for step in steps if step.key not in ledger.done]
+        ledger, landings = RunLedger(self._writer, self.plan), schedule(self.plan)
         analysis = LiveAnalysis(self._writer, read_recipe(self.header.plan, None), self.control.emit)
+
+        def steps_left() -> int:
+            return sum(len(ledger.missing(landing)) for landing in landings)
+
+        def announce(sweep: Sweep) -> None:
+            remark = " (monitor)" * (sweep.purpose == "monitor") + " (rejected)" * bool(sweep.rejected)
+            self.control.emit(Stored(sweep.number, sweep.die, sweep.condition.label(sweep.structure) + remark))
+            analysis.submit(sweep.number)
+
+        ledger.on_store, total = announce, planned_sweeps(landings)
         for warning in (*self.plan.warnings, *ledger.damage):
             self._warn(warning)
         if ledger.done:
-            text = f"resuming with {len(left)} of {len(steps)} steps left; the standards already measured are reused"
-            self.control.emit(Notice(text))
+            self.control.emit(Notice(f"resuming with {steps_left()} of {total} steps left"))
         for number in ledger.earlier_sweeps:
             analysis.submit(number)
 
         failure: Exception | None = None
+        reason, is_through = "", False
         try:
-            Sequencer(self.plan, self._vna, self._prober, self.control, ledger).run(
-                left, len(steps) - len(left), analysis.submit
-            )
+            for sweep in self._saved:
+                ledger.store(sweep)
+            self._tell_ages(ledger)
+            Sequencer(self.plan, self.bench, self._hook, self.control, ledger).run(landings)
+            is_through = True
         except (Stopped, Cancelled):
             pass
+        except Halted as halt:
+            reason = f"{halt}. "
         except Exception as error:
             failure = error
         finally:
@@ -80,25 +94,41 @@ class Session:
 
         if ledger.is_empty:
             self._writer.discard()
-            return Ended("failed" if failure else "stopped", "nothing was measured, so no run was written", failure)
-        done = sum(step.key in ledger.done for step in steps)
-        packed = self._pack(complete=done == len(steps))
-        if (failure := failure or packed) is None and done == len(steps):
-            return Ended("complete", f"all {done} steps are in {self.path}")
-        text = f"{done} of {len(steps)} steps are safe in {self.path}; continue with --resume"
+            return Ended("failed" if failure else "stopped", f"{reason}nothing was measured, so no run was written", failure)
+        left = steps_left()
+        is_complete = not left and (is_through or not self.plan.monitor)  # with one, the last check for drift is owed
+        packed = self._pack(is_complete)
+        if (failure := failure or packed) is None and is_complete:
+            return Ended("complete", f"all {total} steps are in {self.path}")
+        text = f"{reason}{total - left} of {total} steps are safe in {self.path}; continue with --resume"
         return Ended("failed" if failure else "stopped", text, failure)
 
+    def _tell_ages(self, ledger: RunLedger) -> None:
+        for which, state in ledger.passes.items():
+            if state.standards:
+                name = " ".join(filter(None, (f"{which.ports}-port", which.band)))
+                at = "" if which.temperature_c is None else f" at {which.temperature_c:g} C"
+                is_watched = bool(self.plan.monitor and state.first_air)
+                watch = "it is checked for drift before use" if is_watched else "nothing checks that it still holds"
+                old = age(seconds_between(min(state.standards.values()), now()))
+                self.control.emit(Notice(f"reusing the {name} calibration{at}, measured {old} ago; {watch}"))
+
     def _make_safe(self, failure: Exception | None) -> Exception | None:
-        try:
-            self._prober.separate()
-        except Exception as error:
-            danger = f"THE PROBES MAY STILL BE IN CONTACT; separate them by hand: {error}"
-            failure = InstrumentError(f"{failure}\n{danger}" if failure else danger)
-        try:
-            self._vna.close()
-        except InstrumentError as error:
-            self._warn(f"the VNA's settings could not be put back: {error}")
-        return failure
+        dangers = []
+        for action, danger in (
+            (self._hook.idle, "THE BIAS MAY STILL BE ON; switch it off by hand"),
+            (self.bench.prober.separate, "THE PROBES MAY STILL BE IN CONTACT; separate them by hand"),
+        ):
+            try:
+                action()
+            except Exception as error:
+                dangers.append(f"{danger}: {error}")
+        if not dangers:
+            self.bench.put_back(self._warn)
+            return failure
+        self.bench.leave_as_set()
+        self._warn("the instruments are left as the run set them")
+        return InstrumentError("\n".join([*[str(failure)] * bool(failure), *dangers]))
 
     def _pack(self, complete: bool) -> StorageError | None:
         try:
@@ -113,12 +143,17 @@ class Session:
 
 @contextmanager
 def open_session(
-    plan: Plan, path: Path, control: Control, *, resume: bool, pace: float = 1.0
+    plan: Plan, path: Path, control: Control, *, resume: bool, pace: float = 1.0, calibration: Path | None = None
 ) -> Iterator[Session | None]:
     """Raises for anything that can be known before the first move. Gives None if the run is complete already.
 
     The lock comes first, so a second station never touches the instruments of a live run.
     """
+    if resume and calibration:
+        raise InputError("a resumed run has its own calibration, so --resume takes no --calibration")
+    if faults := plan.needs.faults:
+        raise InputError(*faults)
+    calibrated = Run(calibration) if calibration else None
     with ExitStack() as stack:
         writer = stack.enter_context(RunWriter(path, existing=resume))
         earlier = Run(path) if resume else None
@@ -129,29 +164,29 @@ def open_session(
                     writer.pack(complete=True)
                 yield None
                 return
-        vna, prober = simulation.with_simulators(stack, plan, pace)
-        found = connect(stack, vna, prober, plan.setups.values(), OperatorHands(control))
+        needs = simulation.with_simulators(stack, plan, pace)
+        bench = stack.enter_context(connect(needs, OperatorHands(control)))
         try:
-            _require_usable(found, earlier, control)
-            assert found.vna and found.prober
-            if simulation.is_simulated(found.vna.identity):
-                control.on_answer = stack.enter_context(simulation.hands(vna.address, plan))
+            _require_usable(plan, bench, earlier, control)
+            if simulation.is_simulated(bench.identities["vna"]):
+                stack.enter_context(simulation.hands(needs.tables["vna"], plan, control))
+            if _is_all_simulated(plan, bench):
+                control.pace = pace
+            saved = saved_standards(calibrated, plan, bench.identities) if calibrated else []
             if not earlier:
-                writer.begin(_header(plan, found))
+                writer.begin(_header(plan, bench))
         except BaseException:
-            if found.prober:  # a run that was killed may have left the probes down
+            if "prober" in bench.open:  # a run that was killed may have left the probes down
                 with suppress(InstrumentError):
-                    found.prober.separate()
+                    bench.prober.separate()
             raise
-        yield Session(plan, found.vna, found.prober, writer, control)
+        yield Session(plan, bench, writer, control, saved)
 
 
-def _header(plan: Plan, found: Instruments) -> Header:
-    simulated = any(map(simulation.is_simulated, found.identities.values()))
-    planned = len(schedule(plan))
-    return Header(
-        uuid.uuid4().hex, plan.wafer.name, now(), SOFTWARE, simulated, planned, found.identities, plan.sources
-    )
+def _header(plan: Plan, bench: Bench) -> Header:
+    simulated = any(map(simulation.is_simulated, bench.identities.values()))
+    planned = planned_sweeps(schedule(plan))
+    return Header(uuid.uuid4().hex, plan.wafer.name, now(), SOFTWARE, simulated, planned, bench.identities, plan.sources)
 
 
 def _require_same_plan(run: Run, plan: Plan) -> None:
@@ -162,16 +197,19 @@ def _require_same_plan(run: Run, plan: Plan) -> None:
         raise InputError(advice, *differences)
 
 
-def _require_usable(found: Instruments, earlier: Run | None, control: Control) -> None:
-    if found.problems:
-        raise InstrumentError("\n".join(found.problems))
-    if earlier and (was := earlier.header.instruments["vna"]) != found.identities["vna"]:
-        raise InputError(
-            f"{earlier.path}: was started on the VNA {was!r}, but this is {found.identities['vna']!r};"
-            " its calibration does not carry over, so start a new run"
-        )
-    wired = [
-        identity for role, identity in found.identities.items() if not isinstance(getattr(found, role), ManualProber)
-    ]
-    if control.automatic and not all(map(simulation.is_simulated, wired)):
+def _require_usable(plan: Plan, bench: Bench, earlier: Run | None, control: Control) -> None:
+    if bench.all_problems:
+        raise InstrumentError("\n".join(bench.all_problems))
+    for role, was in earlier.header.instruments.items() if earlier else ():
+        if earlier and role.startswith("vna") and was != bench.identities.get(role):
+            raise InputError(
+                f"{earlier.path}: was started on the VNA {was!r}, but this is {bench.identities.get(role)!r};"
+                " its calibration does not carry over, so start a new run"
+            )
+    if control.automatic and not _is_all_simulated(plan, bench):
         raise InputError("--yes answers the safety prompts, so it is refused unless every instrument is simulated")
+
+
+def _is_all_simulated(plan: Plan, bench: Bench) -> bool:
+    wired = (text for role, text in bench.identities.items() if role != "prober" or not plan.prober.is_manual)
+    return all(map(simulation.is_simulated, wired))

@@ -1,7 +1,8 @@
-"""`station check` and `station sim`."""
+"""`station init`, `station check` and `station sim`."""
 
 import threading
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -12,34 +13,51 @@ from station.acquire.control import Control
 from station.acquire.instruments import connect
 from station.acquire.prompts import OperatorHands
 from station.cli.output import print_json, say, warn_all
-from station.demo import demo_sources
+from station.cli.writing import require_free, write_file
+from station.demo import demo_sources, starter_files
+from station.plans.bench import SIMULATED
 from station.plans.plan import Draft, Plan, read_draft, read_plan
-from station.plans.schedule import schedule
+from station.plans.schedule import planned_sweeps, schedule
 from station.plans.sources import Sources
-from station.plans.tables import SIMULATED
 from station.signals import stopping_on_signals
 
 
-def check_plan(path: Path, as_json: bool) -> None:
+def write_plan(path: Path, force: bool, as_json: bool) -> None:
+    if path.suffix.lower() != ".toml":
+        path = path / "plan.toml"
+    (_, plan), *others = starter_files().items()
+    files = [(path, plan), *((path.with_name(name), data) for name, data in others)]
+    files = [(file, data) for file, data in files if file == path or not (file.is_file() and file.read_bytes() == data)]
+    require_free([file for file, _ in files], force)
+    for file, data in files:
+        write_file(file, data)
+    if as_json:
+        print_json({"written": [file for file, _ in files]})
+    else:
+        say(f"Wrote {' and '.join(str(file) for file, _ in files)}", f"Next: station run {path} --yes --fast")
+
+
+def check_plan(path: Path, record: Path | None, force: bool, as_json: bool) -> None:
+    require_free([record] if record else [], force, [path])
     try:
         draft = read_draft(Sources.from_disk(path))
     except InputError as error:
-        draft = Draft(error.faults, None, None, {}, None)
-    faults = list(draft.faults)
+        draft = Draft(error.faults)
+    faults = [*draft.faults, *(f"{path}: {fault}" for fault in draft.needs.faults)]
     # A simulator needs the whole plan; a real instrument is reached whatever else is wrong.
-    vna = draft.vna if draft.vna and draft.vna.address != SIMULATED else None
-    prober = draft.prober if draft.prober and draft.prober.address != SIMULATED else None
+    real = {role: each for role, each in draft.needs.tables.items() if each.address != SIMULATED and not each.driver_fault}
+    needs = replace(draft.needs, tables=real)
     with ExitStack() as stack:
         try:
-            if draft.plan:
-                vna, prober = simulation.with_simulators(stack, draft.plan, pace=0)
+            if draft.plan and not faults:
+                needs = simulation.with_simulators(stack, draft.plan, pace=0)
         except InputError as error:
             faults += error.faults
-        found = connect(stack, vna, prober, draft.setups.values(), OperatorHands(Control()))
+        with connect(needs, OperatorHands(Control())) as found:
+            problems = [*faults, *found.all_problems]
 
     warnings = warn_all(draft.plan.warnings if draft.plan else ())
     size = _size(draft.plan) if draft.plan else {}
-    problems = [*faults, *found.problems]
     if as_json:
         print_json(
             {"ok": not problems, "faults": problems, "warnings": warnings, "instruments": found.identities, **size}
@@ -53,11 +71,11 @@ def check_plan(path: Path, as_json: bool) -> None:
 
 
 def _size(plan: Plan) -> dict[str, int]:
-    steps = schedule(plan)
+    landings = schedule(plan)
     return {
-        "sweeps": len(steps),
+        "sweeps": planned_sweeps(landings),
         "dies": len(plan.wafer.dies),
-        "probe_setups": len(list(groupby(step.probes for step in steps))),
+        "probe_setups": len(list(groupby((each.probes, each.condition.band, each.condition.capture) for each in landings))),
     }
 
 
@@ -69,11 +87,22 @@ def serve(instrument: str, port: int | None, plan_path: Path | None, on: str | N
     bench = simulation.build_bench(plan, pace=0 if fast else 1)
     if on is not None:
         simulation.land_on(bench, on)
+    tables = [table for table in plan.needs.tables.values() if table.address]
+    names = list(dict.fromkeys(map(simulation.simulator_for, tables))) if instrument == "bench" else [instrument]
     stop = threading.Event()
+    taken: set[int] = set()
+
+    def port_of(name: str, offset: int) -> int:
+        chosen = ports[name] if port is None else port and port + offset
+        while chosen and chosen in taken:  # a VNA and an oscilloscope may have the same usual port
+            chosen += 1
+        taken.add(chosen)
+        return chosen
+
     with ExitStack() as stack, stopping_on_signals(stop.set):
         addresses = {
-            name: simulation.serve(stack, bench, name, ports[name] if port is None else port and port + offset)
-            for offset, name in enumerate(ports if instrument == "bench" else [instrument])
+            name: simulation.serve(stack, bench, name, port_of(name, offset), plan.simulation.faults)
+            for offset, name in enumerate(names)
         }
         if as_json:
             print_json({"simulated": True, "addresses": addresses})

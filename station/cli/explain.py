@@ -18,8 +18,8 @@ from models.parameters import WIDTH_BIAS
 from models.tables import is_length
 from station.cli.output import print_json, progress_bar, say, table, warn, warn_all
 from station.pipeline.archive import latest_recipe
-from station.pipeline.offline import final_results
-from station.plans.tables import die_label
+from station.pipeline.offline import current_results
+from station.plans.places import die_label
 from station.store.reader import Run
 
 _METAL_LOSS_DOUBT = 0.3  # the model's mean error on published lines
@@ -62,7 +62,7 @@ def fit_run(path: Path, names: Sequence[str], as_json: bool) -> None:
     """Each die by itself, over all its devices that have a geometry."""
     run, dies = Run(path), defaultdict(list)
     recipe = latest_recipe(run)
-    for result in final_results(run, recipe, warn):
+    for result in current_results(run, recipe, warn):
         subject = recipe.subjects.get(result.structure)
         if subject and subject.geometry and result.role == "device" and result.model and result.lines:
             dies[result.die].append(Sample(subject.geometry, result.lines))

@@ -4,6 +4,7 @@ import os
 import queue
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import wait
 from contextlib import suppress
@@ -12,6 +13,8 @@ from typing import TextIO
 from analysis.errors import InputError
 from station.acquire.control import Control
 from station.acquire.events import (
+    Activity,
+    Drifted,
     Analysed,
     Answer,
     Answered,
@@ -28,18 +31,21 @@ from station.acquire.session import Session
 from station.cli.output import warn
 from station.cli.runs import wafer_text
 from station.pipeline.summary import Summary, WaferSummary
-from station.plans.tables import die_label
+from station.plans.places import die_label
 from station.text import duration, literal
 
 _PROGRESS_EVERY = 10
+_ACTIVITY_EVERY_S = 60.0
 _POLL_S = 0.05
 
 
 class _Printer:
     def __init__(self, stream: TextIO) -> None:
         self.wafer = WaferSummary()
+        self._progress: int | None = None
         self._stream, self._lock = stream, threading.Lock()
         self._said: set[str] = set()
+        self._quiet_until = 0.0
 
     def write(self, *lines: str) -> None:
         with self._lock:
@@ -58,12 +64,18 @@ class _Printer:
                         warn(warning)
                     self._said.update(remarks, result.warnings)
                     self.write(*(f"note: {text}" for text in remarks), f"result {summary}")
-            case Progress(done, total, left) if left and done % _PROGRESS_EVERY == 0:
+            case Progress(done, total, left) if left and done % _PROGRESS_EVERY == 0 and done != self._progress:
+                self._progress = done
                 self.write(f"progress {done} of {total}, {duration(left)} left")
             case Asked(prompt):
                 self.write(f"prompt: {prompt.text} {_choices(prompt)}")
             case Answered(prompt, _, automatic=True):
                 self.write(f"prompt: {prompt.text} (answered by the simulation)")
+            case Activity(text) if time.monotonic() > self._quiet_until:
+                self._quiet_until = time.monotonic() + _ACTIVITY_EVERY_S
+                self.write(f"waiting: {text}")
+            case Drifted(level_db, limit_db):
+                self.write(f"drift {level_db:.1f} dB, limit {limit_db:g} dB")
             case Paused(paused):
                 self.write("paused, with the probes separated; type resume or stop" if paused else "resumed")
             case Notice(text, is_warning):

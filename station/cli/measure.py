@@ -33,6 +33,7 @@ class Options:
     yes: bool
     fast: bool
     as_json: bool
+    calibration: Path | None = None
 
 
 def measure_demo(dies: int | None, options: Options) -> None:
@@ -54,7 +55,7 @@ def _measure(sources: Sources, options: Options) -> None:
     control = Control(automatic=options.yes)
     with (
         stopping_on_signals(control.stop),
-        open_session(plan, path, control, resume=options.resume, pace=0 if options.fast else 1) as session,
+        open_session(plan, path, control, resume=options.resume, pace=0 if options.fast else 1, calibration=options.calibration) as session,
     ):
         ended = _observe(session, options) if session else Ended("complete", f"{path} was complete already")
 

@@ -17,7 +17,7 @@ from station.pipeline.result import Result
 from station.pipeline.summary import Summary, WaferSummary
 from station.plans.recipe import Recipe
 from station.plans.sources import Sources
-from station.plans.tables import die_label
+from station.plans.places import die_label
 from station.store.reader import Run
 
 

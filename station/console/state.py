@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from station.console.traces import Shown
 from station.pipeline.summary import WaferSummary
-from station.plans.tables import Die
+from station.plans.places import Die
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Results:
     def follow(self) -> None:
         self.following = True
         if self._newest:
-            self.structure, self.die = self._newest.summary.structure, self._newest.summary.die
+            self.structure, self.die = self._newest.summary.series, self._newest.summary.die
 
     @property
     def current(self) -> Shown | None:

@@ -6,7 +6,7 @@ import numpy as np
 from rich.text import Text
 
 from station.pipeline.summary import Summary
-from station.plans.tables import Die
+from station.plans.places import Die
 
 _RAMP = np.array([(68, 28, 120), (52, 94, 141), (33, 145, 140), (94, 201, 98), (253, 231, 37)])  # after viridis
 _WIDE_CELL, _NARROW_CELL = 8, 2

@@ -1,4 +1,4 @@
-"""The shipped plan, with its geometries."""
+"""The shipped plans, with their geometries."""
 
 import math
 import re
@@ -22,3 +22,9 @@ def demo_sources(dies: int | None = None) -> Sources:
         ordered = sorted(grid, key=lambda die: (math.hypot(*die), math.atan2(die[1], die[0]) % math.tau))
         plan = re.sub(rb"(?m)^dies = .*$", f"dies = {[list(die) for die in ordered[:dies]]}".encode(), plan)
     return Sources(_PLAN, {_PLAN: plan, **shipped})
+
+
+def starter_files() -> dict[str, bytes]:
+    """What `station init` writes, the plan first."""
+    here = resources.files(__name__)
+    return {_PLAN: (here / "starter" / _PLAN).read_bytes(), "line.toml": (here / "starter" / "line.toml").read_bytes()}

@@ -83,10 +83,13 @@ def result_record(result: Result, recipe_digest: str) -> Record:
         }
         for check in result.checks
     ]
-    attributes = place_attributes(result.die, result.structure) | {
+    attributes = place_attributes(result.place) | {
         "role": result.role,
         "verdict": result.verdict,
         "problem": result.error or result.waiting,
+        "suspect": result.suspect,
+        "seams": json.dumps([asdict(seam) for seam in result.seams]),
+        "calibration_age_s": json.dumps(result.calibration_age_s),
         "checks": json.dumps(checks),
         "warnings": json.dumps(result.warnings),
         "reference": json.dumps(asdict(result.reference)),
@@ -97,7 +100,7 @@ def result_record(result: Result, recipe_digest: str) -> Record:
     }
     if result.error or result.waiting:
         return Record(attributes)
-    arrays: dict[str, Any] = {"f_hz": result.f_hz, "s": result.s, "doubts": result.doubts}
+    arrays: dict[str, Any] = {} if result.waveform else {"f_hz": result.f_hz, "s": result.s, "doubts": result.doubts}
     arrays |= {f"band95/{name}": band for name, band in result.band95.items()}
     for mode, line in result.lines.items():
         arrays |= {f"{mode}/band95/{name}": band for name, band in line.band95.items()}

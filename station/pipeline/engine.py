@@ -9,18 +9,20 @@ from analysis.calibration.result import Reference
 from analysis.errors import InputError
 from analysis.modes import pairing_warnings
 from analysis.networks import one_ports, require_alike
-from models.circuits import Circuit
 from models.comparison import predict_on
+from station.pipeline.catalogue import Catalogue, Standards, Waiting
 from station.pipeline.circuits import CircuitResult, compare_circuit
 from station.pipeline.result import Result
+from station.pipeline.stitching import Seam, stitch
 from station.plans.chain import Chain, Device, Request, Solved
 from station.plans.kit import SWITCH_TERMS, Kit
 from station.plans.on_wafer import OnWafer
 from station.plans.recipe import Recipe
-from station.plans.tables import Die, Subject
-from station.store.contents import Sweep
+from station.plans.tables import Limit, Subject
+from station.store.contents import Sweep, seconds_between
 
 _RAW = Reference("the VNA's receivers: raw data", "none; the data is not corrected", None, "receiver ratios")
+_KEPT_CALIBRATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,18 @@ class _Ready:
     solved: Solved
     inputs: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
+    oldest: str | None = None  # the time of its first standard
 
 
-class _Waiting(Exception):
-    """Holds the names of the structures that are not measured yet."""
+@dataclass(frozen=True)
+class _Corrected:
+    """A structure in one band, or stitched over several."""
+
+    device: Device
+    ready: _Ready  # of the band measured last
+    inputs: frozenset[int]
+    warnings: tuple[str, ...]
+    seams: tuple[Seam, ...] = ()
 
 
 class Pipeline:
@@ -39,22 +49,17 @@ class Pipeline:
 
     def __init__(self, recipe: Recipe, load: Callable[[int], Sweep]) -> None:
         self._recipe, self._load = recipe, load
-        self._latest: dict[tuple[Die, str], int] = {}  # a repeat stands in for the sweep before it
-        self._ports: dict[int, int] = {}
-        self._switch_terms: dict[int, int] = {}  # by number of ports, the sweep that carries them
-        self._ready: dict[int, _Ready] = {}
+        self._catalogue = Catalogue(recipe)
+        self._ready: dict[tuple[int, ...], _Ready] = {}  # by the sweeps that went into each
 
     def add(self, sweep: Sweep) -> Iterator[Result]:
         """The sweep's result, and a new one for each earlier sweep that depends on it."""
         if self._in_kit(sweep)[0] == SWITCH_TERMS:
             return
-        self._latest[sweep.die, sweep.structure] = sweep.number
-        self._ports[sweep.number] = sweep.ports
-        if sweep.switch_terms is not None:
-            self._switch_terms[sweep.ports] = sweep.number
-        for number in self._dependants(sweep):
+        for number in self._catalogue.add(sweep):
             yield self._result(self._load(number))
-        yield self._result(sweep)
+        if sweep.purpose == "structure":
+            yield self._result(sweep)
 
     def _in_kit(self, sweep: Sweep) -> tuple[str | None, str | None]:
         """The role and name of an imported sweep that is one of the kit's own files."""
@@ -62,30 +67,17 @@ class Pipeline:
         kit = next((each for each in self._recipe.calibrations.values() if isinstance(each, Kit)), None)
         return (kit.roles.get(file), kit.names.get(file)) if kit else (None, None)
 
-    def _dependants(self, sweep: Sweep) -> list[int]:
-        job, due = self._recipe.calibrations.get(sweep.ports), set()
-        if isinstance(job, OnWafer) and (sweep.switch_terms is not None or _is_standard(job, sweep)):
-            self._ready.pop(sweep.ports, None)
-            if all((job.die, name) in self._latest for name in job.chain.names):
-                due = {number for number in self._latest.values() if self._ports[number] == sweep.ports}
-        for subject in self._recipe.subjects.values():
-            if sweep.structure in _partners(subject) and (sweep.die, subject.name) in self._latest:
-                due.add(self._latest[sweep.die, subject.name])
-        return sorted(due - {sweep.number})
-
-    def _numbers(self, die: Die | None, names: list[str]) -> list[int]:
-        if missing := [name for name in names if (die, name) not in self._latest]:
-            raise _Waiting(*missing)
-        return [self._latest[die, name] for name in names if die is not None]
-
     def _result(self, sweep: Sweep) -> Result:
         subject = self._recipe.subjects.get(sweep.structure)
-        role = self._in_kit(sweep)[0] or (subject.role if subject else "device")
+        role = "device" if sweep.waveform else self._in_kit(sweep)[0] or (subject.role if subject else "device")
         clear = np.zeros(len(sweep.f_hz), dtype=np.uint16)
         raw = Result(sweep.number, sweep.die, sweep.structure, role, (sweep.number,), sweep.f_hz, sweep.s, _RAW, clear)
+        raw = replace(raw, condition=sweep.condition, waveform=sweep.waveform)
+        if sweep.rejected:
+            return replace(raw, error=f"rejected: {sweep.rejected}")
         try:
-            return self._analyse(sweep, subject, raw)
-        except _Waiting as names:
+            return raw if sweep.waveform else self._analyse(sweep, subject, raw)
+        except Waiting as names:
             return replace(raw, waiting=", ".join(names.args))
         except InputError as error:
             return replace(raw, error="; ".join(error.faults))
@@ -93,45 +85,86 @@ class Pipeline:
             return replace(raw, error=f"{type(error).__name__}: {error}")
 
     def _analyse(self, sweep: Sweep, subject: Subject | None, raw: Result) -> Result:
-        ready, job = self._calibration(sweep.ports), self._recipe.calibrations.get(sweep.ports)
-        in_use = isinstance(job, OnWafer) and _is_standard(job, sweep) and sweep.number in ready.inputs
-        standard = sweep.structure if in_use else self._in_kit(sweep)[1]
-        partners = self._numbers(sweep.die, _partners(subject)) if subject else []
-        if standard:
-            device = ready.solved.standard(standard)
-        else:
-            parts = [] if subject and subject.shift_from else partners
-            networks = [sweep.network(), *(self._load(number).network() for number in parts)]
-            device = ready.solved.device(networks, self._request(subject))
-        circuit = subject.tuned_circuit if subject else None
+        other_bands = self._catalogue.earlier_bands(sweep) if raw.role == "device" else []
+        sweeps = [*map(self._load, other_bands), sweep]
+        found = self._stitched(sweeps, subject)
+        device, ready = found.device, found.ready
+        circuit = subject.circuit_in(sweep.condition.state) if subject else None
         could_be_a_pair = raw.role == "device" and (circuit is None or circuit.kind == "coupler")
-        warnings = [*ready.warnings, *(pairing_warnings(device.network) if could_be_a_pair else ())]
+        warnings = [*found.warnings, *(pairing_warnings(device.network) if could_be_a_pair else ())]
         warnings += filter(None, [self._recipe.warnings.get(sweep.structure)])
         result = replace(
             raw,
-            inputs=tuple(sorted({sweep.number, *partners, *ready.inputs})),
+            inputs=tuple(sorted(found.inputs)),
+            f_hz=device.network.f,
             s=device.network.s,
             reference=device.reference,
             doubts=device.doubts,
             lines=device.lines,
             band95=device.band95,
-            limits=tuple(limit for limit in self._recipe.limits if limit.structure == sweep.structure),
-            warnings=tuple(warnings),
+            limits=self._limits(sweep, device),
+            warnings=tuple(dict.fromkeys(warnings)),
             measured_ports=sweep.ports,
             width=subject.geometry.width if subject and subject.geometry else None,
             reports=tuple(ready.solved.reports),
+            condition=sweep.condition.in_any_band if other_bands else sweep.condition,
+            seams=found.seams,
+            calibration_age_s=max(seconds_between(ready.oldest, sweep.time), 0.0) if ready.oldest else None,
         )
         if subject and circuit:
-            other = self._other_state(subject.shift_from, partners[0], ready, device) if subject.shift_from else None
-            return _with_circuit(result, compare_circuit(circuit, device, other))
-        return _with_model(result, subject, device) if subject else result
+            result = self._with_circuit(result, sweeps, subject, device)
+        elif subject:
+            result = _with_model(result, subject, device)
+        return replace(result, suspect=self._catalogue.suspicion(result.inputs))
 
-    def _other_state(self, name: str, number: int, ready: _Ready, device: Device) -> tuple[Circuit, Device]:
-        circuit, other = self._recipe.subjects[name].tuned_circuit, ready.solved.device([self._load(number).network()])
-        if circuit is None:
-            raise InputError(f"shift_from: {name!r} has no circuit in this recipe; give it there too")
-        require_alike([device.network, other.network])
-        return circuit, other
+    def _limits(self, sweep: Sweep, device: Device) -> tuple[Limit, ...]:
+        """One band leaves to the others the limits that lie outside it."""
+        low, high = device.network.f[0] * (1 - 1e-9), device.network.f[-1] * (1 + 1e-9)
+        bands = self._recipe.band_ranges if sweep.condition.band else ()
+        return tuple(
+            limit
+            for limit in self._recipe.limits
+            if limit.structure == sweep.structure and limit.holds_in(sweep.condition)
+            if not limit.at or low <= limit.at <= high or not any(start <= limit.at <= stop for start, stop in bands)
+        )
+
+    def _with_circuit(self, result: Result, sweeps: list[Sweep], subject: Subject, device: Device) -> Result:
+        circuit, other = subject.circuit_in(sweeps[-1].condition.state), None
+        assert circuit is not None
+        if subject.has_shift:
+            base = self._recipe.subjects[subject.shift_from or subject.name]
+            if (base_circuit := base.tuned_circuit) is None:
+                raise InputError(f"shift_from: {base.name!r} has no circuit in this recipe; give it there too")
+            state = next(iter(base.states), "")
+            numbers = [self._catalogue.partner(each, base.name, state) for each in sweeps]
+            found = self._stitched([self._load(number) for number in numbers], base)
+            require_alike([device.network, found.device.network])
+            other = (base_circuit, found.device)
+            result = replace(result, inputs=tuple(sorted({*result.inputs, *found.inputs})))
+        return _with_prediction(result, compare_circuit(circuit, device, other))
+
+    def _stitched(self, sweeps: list[Sweep], subject: Subject | None) -> _Corrected:
+        bands = [self._corrected(sweep, subject) for sweep in sweeps]
+        if len(bands) == 1:
+            return bands[0]
+        device, seams = stitch([band.device for band in bands])
+        inputs = frozenset().union(*(band.inputs for band in bands))
+        return _Corrected(device, bands[-1].ready, inputs, sum((band.warnings for band in bands), ()), seams)
+
+    def _corrected(self, sweep: Sweep, subject: Subject | None) -> _Corrected:
+        ready = self._calibration(sweep)
+        in_use = self._catalogue.is_standard(sweep) and sweep.number in ready.inputs
+        names = filter(None, (subject.two_line_with, *subject.assemble_with)) if subject else ()
+        partners = self._catalogue.partners(sweep, list(names))
+        if standard := sweep.structure if in_use else self._in_kit(sweep)[1]:
+            device = ready.solved.standard(standard)
+        else:
+            sweeps = [sweep, *map(self._load, partners)]
+            readies = [ready, *map(self._calibration, sweeps[1:])]  # a partner may be from before a recalibration
+            networks, others = [each.network() for each in sweeps], [each.solved for each in readies[1:]]
+            device = ready.solved.device(networks, self._request(subject), others)
+            partners += [number for each in readies[1:] for number in each.inputs]
+        return _Corrected(device, ready, frozenset({sweep.number, *partners, *ready.inputs}), ready.warnings)
 
     def _request(self, subject: Subject | None) -> Request:
         if subject is None or subject.is_standard:
@@ -142,37 +175,34 @@ class Pipeline:
             lengths * all(lengths), subject.eps_estimate, subject.z0_method, subject.pairs, bool(subject.assemble_with)
         )
 
-    def _calibration(self, ports: int) -> _Ready:
-        job = self._recipe.calibrations.get(ports)
+    def _calibration(self, sweep: Sweep) -> _Ready:
+        job = self._recipe.calibrations.get(sweep.ports)
         if not isinstance(job, OnWafer):
             return _Ready(job.solved, (), job.warnings) if job else _Ready(Solved(Chain(()), {}, {}))
-        inputs = self._numbers(job.die, job.chain.names)
-        if ports not in self._ready:
-            networks = {
-                name: self._load(number).network() for name, number in zip(job.chain.names, inputs, strict=True)
-            }
-            switch_terms, warnings = {}, []
-            if job.chain.tiers[0].method.switched and ports in self._switch_terms:
-                carrier = self._load(self._switch_terms[ports])
-                assert carrier.switch_terms is not None
-                switch_terms[0] = one_ports(carrier.f_hz, carrier.switch_terms, "switch terms")
-                inputs.append(carrier.number)
-            elif job.chain.tiers[0].method.switched:
-                warnings.append("no sweep was stored with switch terms, so none were applied")
-            solved = Solved(job.chain, networks, switch_terms)
-            self._ready[ports] = _Ready(solved, tuple(inputs), (*warnings, *solved.warnings))
-        return self._ready[ports]
+        standards = self._catalogue.standards(sweep, job)
+        key = (sweep.ports, *standards.numbers.values(), standards.switch_terms or 0)
+        if key not in self._ready:
+            if len(self._ready) >= _KEPT_CALIBRATIONS:
+                del self._ready[next(iter(self._ready))]
+            self._ready[key] = self._solve(job, standards)
+        return self._ready[key]
+
+    def _solve(self, job: OnWafer, standards: Standards) -> _Ready:
+        sweeps = {name: self._load(number) for name, number in standards.numbers.items()}
+        inputs, switch_terms, warnings = list(standards.numbers.values()), {}, []
+        if job.chain.tiers[0].method.switched and standards.switch_terms:
+            carrier = self._load(standards.switch_terms)
+            assert carrier.switch_terms is not None
+            switch_terms[0] = one_ports(carrier.f_hz, carrier.switch_terms, "switch terms")
+            inputs.append(carrier.number)
+        elif job.chain.tiers[0].method.switched:
+            warnings.append("no sweep was stored with switch terms, so none were applied")
+        solved = Solved(job.chain, {name: sweep.network() for name, sweep in sweeps.items()}, switch_terms)
+        oldest = min((sweep.time for sweep in sweeps.values()), default=None)
+        return _Ready(solved, tuple(inputs), (*warnings, *solved.warnings), oldest)
 
 
-def _is_standard(job: OnWafer, sweep: Sweep) -> bool:
-    return sweep.die == job.die and sweep.structure in job.chain.names
-
-
-def _partners(subject: Subject) -> list[str]:
-    return list(filter(None, (subject.two_line_with, subject.shift_from, *subject.assemble_with)))
-
-
-def _with_circuit(result: Result, compared: CircuitResult) -> Result:
+def _with_prediction(result: Result, compared: CircuitResult) -> Result:
     assert result.reference.z_ohm is not None
     model = compared.model
     model_s = model.s_at if result.s.shape == model.s.shape else model.under_probes

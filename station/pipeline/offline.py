@@ -32,6 +32,11 @@ def final_results(run: Run, recipe: Recipe, warn: Callable[[str], None]) -> list
     return sorted({result.sweep: result for result in analyse(run, recipe, warn)}.values(), key=lambda each: each.sweep)
 
 
+def current_results(run: Run, recipe: Recipe, warn: Callable[[str], None]) -> list[Result]:
+    """Without those that a later attempt, or the stitching of bands, has replaced."""
+    return list({(result.die, result.series): result for result in final_results(run, recipe, warn)}.values())
+
+
 def reanalyse(run: Run, recipe: Recipe, warn: Callable[[str], None], on_result: Callable[[Result], None]) -> Reanalysis:
     """Add an analysis to the run, unless its latest is the very same, nothing came of it, or it is busy."""
     wafer = WaferSummary()

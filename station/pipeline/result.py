@@ -16,7 +16,10 @@ from analysis.line import Line
 from models.comparison import errors_percent
 from station.pipeline.circuits import CircuitResult, Curve
 from station.plans.figures import LINE_FIGURES, TWO_PORT_FIGURES, mode_prefix
-from station.plans.tables import Die, Limit
+from station.plans.places import Condition, Die, Place
+from station.pipeline.stitching import Seam
+from station.store.contents import Samples
+from station.plans.tables import Limit
 
 Verdict: TypeAlias = Literal["pass", "fail", "doubtful", "waiting", "error"]
 WORST_FIRST: tuple[Verdict, ...] = ("error", "fail", "doubtful", "waiting", "pass")
@@ -64,6 +67,24 @@ class Result:
     warnings: tuple[str, ...] = ()
     waiting: str = ""  # for which other sweeps
     error: str = ""
+    condition: Condition = field(default_factory=Condition)  # that of stitched bands has no band
+    suspect: str = ""  # why the bench may have drifted by the time it was measured
+    seams: tuple[Seam, ...] = ()
+    calibration_age_s: float | None = None  # of its oldest standard, when it was measured
+    waveform: Samples | None = None  # then there are no frequencies
+
+    @property
+    def place(self) -> Place:
+        return Place(self.die, self.structure, self.condition)
+
+    @property
+    def label(self) -> str:
+        return self.condition.label(self.structure)
+
+    @property
+    def series(self) -> str:
+        """On one die, a later result replaces an earlier one of the same series."""
+        return (self.condition.in_any_band if self.role == "device" else self.condition).label(self.structure)
 
     @cached_property
     def figures(self) -> dict[str, Curve]:
@@ -90,8 +111,10 @@ class Result:
     def verdict(self) -> Verdict:
         if self.error or self.waiting:
             return "error" if self.error else "waiting"
+        if self.suspect:
+            return "doubtful"
         outcomes = {check.outcome for check in self.checks}
-        if np.mean(self.all_doubts != 0) > 0.5:
+        if 2 * np.count_nonzero(self.all_doubts) > len(self.f_hz) or any(seam.is_poor for seam in self.seams):
             outcomes.add("doubtful")
         return next((verdict for verdict in WORST_FIRST if verdict in outcomes), "pass")
 
@@ -103,11 +126,14 @@ class Result:
     @property
     def spot_hz(self) -> float:
         """Where its figures are quoted: at its first limit, or else at a circuit's centre or the sweep's."""
-        if self.circuit and not self.limits:
+        if at := next((limit.at for limit in self.limits if limit.at), None):
+            return at
+        if self.circuit:
             return self.circuit.circuit.centre_hz
-        return self.limits[0].at if self.limits else float(self.f_hz[len(self.f_hz) // 2])
+        return float(self.f_hz[len(self.f_hz) // 2]) if len(self.f_hz) else np.nan
 
     def _check(self, limit: Limit) -> Check:
+        assert limit.at
         point, curve = nearest(self.f_hz, limit.at), self.figures.get(limit.figure)
         f_hz = float(self.f_hz[point])
         if curve is None or not self.f_hz[0] * (1 - 1e-9) <= limit.at <= self.f_hz[-1] * (1 + 1e-9):

@@ -10,7 +10,8 @@ from analysis.doubts import describe_doubts
 from analysis.inputs.units import format_frequency
 from station.pipeline.result import WORST_FIRST, Result, Verdict
 from station.plans.figures import S_ERROR
-from station.plans.tables import Die, die_label
+from station.plans.places import Die
+from station.plans.places import die_label
 
 _MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
 _HEADLINES = (
@@ -21,7 +22,7 @@ _HEADLINES = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Summary:
     sweep: int
     die: Die
@@ -32,16 +33,19 @@ class Summary:
     figures: dict[str, float]  # at `f_hz`; the structure's main figure comes first
     flagged: frozenset[str]  # the figures whose point is not trusted
     remarks: tuple[str, ...]  # why it did not pass
-    merits: tuple[str, ...] = ()  # a circuit's own figures, the main one first
+    merits: tuple[str, ...]  # a circuit's own figures, the main one first
+    label: str
+    series: str
 
     @classmethod
     def of(cls, result: Result) -> "Summary":
-        point = nearest(result.f_hz, result.spot_hz)
+        point = nearest(result.f_hz, result.spot_hz) if len(result.f_hz) else 0
         curves = {} if result.waiting or result.error else result.figures
         order = [*(limit.figure for limit in result.limits[:1] if limit.figure in curves), *curves]
         remarks = [str(check) for check in result.checks if check.outcome != "pass"]
         if result.verdict == "doubtful":
-            remarks += describe_doubts(result.f_hz, result.all_doubts)
+            remarks += [result.suspect] if result.suspect else describe_doubts(result.f_hz, result.all_doubts)
+        remarks += map(str, result.seams)
         if result.waiting or result.error:
             remarks = [result.error or f"for {result.waiting}"]
         return cls(
@@ -50,11 +54,13 @@ class Summary:
             result.structure,
             result.role,
             result.verdict,
-            float(result.f_hz[point]),
+            float(result.f_hz[point]) if len(result.f_hz) else np.nan,
             {name: float(curves[name].values[point]) for name in order},
             frozenset(name for name, curve in curves.items() if curve.doubts[point]),
             tuple(remarks),
             tuple(result.circuit.figures) if result.circuit else (),
+            result.label,
+            result.series,
         )
 
     def value(self, name: str) -> str:
@@ -76,17 +82,17 @@ class Summary:
         )
         details = [f"{quoted} at {format_frequency(self.f_hz)}"] if quoted else []
         words = "; ".join([*details, *self.remarks])
-        return f"die {die_label(self.die)} {self.structure}: {self.verdict}" + (f": {words}" if words else "")
+        return f"die {die_label(self.die)} {self.label}: {self.verdict}" + (f": {words}" if words else "")
 
 
 @dataclass
 class WaferSummary:
-    """The latest summary of each structure on each die."""
+    """The latest summary of each structure, under each condition, on each die."""
 
     by_structure: dict[str, dict[Die, Summary]] = field(default_factory=dict)
 
     def add(self, summary: Summary) -> None:
-        dies = self.by_structure.setdefault(summary.structure, {})
+        dies = self.by_structure.setdefault(summary.series, {})
         if summary.die not in dies or dies[summary.die].sweep <= summary.sweep:
             dies[summary.die] = summary
 

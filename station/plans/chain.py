@@ -101,17 +101,19 @@ class Solved:
         is_line = any(use.name == name for use in self.chain.tiers[place].having("thru", "line"))
         lines = self.lines if self.calibration and stage.lines is self.calibration.lines else stage.lines
         own = is_line and (self.chain.tiers[place].method.modes or self.chain.tiers[place].options.method == "l-2l")
-        return replace(_device(stage, self.chain, [self._networks[name]], Request()), lines=lines if own else {})
+        return replace(_device([stage], self.chain, [self._networks[name]], Request()), lines=lines if own else {})
 
-    def device(self, raws: Sequence[skrf.Network], request: Request = Request()) -> Device:
-        """Of the first measurement; the others are its partner lines, or the rest of an assembly."""
-        device = _device(self.calibration, self.chain, raws, request)
+    def device(self, raws: Sequence[skrf.Network], request: Request = Request(), others: Sequence["Solved"] = ()) -> Device:
+        """Of the first measurement; the rest are its partner lines or complete an assembly. `others` correct those."""
+        owners = [self, *(others or [self] * (len(raws) - 1))]
+        device = _device([owner.calibration for owner in owners], self.chain, raws, request)
         if self._ensemble is None:
             return device
 
         def repeat(twin: Calibration | None, trial: Trial) -> list[Finding]:
             disturbed = replace(request, lengths=tuple(map(trial.length, request.lengths)))
-            again = _device(twin, self.chain, [trial.remeasure(raw) for raw in raws], disturbed)
+            twins = [twin if owner is self else owner.calibration for owner in owners]
+            again = _device(twins, self.chain, [trial.remeasure(raw) for raw in raws], disturbed)
             return [Finding(again.network.s, again.lines)]
 
         ((band95, lines),) = self._ensemble.bands([Finding(device.network.s, device.lines)], repeat)
@@ -157,8 +159,9 @@ def _solve(
     return stages
 
 
-def _device(calibration: Calibration | None, chain: Chain, raws: Sequence[skrf.Network], request: Request) -> Device:
-    corrected = [calibration.correct_with_doubts(raw) if calibration else _unchanged(raw) for raw in raws]
+def _device(calibrations: Sequence[Calibration | None], chain: Chain, raws: Sequence[skrf.Network], request: Request) -> Device:
+    calibration, pairs = calibrations[0], zip(calibrations, raws, strict=True)
+    corrected = [own.correct_with_doubts(raw) if own else _unchanged(raw) for own, raw in pairs]
     networks = [network for network, _ in corrected]
     for other in networks[1:]:
         require_grid(other, networks[0].f, networks[0].name)

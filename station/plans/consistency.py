@@ -13,17 +13,15 @@ from analysis.inputs.units import format_frequency, format_length
 from station.plans.chain import Chain
 from station.plans.figures import figure_names
 from station.plans.on_wafer import OnWafer
-from station.plans.tables import (
-    SIMULATED,
-    Limit,
-    ProberTable,
-    Structure,
-    Subject,
-    SweepTable,
-    VnaTable,
-    WaferTable,
-    die_label,
-)
+from station.plans.bench import SIMULATED
+from station.plans.tables import Limit
+from station.plans.bench import ProberTable
+from station.plans.tables import Structure
+from station.plans.tables import Subject
+from station.plans.bench import SweepTable
+from station.plans.bench import VnaTable
+from station.plans.wafer import WaferTable
+from station.plans.places import die_label
 
 Chains = Mapping[str, Chain | None]  # by probe type
 _SAME_PLACE = 20e-6
@@ -49,6 +47,10 @@ def analysis_faults(
             subject = known[limit.structure]
             if limit.figure not in (names := figure_names(subject, chains.get(subject.probe))):
                 yield f"limit[{number}].figure: {subject.name} has no {limit.figure!r}; it has {', '.join(names)}"
+            elif limit.at is None:
+                yield f"limit[{number}].at: is missing"
+            if limit.state and limit.state not in subject.states:
+                yield f"limit[{number}].state: {subject.name} is not stepped to {limit.state!r}"
         elif limit and whole:
             yield f"limit[{number}].structure: there is no {limit.structure!r}{suggestion(limit.structure, known)}"
 
@@ -81,6 +83,8 @@ def _partner_faults(subject: Subject, known: Mapping[str, Subject], chains: Chai
             yield f"there is no structure {name!r}{suggestion(name, known)}"
         elif partner.is_standard or partner.probe != subject.probe or partner is subject:
             yield f"its partner {name!r} must be another device with the same probes"
+        elif partner.states not in ((), subject.states):
+            yield f"its partner {name!r} must have the same states, or none"
         elif subject.two_line_with and partner.length in (None, subject.length):
             yield "two_line_with must name a device of another length"
     if subject.assemble_with and (chain := chains.get(subject.probe)):
@@ -96,11 +100,6 @@ def unused_standards(structures: Sequence[Structure | None], chains: Chains) -> 
             yield f"structure {structure.name!r}: no tier of calibration.{structure.probe} uses it; make it a device"
 
 
-def bench_faults(vna: VnaTable | None, prober: ProberTable | None) -> Iterator[str]:
-    if vna and prober and prober.address and (vna.address == SIMULATED) != (prober.address == SIMULATED):
-        yield f'vna and prober: either both addresses are "{SIMULATED}" or neither is'
-
-
 def layout_faults(
     wafer: WaferTable | None, structures: Sequence[Structure | None], calibrations: Mapping[str, OnWafer | None]
 ) -> Iterator[str]:
@@ -110,7 +109,7 @@ def layout_faults(
     for kind in sorted({structure.probe for structure in valid} - set(calibrations)):
         yield f"the table [calibration.{kind}] is missing, though structures use {kind} probes"
     for first, second in combinations(valid, 2):
-        if math.dist(first.position, second.position) < _SAME_PLACE:
+        if first.substrate == second.substrate and math.dist(first.position, second.position) < _SAME_PLACE:
             yield f"structure {second.name!r}: has the same position as {first.name!r}"
     if wafer is None:
         return
@@ -120,26 +119,10 @@ def layout_faults(
     for probe, calibration in calibrations.items():
         if calibration and calibration.die and calibration.die not in wafer.dies:
             yield f"calibration.{probe}.die: {die_label(calibration.die)} is not in wafer.dies"
-    for structure in valid:
+    for structure in (each for each in valid if not each.substrate):
         (x, y), (width, height) = structure.position, wafer.pitch
         if abs(x) >= width or abs(y) >= height or structure.pad_span >= width:
             yield f"structure {structure.name!r}: its position or pad_span exceeds wafer.pitch; check the units"
-
-
-def sweep_faults(sweep: SweepTable | None, limits: Sequence[Limit | None]) -> Iterator[str]:
-    for number, limit in enumerate(limits, 1):
-        if sweep and limit and not sweep.start <= limit.at <= sweep.stop:
-            yield f"limit[{number}].at: {format_frequency(limit.at)} is outside the sweep"
-
-
-def grid_faults(sweep: SweepTable | None, structures: Sequence[Structure | None]) -> Iterator[str]:
-    """A circuit's measured lines must be known at every frequency of the sweep."""
-    for structure in filter(None, structures):
-        if sweep and (circuit := structure.tuned_circuit) and circuit.measured_lines:
-            try:
-                circuit.predict(np.linspace(sweep.start, sweep.stop, sweep.points))
-            except InputError as error:
-                yield from (f"structure {structure.name!r}: {fault}" for fault in error.faults)
 
 
 def length_warnings(subjects: Sequence[Subject], chains: Chains) -> dict[str, str]:

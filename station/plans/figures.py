@@ -21,7 +21,7 @@ def mode_prefix(mode: str) -> str:
 def figure_names(subject: Subject, chain: Chain | None) -> list[str]:
     """`chain` is that of the subject's probes, if it has a valid one."""
     if subject.circuit:
-        curves = [*SHIFT_CURVES * bool(subject.shift_from), *subject.circuit.figure_names]
+        curves = [*SHIFT_CURVES * subject.has_shift, *subject.circuit.figure_names]
         bands = [f"{band}_{name}" for band in subject.circuit.band_names for name in BAND_FIGURES]
         return [*curves, *bands, S_ERROR, *(name + VS_MODEL for name in curves)]
     tiers = chain.tiers_using(subject.name) if chain else []

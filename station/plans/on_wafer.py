@@ -9,7 +9,11 @@ from station.plans.chain import Chain
 from station.plans.methods import METHODS, TierSpec, Use
 from station.plans.parts import Parts
 from station.plans.standards import TierTable
-from station.plans.tables import PROBE_PORTS, Die, DieIndex, Name, Subject
+from station.plans.fields import PROBE_PORTS
+from station.plans.places import Die
+from station.plans.fields import DieIndex
+from station.plans.fields import Name
+from station.plans.tables import Subject
 from station.plans.tier_faults import chain_faults
 
 

@@ -12,6 +12,7 @@ from models.geometry import parse_geometry
 from station.plans.methods import METHODS
 from station.plans.sources import Sources, beside
 from station.plans.standards import NetworkFile, TierTable, UncertaintyTable
+from station.plans.wafer import parse_map
 
 T = TypeVar("T", bound=Table)
 # Each parser takes a file's content, its name, and a way to read the files that it refers to in turn.
@@ -19,6 +20,7 @@ _FILE_KEYS: dict[str, Callable[[bytes, str, Callable[[str], bytes]], object]] = 
     "geometry": parse_geometry,
     "circuit": parse_circuit,
     **dict.fromkeys(("data", "left", "right"), lambda data, name, _: NetworkFile(data, name)),
+    "dies": lambda data, name, _: parse_map(data, name),
 }
 
 

@@ -1,31 +1,62 @@
 """Reading a plan."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from analysis.errors import InputError
-from drivers.vna import Segment, SweepSetup
+from analysis.inputs.tables import Table
+from drivers.dca import PatternSetup, TdrSetup
+from drivers.vna import SweepSetup
 from station.plans import consistency
+from station.plans.bench import (
+    Band,
+    Capture,
+    DcaTable,
+    InstrumentTable,
+    ProberTable,
+    SimulationTable,
+    SweepTable,
+    VnaTable,
+)
+from station.plans.feasibility import feasibility_faults
 from station.plans.on_wafer import OnWafer, read_calibrations
 from station.plans.parts import Parts, with_files
+from station.plans.places import Die
+from station.plans.procedure import ContactTable, HookTable, MonitorTable, RunTable, TemperatureTable
 from station.plans.sources import Sources
-from station.plans.tables import Die, Limit, ProberTable, SimulationTable, Structure, SweepTable, VnaTable, WaferTable
+from station.plans.tables import Limit, Structure
+from station.plans.wafer import WaferTable
 
-_KEYS = ("vna", "prober", "sweep", "wafer", "structure", "calibration", "limit", "simulation")
+_OPTIONAL: dict[str, type[Table]] = {
+    "dca": DcaTable,
+    "contact": ContactTable,
+    "monitor": MonitorTable,
+    "temperature": TemperatureTable,
+    "hook": HookTable,
+}
+_KEYS = ("vna", "prober", "sweep", "band", "wafer", "structure", "calibration", "limit", "capture", "run", "simulation")
+_GRID_KEYS = {"start", "stop", "points", "segments"}
+_CONNECTION = {"address", "backend", "timeout"}
 
 
 @dataclass(frozen=True)
 class Plan:
-    vna: VnaTable
+    bands: tuple[Band, ...]
     prober: ProberTable
-    sweep: SweepTable
     wafer: WaferTable
     structures: tuple[Structure, ...]
     calibrations: Mapping[str, OnWafer]  # by probe type
     limits: tuple[Limit, ...]
+    captures: tuple[Capture, ...]
+    run: RunTable
     simulation: SimulationTable
     sources: Sources
+    dca: DcaTable | None
+    contact: ContactTable | None
+    monitor: MonitorTable | None
+    temperature: TemperatureTable | None
+    hook: HookTable | None
 
     @property
     def warnings(self) -> list[str]:
@@ -33,8 +64,31 @@ class Plan:
         return list(consistency.length_warnings(self.structures, chains).values())
 
     @property
-    def setups(self) -> dict[str, SweepSetup]:
-        return sweep_setups(self.vna, self.sweep, self.calibrations)
+    def temperatures(self) -> tuple[float | None, ...]:
+        return self.temperature.values if self.temperature else (None,)
+
+    @property
+    def needs(self) -> "Needs":
+        return _needs([*self.bands], None, self.calibrations, self.prober, self.dca, [*self.captures])
+
+    def structure(self, name: str) -> Structure:
+        return next(each for each in self.structures if each.name == name)
+
+    def band(self, name: str) -> Band:
+        return next(each for each in self.bands if each.name == name)
+
+    def capture(self, name: str) -> Capture:
+        return next(each for each in self.captures if each.name == name)
+
+    def bands_of(self, structure: Structure) -> list[Band]:
+        return [
+            band
+            for band in self.bands
+            if structure.probe in band.probes and band.name in (structure.bands or (band.name,))
+        ]
+
+    def setup(self, band: str, probe: str) -> SweepSetup:
+        return self.band(band).setup(probe, corrected=not self.calibrations[probe].is_raw)
 
     def calibration_die(self, probe: str) -> Die:
         return self.calibrations[probe].die or self.wafer.dies[0]
@@ -49,17 +103,30 @@ class Plan:
         ]
 
     def _content(self) -> dict[str, Any]:
-        connection = {"address", "backend"}
-        return {
-            "vna": self.vna.model_dump(exclude=connection),
-            "prober": self.prober.model_dump(exclude=connection),
-            "sweep": self.sweep.model_dump(),
-            "wafer": self.wafer.model_dump(),
+        tables = {key: getattr(self, key) for key in ("prober", "wafer", "run", "simulation", *_OPTIONAL)}
+        content = {key: _without_connection(table) for key, table in tables.items() if table}
+        for band in self.bands:
+            content[f"band.{band.name}" if band.name else "sweep"] = band.model_dump(exclude={"vna"})
+            content[f"band.{band.name}.vna" if band.name else "vna"] = _without_connection(band.vna)
+        return content | {
             "structure": {structure.name: structure.model_dump() for structure in self.structures},
             "calibration": {probe: _calibration_content(each) for probe, each in self.calibrations.items()},
             "limit": {number: limit.model_dump() for number, limit in enumerate(self.limits, 1)},
-            "simulation": self.simulation.model_dump(),
+            "capture": {capture.name: capture.model_dump() for capture in self.captures},
         }
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The instruments of a plan by role, with what each must be able to do. A further VNA's role is `vna.BAND`."""
+
+    tables: Mapping[str, InstrumentTable] = field(default_factory=dict)
+    setups: Mapping[str, list[SweepSetup | PatternSetup | TdrSetup]] = field(default_factory=dict)
+    vna_of: Mapping[str, str] = field(default_factory=dict)  # each band's role
+
+    @property
+    def faults(self) -> list[str]:
+        return [f"{role}.driver: {fault}" for role, table in self.tables.items() if (fault := table.driver_fault)]
 
 
 @dataclass(frozen=True)
@@ -67,63 +134,50 @@ class Draft:
     """As much of a plan as is valid, so that its instruments can be reached while other faults remain."""
 
     faults: tuple[str, ...]
-    vna: VnaTable | None
-    prober: ProberTable | None
-    setups: Mapping[str, SweepSetup]
-    plan: Plan | None
-
-
-def sweep_setups(vna: VnaTable, sweep: SweepTable, calibrations: Mapping[str, OnWafer | None]) -> dict[str, SweepSetup]:
-    return {
-        probe: SweepSetup(
-            (Segment(sweep.start, sweep.stop, sweep.points),),
-            sweep.if_bandwidth,
-            sweep.power,
-            vna.ports.of(probe),
-            corrected=not calibration.is_raw,
-        )
-        for probe, calibration in calibrations.items()
-        if calibration
-    }
+    needs: Needs = Needs()
+    plan: Plan | None = None
 
 
 def read_draft(sources: Sources) -> Draft:
     content = with_files(sources.toml(sources.main), sources, sources.main)
     parts = Parts(sources.label(sources.main))
-    parts.only_keys(content, _KEYS)
+    parts.only_keys(content, (*_KEYS, *_OPTIONAL))
     vna = parts.table(VnaTable, content.get("vna"), "vna")
     prober = parts.table(ProberTable, content.get("prober"), "prober")
-    sweep = parts.table(SweepTable, content.get("sweep"), "sweep")
+    bands = _bands(parts, content, vna)
     wafer = parts.table(WaferTable, content.get("wafer"), "wafer")
     structures = parts.tables(Structure, content.get("structure", []), "structure")
     calibrations = read_calibrations(parts, content.get("calibration", {}), structures)
     chains = {probe: calibration.chain if calibration else None for probe, calibration in calibrations.items()}
     limits = parts.tables(Limit, content.get("limit", []), "limit")
+    captures = parts.tables(Capture, content.get("capture", []), "capture")
+    run = parts.table(RunTable, content.get("run", {}), "run")
     simulation = parts.table(SimulationTable, content.get("simulation", {}), "simulation")
+    optional: dict[str, Any] = {
+        key: parts.table(table, content[key], key) if key in content else None for key, table in _OPTIONAL.items()
+    }
 
-    parts.add(consistency.bench_faults(vna, prober))
     parts.add(consistency.layout_faults(wafer, structures, calibrations))
     parts.add(consistency.analysis_faults(structures, chains, limits))
     parts.add(consistency.unused_standards(structures, chains))
-    parts.add(consistency.sweep_faults(sweep, limits))
-    parts.add(consistency.grid_faults(sweep, structures))
-
-    setups = sweep_setups(vna, sweep, calibrations) if vna and sweep else {}
-    plan = None
-    if vna and prober and sweep and wafer and simulation and not parts.faults:
-        valid = {probe: table for probe, table in calibrations.items() if table}
-        plan = Plan(
-            vna,
-            prober,
-            sweep,
-            wafer,
-            tuple(filter(None, structures)),
-            valid,
-            tuple(filter(None, limits)),
-            simulation,
-            sources,
-        )
-    return Draft(tuple(parts.faults), vna, prober, setups, plan)
+    needs = _needs(bands, vna, calibrations, prober, optional["dca"], captures)
+    if parts.faults or not (prober and wafer and run and simulation):
+        return Draft(tuple(parts.faults), needs)
+    plan = Plan(
+        tuple(filter(None, bands)),
+        prober,
+        wafer,
+        tuple(filter(None, structures)),
+        {probe: table for probe, table in calibrations.items() if table},
+        tuple(filter(None, limits)),
+        tuple(filter(None, captures)),
+        run,
+        simulation,
+        sources,
+        **optional,
+    )
+    parts.add(feasibility_faults(plan))
+    return Draft(tuple(parts.faults), needs, None if parts.faults else plan)
 
 
 def read_plan(sources: Sources) -> Plan:
@@ -131,6 +185,53 @@ def read_plan(sources: Sources) -> Plan:
     if draft.plan is None:
         raise InputError(*draft.faults)
     return draft.plan
+
+
+def _bands(parts: Parts, content: dict[str, Any], vna: VnaTable | None) -> list[Band | None]:
+    """Each [[band]] takes what it does not give itself from [sweep] and [vna]. It cannot raise the power limit."""
+    entries, shared = content.get("band"), content.get("sweep")
+    if not entries:
+        sweep = parts.table(SweepTable, shared, "sweep")
+        return [Band.model_construct(**dict(sweep), vna=vna) if sweep and vna else None]
+    if not isinstance(entries, list) or not all(isinstance(each, dict) for each in (*entries, shared or {})):
+        parts.add(["band: write each one in double brackets, as [[band]], and what they share under [sweep]"])
+        return [None]
+    parts.only_keys(shared or {}, set(SweepTable.model_fields) - _GRID_KEYS, ["sweep"])
+    if vna is None:
+        return [None]
+    merged = []
+    for place, entry in enumerate(entries):
+        if isinstance(own := entry.get("vna", {}), dict):
+            parts.only_keys(own, set(VnaTable.model_fields) - {"power_limit"}, ["band", place, "vna"])
+            own = content["vna"] | own
+        merged.append((shared or {}) | entry | {"vna": own})
+    return parts.tables(Band, merged, "band")
+
+
+def _needs(
+    bands: list[Band | None],
+    vna: VnaTable | None,
+    calibrations: Mapping[str, OnWafer | None],
+    prober: ProberTable | None,
+    dca: DcaTable | None,
+    captures: list[Capture | None],
+) -> Needs:
+    tables: dict[str, InstrumentTable] = {"vna": vna} if vna and not any(bands) else {}
+    setups: dict[str, list[SweepSetup | PatternSetup | TdrSetup]] = {}
+    roles: dict[tuple[str, str], str] = {}
+    vna_of = {}
+    for band in filter(None, bands):
+        which = (band.vna.address, band.vna.driver)
+        role = vna_of[band.name] = roles.setdefault(which, f"vna.{band.name}" if roles else "vna")
+        tables.setdefault(role, band.vna)
+        used = ((probe, each) for probe, each in calibrations.items() if each and probe in band.probes)
+        setups.setdefault(role, []).extend(band.setup(probe, not each.is_raw) for probe, each in used)
+    tables |= {role: table for role, table in (("dca", dca), ("prober", prober)) if table}
+    return Needs(tables, setups | {"dca": [each.setup for each in captures if each]}, vna_of)
+
+
+def _without_connection(table: Table) -> dict[str, Any]:
+    return table.model_dump(exclude=_CONNECTION if isinstance(table, InstrumentTable) else None)
 
 
 def _calibration_content(calibration: OnWafer) -> dict[str, Any]:

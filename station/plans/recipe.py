@@ -15,7 +15,11 @@ from station.plans.parts import Parts, with_files
 from station.plans.plan import Plan, read_plan
 from station.plans.sources import Sources, beside
 from station.plans.standards import Standard
-from station.plans.tables import CIRCUIT_KEYS, LINE_KEYS, PROBE_PORTS, Limit, Subject
+from station.plans.tables import BENCH_KEYS, CIRCUIT_KEYS
+from station.plans.tables import LINE_KEYS
+from station.plans.fields import PROBE_PORTS
+from station.plans.tables import Limit
+from station.plans.tables import Subject
 
 _KEYS = ("kit", "calibration", "structure", "limit")
 
@@ -29,6 +33,7 @@ class Recipe:
     warnings: Mapping[str, str]  # by structure
     sources: Sources | None  # of the recipe file; None where the plan stands unchanged
     digest: str
+    band_ranges: tuple[tuple[float, float], ...] = ()  # of the plan, in Hz
 
 
 def read_recipe(stored: Sources | None, changes: Sources | None, imported: frozenset[str] = frozenset()) -> Recipe:
@@ -37,7 +42,7 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
     if stored is not None:
         plan, content = read_plan(stored), with_files(stored.toml(stored.main), stored, stored.main)
         content["structure"] = [
-            {key: value for key, value in entry.items() if key != "position"} for entry in content["structure"]
+            {key: value for key, value in entry.items() if key not in BENCH_KEYS} for entry in content["structure"]
         ]
     owner = changes or stored
     parts = Parts(owner.label(owner.main) if owner else "")
@@ -74,6 +79,7 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
         consistency.length_warnings(list(subjects.values()), chains) | stale,
         changes,
         hashlib.sha256("".join(each.digest for each in (stored, changes) if each).encode()).hexdigest(),
+        tuple(band.range_hz for band in plan.bands) if plan else (),
     )
 
 

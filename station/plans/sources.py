@@ -17,7 +17,7 @@ class Sources:
     def __init__(self, main: str, files: Mapping[str, bytes], folder: Path | None = None) -> None:
         self.main = main
         self.files = dict(files)  # by path from the main file's folder, with / separators
-        self._folder = folder
+        self.folder = folder
 
     @classmethod
     def from_disk(cls, path: Path) -> "Sources":
@@ -25,9 +25,9 @@ class Sources:
 
     def read(self, reference: str) -> bytes:
         if reference not in self.files:
-            if self._folder is None:
+            if self.folder is None:
                 raise InputError(f"{reference}: is not among the files stored in the run")
-            self.files[reference] = read_bytes(self._folder / reference)
+            self.files[reference] = read_bytes(self.folder / reference)
         return self.files[reference]
 
     def reader(self, owner: str) -> Callable[[str], bytes]:
@@ -39,7 +39,7 @@ class Sources:
 
     def label(self, reference: str) -> str:
         """The file's name in messages."""
-        return str(self._folder / reference) if self._folder else reference
+        return str(self.folder / reference) if self.folder else reference
 
     @property
     def digest(self) -> str:

@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from functools import lru_cache
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import skrf
@@ -12,11 +13,16 @@ import skrf
 from analysis.arrays import Complex, Real
 from analysis.networks import make_network
 from station.plans.sources import Sources
-from station.plans.tables import Die
+from station.plans.places import Condition, Die, Pass, Place
 from station.store.records import Record, pack_files, unpack_files
 
 FORMAT, FORMAT_VERSION = "cpw-station run", 1
 HEADER, SWEEPS, SKIPS, ANALYSES = "header", "sweeps", "skips", "analyses"
+DRIFT = "drift"  # among a sweep's readings
+_PLAIN, _JSON = ("time", "purpose", "calibration", "rejected", "alarm"), ("settings", "source", "readings")
+_WAVEFORM = ("volts", "start_s", "interval_s")
+
+Purpose: TypeAlias = Literal["structure", "air", "monitor"]  # the last two only serve the checks
 
 
 def now() -> str:
@@ -35,12 +41,23 @@ def results_group(analysis: int) -> str:
     return f"{numbered(ANALYSES, analysis)}/results"
 
 
-def place_attributes(die: Die, structure: str) -> dict[str, str | int]:
-    return {"die_column": die[0], "die_row": die[1], "structure": structure}
+def seconds_between(earlier: str, later: str) -> float:
+    return (datetime.fromisoformat(later) - datetime.fromisoformat(earlier)).total_seconds()
 
 
-def place_of(attributes: Mapping[str, str | int]) -> tuple[Die, str]:
-    return (int(attributes["die_column"]), int(attributes["die_row"])), str(attributes["structure"])
+def place_attributes(place: Place) -> dict[str, str | int]:
+    (column, row), structure, condition = place
+    return {"die_column": column, "die_row": row, "structure": structure, "condition": json.dumps(asdict(condition))}
+
+
+def place_of(attributes: Mapping[str, str | int]) -> Place:
+    die = (int(attributes["die_column"]), int(attributes["die_row"]))
+    return Place(die, str(attributes["structure"]), _condition(str(attributes.get("condition", "{}"))))
+
+
+@lru_cache(maxsize=1024)  # thousands of sweeps share a few
+def _condition(text: str) -> Condition:
+    return Condition(**json.loads(text))
 
 
 def sources_record(attributes: Mapping[str, str | int], sources: Sources | None) -> Record:
@@ -93,23 +110,51 @@ class Header:
 
 
 @dataclass(frozen=True, eq=False)
+class Samples:
+    """An oscilloscope's waveform."""
+
+    volts: Real  # NaN at a hole or a clipped sample
+    start_s: float
+    interval_s: float
+
+
+@dataclass(frozen=True, eq=False)
 class Sweep:
-    """Raw data, exactly as the instrument or the imported file gave it."""
+    """Raw data, exactly as the instrument or the imported file gave it. A waveform has no frequencies and no ports."""
 
     number: int  # from 1, in the order measured
     die: Die
     structure: str
     time: str
-    f_hz: Real
-    s: Complex
+    f_hz: Real = field(default_factory=lambda: np.empty(0))
+    s: Complex = field(default_factory=lambda: np.empty((0, 0, 0), dtype=complex))
     settings: Mapping[str, Any] = field(default_factory=dict)  # read back from the instrument
     switch_terms: Complex | None = None  # (F, N)
     z0: Complex | None = None  # (F, N); None for 50 ohm
-    source: Mapping[str, str] = field(default_factory=dict)  # an import's file, sha256, comments and waves
+    source: Mapping[str, str] = field(default_factory=dict)  # an import's file, or a reused standard's run
+    waveform: Samples | None = None
+    condition: Condition = field(default_factory=Condition)
+    purpose: Purpose = "structure"
+    calibration: int = 1  # which set of standards it belongs with, counted within its pass
+    rejected: str = ""  # why the contact check failed it
+    alarm: str = ""  # on a check for drift: why the sweeps since the last good one are in doubt
+    readings: Mapping[str, Any] = field(default_factory=dict)  # of the checks, the chuck and the hook
 
     @property
     def ports(self) -> int:
         return self.s.shape[-1]
+
+    @property
+    def place(self) -> Place:
+        return Place(self.die, self.structure, self.condition)
+
+    @property
+    def vna_pass(self) -> Pass:
+        return Pass(self.condition.band, self.ports, self.condition.temperature_c)
+
+    @property
+    def is_drift_check(self) -> bool:
+        return self.purpose == "air" and DRIFT in self.readings
 
     def network(self) -> skrf.Network:
         z0 = 50.0 if self.z0 is None else self.z0
@@ -117,25 +162,19 @@ class Sweep:
         return make_network(self.f_hz, self.s, z0, self.structure, comments, waves)
 
     def to_record(self) -> Record:
-        attributes = place_attributes(self.die, self.structure) | {
-            "time": self.time,
-            "settings": json.dumps(dict(self.settings)),
-            "source": json.dumps(dict(self.source)),
-        }
+        attributes = place_attributes(self.place) | {key: getattr(self, key) for key in _PLAIN}
+        attributes |= {key: json.dumps(dict(getattr(self, key))) for key in _JSON}
         arrays = {"f_hz": self.f_hz, "s": self.s, "switch_terms": self.switch_terms, "z0": self.z0}
+        if self.waveform:
+            arrays = {name: getattr(self.waveform, name) for name in _WAVEFORM}
         return Record(attributes, {name: np.asarray(array) for name, array in arrays.items() if array is not None})
 
     @classmethod
     def from_record(cls, number: int, record: Record) -> "Sweep":
-        arrays = record.arrays
-        return cls(
-            number,
-            *place_of(record.attributes),
-            record.text("time"),
-            arrays["f_hz"],
-            arrays["s"],
-            record.json("settings"),
-            arrays.get("switch_terms"),
-            arrays.get("z0"),
-            record.json("source"),
-        )
+        die, structure, condition = place_of(record.attributes)
+        given: dict[str, Any] = {key: record.attributes[key] for key in _PLAIN if key in record.attributes}
+        given |= {key: record.json(key) for key in _JSON if key in record.attributes}
+        if "volts" in (arrays := record.arrays):
+            given["waveform"] = Samples(arrays["volts"], float(arrays["start_s"]), float(arrays["interval_s"]))
+        given |= {key: arrays[key] for key in ("f_hz", "s", "switch_terms", "z0") if key in arrays}
+        return cls(number, die, structure, condition=condition, **given)

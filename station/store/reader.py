@@ -13,7 +13,7 @@ import h5py
 
 from analysis.errors import InputError
 from station.plans.sources import Sources
-from station.plans.tables import Die
+from station.plans.places import Place
 from station.store.contents import (
     ANALYSES,
     FORMAT,
@@ -99,7 +99,7 @@ class Run:
             except Damaged as damage:
                 on_damage(str(damage))
 
-    def skipped(self) -> set[tuple[Die, str]]:
+    def skipped(self) -> set[Place]:
         return {place_of(self.record(numbered(SKIPS, number)).attributes) for number in self.numbers(SKIPS)}
 
     def analyses(self) -> list[int]:

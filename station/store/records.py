@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 CHECKSUM = "sha256"
 _UNITS = {"f_hz": "Hz", "gamma": "1/m", "z0": "ohm", "loss_db_per_mm": "dB/mm", "s_db": "dB", "s_deg": "deg"}
+_UNITS |= {"volts": "V", "start_s": "s", "interval_s": "s"}
 _RATIOS = ("s", "switch_terms", "eps_eff", "q")
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from station.cli.commands.options import Fast, Headless, Json, PlanFile, Resume, RunOut, reporting
+from station.cli.commands.options import Fast, Force, Headless, Json, PlanFile, Resume, RunOut, reporting
 
 app = typer.Typer()
 
@@ -27,12 +27,28 @@ def demo(
 
 
 @app.command()
+def init(
+    plan: Annotated[Path, typer.Argument(metavar="[PLAN.toml]")] = Path("plan.toml"),
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write a commented plan to start from."""
+    from station.cli.bench import write_plan
+
+    with reporting():
+        write_plan(plan, force, as_json)
+
+
+@app.command()
 def run(
     plan: PlanFile,
     headless: Headless = False,
     out: RunOut = None,
     resume: Resume = False,
     yes: Annotated[bool, typer.Option("--yes", help="Answer every prompt. Simulated benches only.")] = False,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="RUN.h5", help="Reuse this earlier run's standards.")
+    ] = None,
     fast: Fast = False,
     as_json: Json = False,
 ) -> None:
@@ -40,24 +56,31 @@ def run(
     from station.cli.measure import Options, measure_plan
 
     with reporting():
-        measure_plan(plan, Options(headless, out, resume, yes, fast, as_json))
+        measure_plan(plan, Options(headless, out, resume, yes, fast, as_json, calibration))
 
 
 @app.command()
-def check(plan: PlanFile, as_json: Json = False) -> None:
+def check(
+    plan: PlanFile,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE.json", help="Also take one sweep, and save all the traffic.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
     """Validate a plan and reach its instruments, moving nothing."""
     from station.cli.bench import check_plan
 
     with reporting():
-        check_plan(plan, as_json)
+        check_plan(plan, record, force, as_json)
 
 
 @app.command()
 def sim(
-    instrument: Annotated[str, typer.Argument(help="vectorstar, velox, or bench for both.")],
+    instrument: Annotated[str, typer.Argument(help="A driver's name, like pna, or bench for all of a plan's instruments.")],
     port: Annotated[
         int | None,
-        typer.Option(min=0, max=65534, metavar="N", help="0 takes any free one. A bench's prober takes the next."),
+        typer.Option(min=0, max=65534, metavar="N", help="0 takes any free one. A bench counts up from it."),
     ] = None,
     plan: Annotated[
         Path | None, typer.Option(metavar="PLAN.toml", help="The wafer to simulate. [default: the demo]")

@@ -1,0 +1,204 @@
+"""The tables of a plan that say which instruments there are, and how they are set."""
+
+from itertools import pairwise
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from analysis.inputs import units
+from analysis.inputs.tables import Bandwidth, Frequency, Number, Power, Table, Whole, suggestion
+from drivers.dca import PatternSetup, TdrSetup
+from drivers.link import Connection, address_fault
+from drivers.registry import driver_names
+from drivers.vna import Segment, SweepSetup
+from station.plans.fields import DISTINCT, PAIR, Count, DieIndex, Duration, Name, Names, Port, Probe
+
+SIMULATED, MANUAL, AUTO = "simulated", "manual", "auto"
+_HIGHEST_HZ, _MOST_POINTS, _MOST_SAMPLES = 1.1e12, 100_001, 262_144
+Points = Annotated[Whole, Field(ge=1, le=_MOST_POINTS)]
+
+
+def _address(text: str) -> str:
+    if text != SIMULATED and (fault := address_fault(text)):
+        raise ValueError(f'{fault}, nor "{SIMULATED}"')
+    return text
+
+
+Address = Annotated[str, AfterValidator(_address)]
+
+
+class InstrumentTable(Table):
+    role: ClassVar[str]
+    driver: Name = AUTO
+    address: Address | None
+    backend: Name = "py"
+    timeout: Annotated[Duration, Field(gt=0)] = 10.0
+
+    @field_validator("driver")
+    @classmethod
+    def _in_lower_case(cls, name: str) -> str:
+        return name.lower()
+
+    @property
+    def connection(self) -> Connection:
+        return Connection(self.address or "", self.backend, self.timeout)
+
+    @property
+    def driver_fault(self) -> str | None:
+        """Not part of validation, so that a run can be reanalysed where its plug-in is not installed."""
+        names = [*driver_names(self.role), MANUAL if self.role == "prober" else AUTO]
+        if self.driver in names:
+            return None
+        return f"there is no driver {self.driver!r}{suggestion(self.driver, names)}; there are {', '.join(names)}"
+
+
+class Wiring(Table):
+    """The VNA port at each probe tip: left then right; with two pairs, both left tips first."""
+
+    GSG: tuple[Port, Port] = (1, 2)
+    GSGSG: tuple[Port, Port, Port, Port] = (1, 2, 3, 4)
+
+    @model_validator(mode="after")
+    def _ports_differ(self) -> Self:
+        if any(len(set(ports)) < len(ports) for ports in (self.GSG, self.GSGSG)):
+            raise ValueError("each probe tip needs a port of its own")
+        return self
+
+    def of(self, probe: str) -> tuple[int, ...]:
+        return self.GSG if probe == "GSG" else self.GSGSG
+
+
+class VnaTable(InstrumentTable):
+    role = "vna"
+    address: Address
+    ports: Wiring = Wiring()
+    power_limit: Power | None = None
+
+
+class DcaTable(InstrumentTable):
+    role = "dca"
+    address: Address
+
+
+class ProberTable(InstrumentTable):
+    role = "prober"
+    driver: Name
+    address: Address | None = None
+    chuck_direction: Annotated[tuple[Literal[-1, 1], Literal[-1, 1]], PAIR] = (-1, -1)
+    stepping: Literal["absolute", "map"] = "absolute"
+
+    @property
+    def is_manual(self) -> bool:
+        return self.driver == MANUAL
+
+    @model_validator(mode="after")
+    def _address_suits_driver(self) -> Self:
+        if self.is_manual != (self.address is None):
+            raise ValueError("a manual prober takes no address, and any other needs one")
+        return self
+
+
+class SegmentTable(Table):
+    start: Frequency
+    stop: Frequency
+    points: Annotated[Points, Field(ge=2)]
+
+
+class SweepTable(Table):
+    start: Frequency | None = None
+    stop: Frequency | None = None
+    points: Annotated[Points, Field(ge=2)] | None = None
+    segments: tuple[SegmentTable, ...] = ()
+    if_bandwidth: Bandwidth
+    power: Power
+    averages: Annotated[Count, Field(le=1024)] = 1
+
+    @property
+    def grid(self) -> tuple[Segment, ...]:
+        if self.start and self.stop and self.points:
+            return (Segment(self.start, self.stop, self.points),)
+        return tuple(Segment(each.start, each.stop, each.points) for each in self.segments)
+
+    @property
+    def range_hz(self) -> tuple[float, float]:
+        return self.grid[0].start_hz, self.grid[-1].stop_hz
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        linear = [self.start, self.stop, self.points]
+        if any(linear) if self.segments else not all(linear):
+            raise ValueError("give start, stop and points, or else segments")
+        if any(each.stop_hz <= each.start_hz for each in self.grid):
+            raise ValueError("stop must be above start")
+        if any(after.start_hz <= before.stop_hz for before, after in pairwise(self.grid)):
+            raise ValueError("each segment must start above the stop of the one before")
+        if sum(each.points for each in self.grid) > _MOST_POINTS:
+            raise ValueError(f"the segments have more than {_MOST_POINTS} points")
+        if self.range_hz[1] > _HIGHEST_HZ or not -100 <= self.power <= 30:
+            raise ValueError("no VNA sweeps above 1.1 THz, or outside -100 to 30 dBm; check stop and power")
+        return self
+
+
+class Band(SweepTable):
+    """A plan with no [[band]] has one, without a name."""
+
+    name: str = ""
+    probes: Annotated[tuple[Probe, ...], DISTINCT, Field(min_length=1)] = ("GSG", "GSGSG")
+    vna: VnaTable
+
+    def setup(self, probe: str, corrected: bool) -> SweepSetup:
+        ports = self.vna.ports.of(probe)
+        return SweepSetup(self.grid, self.if_bandwidth, self.power, ports, corrected, self.averages)
+
+
+class Capture(Table):
+    """What the oscilloscope takes of some structures."""
+
+    name: Name
+    kind: Literal["pattern", "tdr"]
+    structures: Annotated[Names, Field(min_length=1)]
+    dies: tuple[DieIndex, ...] = ()  # every die by default
+    channel: Annotated[str, Field(pattern=r"^[1-8][A-D]?$", coerce_numbers_to_str=True)] = "1"
+    averages: Annotated[Count, Field(le=4096)] | None = None
+    rate: Annotated[Number, BeforeValidator(units.SYMBOL_RATE.parse), Field(gt=0)] | None = None
+    pattern_length: Annotated[Whole, Field(ge=2)] = 127
+    samples_per_symbol: Annotated[Whole, Field(ge=4)] = 32
+    eye_results: bool = False
+    span: Annotated[Duration, Field(gt=0)] | None = None
+    points: Annotated[Whole, Field(ge=16, le=_MOST_SAMPLES)] = 4096
+
+    @property
+    def setup(self) -> PatternSetup | TdrSetup:
+        if self.span:
+            return TdrSetup(self.span, self.points, self.channel, self.averages or TdrSetup.averages)
+        return PatternSetup(
+            self.rate or 0.0,
+            self.pattern_length,
+            self.samples_per_symbol,
+            self.channel,
+            self.averages or PatternSetup.averages,
+            self.eye_results,
+        )
+
+    @model_validator(mode="after")
+    def _suits_kind(self) -> Self:
+        keys = {"pattern": ("rate", "pattern_length", "samples_per_symbol", "eye_results"), "tdr": ("span", "points")}
+        own = keys.pop(self.kind)
+        if getattr(self, own[0]) is None:
+            raise ValueError(f"a capture of kind {self.kind} needs {own[0]}")
+        if given := sorted(self.model_fields_set.intersection(*keys.values())):
+            raise ValueError(f"a capture of kind {self.kind} takes no {given[0]}")
+        if self.pattern_length * self.samples_per_symbol > _MOST_SAMPLES:
+            raise ValueError(f"pattern_length times samples_per_symbol exceeds the {_MOST_SAMPLES} points of a waveform")
+        return self
+
+
+class SimulationTable(Table):
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    noise: bool = True
+    oxide_percent_per_mm: Annotated[Number, Field(ge=-1, le=1)] = 0.15
+    vna_ports: Literal[2, 4] = 4
+    missed_contacts: Annotated[Number, Field(ge=0, le=1)] = 0.0  # the share of landings
+    dead_dies: tuple[DieIndex, ...] = ()
+    drift: Duration = 0.0  # of each cable's delay, per landing
+    faults: Annotated[Number, Field(ge=0, le=0.5)] = 0.0  # the share of exchanges

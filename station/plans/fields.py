@@ -1,0 +1,40 @@
+"""The types of value that several tables share."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from analysis.inputs import units
+from analysis.inputs.tables import Whole
+
+PROBE_PORTS = {"GSG": 2, "GSGSG": 4}
+
+
+def _printable(text: str) -> str:
+    if not text or not text.isprintable():
+        raise ValueError("should be one line of text, and not empty")
+    return text
+
+
+def _pair(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"should be a pair [x, y], not {value!r}")
+    return value
+
+
+def _distinct(values: tuple[object, ...]) -> tuple[object, ...]:
+    if twice := [value for value in values if values.count(value) > 1]:
+        raise ValueError(f"{twice[0]!r} is listed more than once")
+    return values
+
+
+PAIR, DISTINCT = BeforeValidator(_pair), AfterValidator(_distinct)
+Name = Annotated[str, AfterValidator(_printable)]
+Names = Annotated[tuple[Name, ...], DISTINCT]
+Probe = Literal["GSG", "GSGSG"]
+DieIndex = Annotated[tuple[Whole, Whole], PAIR]
+Count = Annotated[Whole, Field(ge=1)]
+Port = Count
+Duration = Annotated[float, BeforeValidator(units.DURATION.parse), Field(ge=0)]
+Temperature = Annotated[float, BeforeValidator(units.TEMPERATURE.parse), Field(ge=-273, le=600)]
+Level = Annotated[float, BeforeValidator(units.LEVEL.parse), Field(lt=0)]  # dB

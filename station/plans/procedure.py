@@ -1,0 +1,44 @@
+"""The tables of a plan that say how a run looks after itself."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from analysis.inputs import units
+from analysis.inputs.tables import Table, Whole
+from station.plans.fields import DISTINCT, Count, Duration, Level, Name, Temperature
+
+
+class RunTable(Table):
+    repeats: Annotated[Count, Field(le=1000)] = 1  # landings on each device
+    clean_every: Count | None = None  # contacts
+    stop_after: Count = 3  # failures in a row
+
+
+class ContactTable(Table):
+    relandings: Annotated[Whole, Field(ge=0, le=10)] = 2
+    least_change: Level = -26.0  # of each reflection, from that of the probe in the air
+    least_transmission: Level = -20.0  # of a line, at the low end of the sweep
+    least_swing: Annotated[float, BeforeValidator(units.VOLTAGE.parse), Field(gt=0)] = 0.02  # of a pattern
+
+
+class MonitorTable(Table):
+    structure: Name | None = None
+    every: Count = 20  # landings
+    limit: Level = -30.0
+    action: Literal["recalibrate", "pause"] = "pause"
+
+
+class TemperatureTable(Table):
+    values: Annotated[tuple[Temperature, ...], Field(min_length=1), DISTINCT]
+    soak: Duration
+    tolerance: Annotated[Temperature, Field(gt=0)] = 0.5
+    timeout: Annotated[Duration, Field(gt=0)] = 3600.0
+    realign: bool = True  # whether the operator confirms alignment and contact height at each temperature
+
+
+class HookTable(Table):
+    command: Annotated[tuple[Name, ...], Field(min_length=1)]
+    idle: Name  # the state in which probes may land and lift
+    settle: Duration = 0.0
+    timeout: Annotated[Duration, Field(gt=0)] = 30.0
