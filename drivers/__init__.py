@@ -3,10 +3,35 @@
 The names in `__all__` are the public API. Submodules may change between releases.
 """
 
-from drivers.errors import InstrumentError
-from drivers.prober import Prober, Site
+from drivers.dca import Dca, PatternSetup, TdrSetup, Trace
+from drivers.errors import Cancelled, InstrumentError
+from drivers.link import Connection, Link
+from drivers.prober import Prober, Site, Whereabouts
+from drivers.registry import driver_names, open_dca, open_prober, open_vna
 from drivers.vectorstar import VectorStar
 from drivers.velox import Velox
-from drivers.vna import Measurement, SweepSetup, Vna
+from drivers.vna import Measurement, Segment, SweepSetup, Vna
 
-__all__ = ["InstrumentError", "Measurement", "Prober", "Site", "SweepSetup", "VectorStar", "Velox", "Vna"]
+__all__ = [
+    "Cancelled",
+    "Connection",
+    "Dca",
+    "InstrumentError",
+    "Link",
+    "Measurement",
+    "PatternSetup",
+    "Prober",
+    "Segment",
+    "Site",
+    "SweepSetup",
+    "TdrSetup",
+    "Trace",
+    "VectorStar",
+    "Velox",
+    "Vna",
+    "Whereabouts",
+    "driver_names",
+    "open_dca",
+    "open_prober",
+    "open_vna",
+]

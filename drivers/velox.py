@@ -1,124 +1,81 @@
 """FormFactor Velox probe stations, over the message server's TCP port (1412) or GPIB.
 
-Not yet tried on real hardware. Every move is absolute, from home, and the position is read back before
-each move and each contact, so nothing depends on the chuck's interlock settings or on remembered state.
+Not yet tried on real hardware; docs/instruments.md lists the commands that are unconfirmed.
 """
 
-import itertools
-import math
 import re
-from collections.abc import Iterator
 
-from drivers.errors import InstrumentError
-from drivers.link import DEFAULT_TIMEOUT_S, Link
-from drivers.prober import Site
+from drivers.motorised import Heights, MotorisedProber
 
-_MOVE_TIMEOUT_S = 60.0
-_TOLERANCE_UM = 3.0
-_LEAST_SEPARATION_UM = 20.0
 _TCP_REPLY = re.compile(r"Rsp=(\d+):\s*(-?\d+)(?::(.*))?")
 _GPIB_REPLY = re.compile(r"()(-?\d+):(.*)")
+_END_OF_WAFER = 703  # no fault; the position that is read back decides
 
 
-class Velox:
-    def __init__(self, address: str, backend: str = "py", direction: tuple[int, int] = (-1, -1)) -> None:
-        """`direction` is the sign of the chuck's travel for a site to the right of home, and for one above."""
-        self._link = Link("Velox prober", address, backend, greet=self._register)
-        self._direction = direction
-        self._ids: Iterator[int] = itertools.cycle(range(2, 1000))
-        self._target: tuple[float, float] | None = None
-        try:
-            self.identity = "Velox " + self._command("ReportKernelVersion", "K").replace('"', "")
-        except InstrumentError:
-            self.close()
-            raise
+class Velox(MotorisedProber):
+    NAME = "Velox prober"
+    _number = 1  # of the last command; its reply must bear the same
 
-    def objections(self) -> list[str]:
-        contact, separation = self._heights()
-        if contact < 0:
-            return [f"{self._link.name}: no contact height is set; set it in Velox"]
-        if separation < _LEAST_SEPARATION_UM:
-            return [
-                f"{self._link.name}: the separation is only {separation:g} um, too little to move safely;"
-                f" set at least {_LEAST_SEPARATION_UM:g} um in Velox"
-            ]
-        return []
+    def greet(self) -> None:
+        if self.link.is_socket:
+            self._exchange("FCN=1:RegisterProberApp:cpw-station cpw-station 0", "1", "RegisterProberApp")
 
-    def separate(self) -> None:
-        try:
-            self._command("MoveChuckSeparation", timeout_s=_MOVE_TIMEOUT_S)
-        except InstrumentError:  # harmless to repeat, and a broken link is opened anew
-            self._command("MoveChuckSeparation", timeout_s=_MOVE_TIMEOUT_S)
-        self._require_separated("after MoveChuckSeparation")
+    def read_identity(self) -> str:
+        return "Velox " + self.link.persist(lambda: self._command("ReportKernelVersion", "K")).replace('"', "")
 
-    def move(self, site: Site) -> None:
-        self._target = None
-        self._require_separated("so it was not moved")
-        x, y = (sign * metres * 1e6 + 0.0 for sign, metres in zip(self._direction, (site.x, site.y), strict=True))
-        self._command("MoveChuck", f"{x:.2f} {y:.2f} H Y", _MOVE_TIMEOUT_S)
-        self._target = (x, y)
+    def read_holder(self) -> int:
+        return round(self._read("ReadAuxStatus", "-1", 1)[0])
 
-    def contact(self) -> bool:
-        if self._target is None:
-            raise self._link.fault("there is no site to land on")
-        x, y = self._numbers("ReadChuckPosition", "Y H", 3)[:2]
-        if math.dist((x, y), self._target) > _TOLERANCE_UM:
-            raise self._link.fault(
-                f"the chuck is at ({x:g}, {y:g}) um, not at ({self._target[0]:g}, {self._target[1]:g}) um,"
-                " so the probes were not landed"
-            )
-        self._command("MoveChuckContact", timeout_s=_MOVE_TIMEOUT_S)
-        if self._height() < self._heights()[0] - _TOLERANCE_UM:
-            raise self._link.fault("the chuck did not reach contact height")
-        return True
-
-    def wants_repeat(self) -> bool:
-        return False
-
-    def close(self) -> None:
-        self._link.close()
-
-    def _require_separated(self, context: str) -> None:
-        if objections := self.objections():
-            raise InstrumentError(objections[0])
-        contact, separation = self._heights()
-        if (gap := contact - self._height()) < separation - _TOLERANCE_UM:
-            raise self._link.fault(f"the chuck is {gap:g} um below contact, short of its separation, {context}")
-
-    def _heights(self) -> tuple[float, float]:
-        """Contact height from zero (-1 if unset), and the separation below it, in um."""
-        contact, _overtravel, _align, separation = self._numbers("ReadChuckHeights", "Y", 4)
-        return contact, separation
-
-    def _height(self) -> float:
-        return self._numbers("ReadChuckPosition", "Y Z", 3)[2]
-
-    def _numbers(self, name: str, arguments: str, count: int) -> list[float]:
-        reply = self._command(name, arguments)
-        try:
-            numbers = [float(word) for word in reply.split()[:count]]
-        except ValueError:
-            numbers = []
-        if len(numbers) < count or not all(map(math.isfinite, numbers)):
-            raise self._link.fault(f"{name} answered {reply!r} where {count} numbers were expected")
-        return numbers
-
-    def _register(self) -> None:
-        if self._link.is_socket:
-            self._link.query("FCN=1:RegisterProberApp:cpw-station cpw-station 0")
-
-    def _command(self, name: str, arguments: str = "", timeout_s: float = DEFAULT_TIMEOUT_S) -> str:
-        if self._link.is_socket:
-            number = str(next(self._ids))
-            message, pattern = f"Cmd={number}:{name}:{arguments}", _TCP_REPLY
+    def read_heights(self, holder: int) -> Heights:
+        if holder:
+            _, contact, _overtravel, _align, separation = self._read("ReadAuxHeights", f"{holder} Y", 5)
         else:
-            number, message, pattern = "", f"{name} {arguments}".strip(), _GPIB_REPLY
-        reply = self._link.query(message, timeout_s)
-        match = pattern.fullmatch(reply)
+            contact, _overtravel, _align, separation = self._read("ReadChuckHeights", "Y", 4)
+        return Heights(None if contact < 0 else contact, separation)
+
+    def read_xy(self, holder: int) -> tuple[float, float]:
+        x, y = self._read("ReadChuckPosition", "Y H", 2)
+        return x, y
+
+    def read_z(self) -> float:
+        return self._read("ReadChuckPosition", "Y Z", 3)[2]
+
+    def read_set_point(self) -> float:
+        return self._read("GetTargetTemp", "C", 1)[0]
+
+    def temperature_c(self) -> float:
+        return self._read("GetHeaterTemp", "C", 1)[0]
+
+    def go_to_height(self, contact: bool, extra_s: float) -> None:
+        self._command("MoveChuckContact" if contact else "MoveChuckSeparation", "", extra_s)
+
+    def go_to_holder(self, holder: int, extra_s: float) -> None:
+        self._command("MoveAuxSite", str(holder), extra_s)
+
+    def go_to_xy(self, x: float, y: float, extra_s: float) -> None:
+        self._command("MoveChuck", f"{x:.2f} {y:.2f} H Y", extra_s)
+
+    def go_to_die(self, column: int, row: int, subsite: int, extra_s: float) -> None:
+        self._command("StepNextDie", f"{column} {row} {subsite}", extra_s)
+
+    def go_to_temperature(self, celsius: float) -> None:
+        self._command("SetHeaterTemp", f"{celsius:.1f} C")
+
+    def _read(self, name: str, arguments: str, count: int) -> list[float]:
+        return self.link.persist(lambda: self.numbers(self._command(name, arguments).split(), count, name))
+
+    def _command(self, name: str, arguments: str = "", extra_s: float = 0.0) -> str:
+        if not self.link.is_socket:
+            return self._exchange(f"{name} {arguments}".strip(), "", name, extra_s)
+        self._number = self._number + 1 if self._number < 999 else 2
+        return self._exchange(f"Cmd={self._number}:{name}:{arguments}", str(self._number), name, extra_s)
+
+    def _exchange(self, message: str, number: str, name: str, extra_s: float = 0.0) -> str:
+        reply = self.link.query(message, extra_s)
+        match = (_TCP_REPLY if number else _GPIB_REPLY).fullmatch(reply)
         if match is None or match[1] != number:
-            self._link.close()
-            raise self._link.fault(f"{reply!r} is not an answer to {message!r}")
+            raise self.link.garbled(f"{reply!r} is not an answer to {message!r}")
         values = (match[3] or "").strip()
-        if int(match[2]) != 0:
-            raise self._link.fault(f"{name} was refused with error {match[2]}: {values}")
+        if int(match[2]) not in (0, _END_OF_WAFER):
+            raise self.link.refusal(f"{name} was refused with error {match[2]}: {values}")
         return values

@@ -5,6 +5,11 @@ Use it through `station sim`, or a plan with `address = "simulated"`. It has no 
 
 from simulated_instruments.bench import MARK as MARK
 from simulated_instruments.bench import Bench as Bench
+from simulated_instruments.catalogue import SIMULATORS as SIMULATORS
+from simulated_instruments.catalogue import USUAL_PORTS as USUAL_PORTS
+from simulated_instruments.faults import FAULT_KINDS as FAULT_KINDS
+from simulated_instruments.faults import Faults as Faults
+from simulated_instruments.server import Instrument as Instrument
 from simulated_instruments.server import Server as Server
 from simulated_instruments.vectorstar import SimulatedVectorStar as SimulatedVectorStar
 from simulated_instruments.velox import SimulatedVelox as SimulatedVelox

@@ -3,12 +3,25 @@
 import math
 import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import lru_cache
+
+from simulated_instruments.faults import BLOCK_FAULTS, Fault, spoil_block
+
+
+@dataclass(frozen=True)
+class Block:
+    header: bytes
+    payload: bytes
+
 
 # A handler gets the header's numeric suffixes and the argument text; a query's handler returns the reply.
-Handler = Callable[[list[int], str], str | bytes | None]
+Handler = Callable[[list[int], str], str | Block | None]
 
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)\s*(GHZ|MHZ|KHZ|HZ|DBM)?")
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)\s*(GHZ|MHZ|KHZ|HZ|DBM?)?")
+_COMMAND = re.compile(r"""(?:"[^"]*"|'[^']*'|[^;])+""")
+_ARGUMENT = re.compile(r"""'([^']*)'|"([^"]*)"|([^,\s][^,]*)""")
 _MULTIPLIERS = {"GHZ": 1e9, "MHZ": 1e6, "KHZ": 1e3}
 
 
@@ -40,37 +53,87 @@ def switch(text: str) -> int:
     return int(choice(text, "0", "1", "OFF", "ON") in ("1", "ON"))
 
 
+def whole(text: str, low: float, high: float) -> int:
+    return round(number(text, low, high))
+
+
+def arguments(text: str) -> list[str]:
+    """Split at commas, and without their quotes."""
+    return ["".join(parts).strip() for parts in _ARGUMENT.findall(text)]
+
+
+def block(payload: bytes, digits: int = 0) -> Block:
+    size = f"{len(payload):0{digits}d}"
+    return Block(f"#{len(size)}{size}".encode(), payload)
+
+
+@dataclass(frozen=True)
+class _Call:
+    handler: Handler
+    suffixes: list[int]
+    argument: str
+    weaknesses: Collection[str]
+    is_query: bool
+
+
 class Interpreter:
     def __init__(self) -> None:
         self.errors: deque[str] = deque(maxlen=32)
-        self._commands: list[tuple[re.Pattern[str], Handler]] = []
+        self.fault: Fault | None = None  # of the command that is being carried out
+        self._commands: list[tuple[re.Pattern[str], Handler, Collection[str]]] = []
+        self._parse = lru_cache(maxsize=256)(self._parse_anew)  # a driver sends the same few messages all night
 
-    def add(self, header: str, handler: Handler) -> None:
+    def add(self, header: str, handler: Handler, weaknesses: Collection[str] = ()) -> None:
         """`header` is as manuals print it, like "SENSe#:AVERage[:STATe]?", where # is an optional suffix."""
         pattern = re.sub(r"[*?]", lambda sign: re.escape(sign[0]), header).replace("[", "(?:").replace("]", ")?")
-        pattern = re.sub(r"[a-z]+", lambda rest: f"(?:{rest[0].upper()})?", pattern).replace("#", r"(\d{0,3})")
-        self._commands.append((re.compile(pattern), handler))
+        pattern = re.sub(r"[a-z]+", lambda rest: f"(?:{rest[0].upper()})?", pattern).replace("#", r"(\d{0,4})")
+        self._commands.append((re.compile(pattern), handler, weaknesses))
 
-    def execute(self, message: str) -> bytes | None:
+    def weaknesses(self, message: str) -> set[str]:
+        return {"queued_error"}.union(*(call.weaknesses for call in self._parse(message)))
+
+    def execute(self, message: str, fault: Fault | None = None) -> bytes | None:
         """A command that fails queues an error and gives no reply, so an unknown query times out."""
-        replies, path = [], ""
-        for command in filter(None, map(str.strip, message.split(";"))):
-            header, argument = [*command.split(None, 1), ""][:2]
+        calls, replies = self._parse(message), []
+        victim = None
+        if fault and fault.kind == "queued_error":
+            self.errors.append(str(ScpiError(-200, "Execution error")))
+            calls = calls if not calls or calls[0].is_query or calls[0].weaknesses == BLOCK_FAULTS else calls[1:]
+        elif fault:
+            victim = fault.random.choice([call for call in calls if fault.kind in call.weaknesses])
+        for call in calls:
+            self.fault = fault if call is victim else None
+            if self.fault and self.fault.kind == "ignored_trigger":
+                continue
             try:
-                header, match, handler = self._find(header.upper(), path)
-                path = header[: header.rfind(":") + 1] or path
-                reply = handler([int(suffix or 1) for suffix in match.groups()], argument)
+                reply = call.handler(call.suffixes, call.argument)
             except ScpiError as error:
                 self.errors.append(str(error))
                 continue
-            if reply is not None:
-                replies.append(reply.encode("latin-1") if isinstance(reply, str) else reply)
+            if isinstance(reply, str):
+                replies.append(reply.encode("latin-1"))
+            elif reply is not None:
+                whole_block = reply.header + reply.payload
+                replies.append(spoil_block(reply.header, reply.payload, self.fault) if self.fault else whole_block)
         return b";".join(replies) + b"\n" if replies else None
 
-    def _find(self, header: str, path: str) -> tuple[str, re.Match[str], Handler]:
+    def _parse_anew(self, message: str) -> list[_Call]:
+        calls, path = [], ""
+        for command in filter(None, map(str.strip, _COMMAND.findall(message))):
+            header, argument = [*command.split(None, 1), ""][:2]
+            header, handler, suffixes, weaknesses = self._find(header.upper(), path)
+            path = header[: header.rfind(":") + 1] or path
+            calls.append(_Call(handler, suffixes, argument, weaknesses, header.endswith("?")))
+        return calls
+
+    def _find(self, header: str, path: str) -> tuple[str, Handler, list[int], Collection[str]]:
         """Without a leading colon, a header continues from the one before it, or else from the root."""
         for full in (header[1:],) if header.startswith(":") else (path + header, header):
-            for pattern, handler in self._commands:
+            for pattern, handler, weaknesses in self._commands:
                 if match := pattern.fullmatch(full):
-                    return full, match, handler
-        raise ScpiError(-113, "Undefined header")
+                    return full, handler, [int(suffix or 1) for suffix in match.groups()], weaknesses
+        return "", _undefined, [], ()
+
+
+def _undefined(*_: object) -> None:
+    raise ScpiError(-113, "Undefined header")

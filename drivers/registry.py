@@ -1,0 +1,88 @@
+"""Drivers by name: the built-in ones, and those that other packages declare as entry points."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from drivers.dca import Dca
+from drivers.errors import InstrumentError
+from drivers.link import Connection, Link
+from drivers.prober import Prober
+from drivers.scpi import ask_identity
+from drivers.vna import Vna
+
+AUTO = "auto"
+_GROUP = "cpw_station.{}"
+_BUILT_IN = {
+    "vna": {
+        "vectorstar": "drivers.vectorstar:VectorStar",
+        "lightning": "drivers.lightning:Lightning",
+        "pna": "drivers.pna:Pna",
+        "zva": "drivers.rohde_schwarz:Zva",
+        "zna": "drivers.rohde_schwarz:Zna",
+        "znb": "drivers.rohde_schwarz:Znb",
+    },
+    "dca": {"86100c": "drivers.dca86100:Dca86100", "flexdca": "drivers.flexdca:FlexDca"},
+    "prober": {"velox": "drivers.velox:Velox", "sentio": "drivers.sentio:Sentio"},
+}
+
+
+def driver_names(role: str) -> list[str]:
+    """For "vna", "dca" or "prober". No plug-in is imported."""
+    return list(_declared(role))
+
+
+def open_vna(driver: str, connection: Connection) -> Vna:
+    """Connect, and change nothing. "auto" chooses the driver by the instrument's identity."""
+    return _load("vna", _detect("vna", connection) if driver == AUTO else driver)(connection)
+
+
+def open_dca(driver: str, connection: Connection) -> Dca:
+    """Connect, and change nothing. "auto" chooses the driver by the instrument's identity."""
+    return _load("dca", _detect("dca", connection) if driver == AUTO else driver)(connection)
+
+
+def open_prober(driver: str, connection: Connection, direction: tuple[int, int] = (-1, -1)) -> Prober:
+    """`direction` is the sign of the chuck's travel for a site to the right of home, and for one above."""
+    return _load("prober", driver)(connection, direction)
+
+
+def _declared(role: str) -> dict[str, EntryPoint]:
+    """A plug-in cannot take the name of a built-in driver."""
+    group = _GROUP.format(role)
+    declared = {name: EntryPoint(name, value, group) for name, value in _BUILT_IN[role].items()}
+    for plug_in in sorted(entry_points(group=group), key=lambda each: each.name):
+        if plug_in.name not in (AUTO, "manual"):
+            declared.setdefault(plug_in.name, plug_in)
+    return declared
+
+
+def _load(role: str, driver: str) -> Callable[..., Any]:
+    declared = _declared(role)
+    if driver not in declared:
+        raise InstrumentError(f"there is no {role} driver {driver!r}; choose from {', '.join(declared)}")
+    entry = declared[driver]
+    try:
+        if not callable(factory := entry.load()):
+            raise TypeError("it is neither a class nor a function")
+    except Exception as error:  # whatever another package raises on import
+        source = f" of the package {entry.dist.name}" if entry.dist else ""
+        raise InstrumentError(
+            f"the {role} driver {driver!r}{source} cannot be loaded from {entry.value}:"
+            f" {type(error).__name__}: {error}; repair or reinstall it"
+        ) from error
+    return factory
+
+
+def _detect(role: str, connection: Connection) -> str:
+    link = Link(role.upper(), connection)
+    try:
+        identity = link.persist(lambda: ask_identity(link))
+    finally:
+        link.close()
+    for name, entry in _declared(role).items():
+        with suppress(Exception):  # a broken plug-in, or one that takes no part in detection
+            if entry.load().recognises(identity):
+                return name
+    raise link.fault(f"answers {identity!r}, which no driver recognises; there are {', '.join(driver_names(role))}")
