@@ -5,6 +5,7 @@ Use it through `station sim`, or a plan with `address = "simulated"`. It has no 
 
 from simulated_instruments.bench import MARK as MARK
 from simulated_instruments.bench import Bench as Bench
+from simulated_instruments.bench import Mishaps as Mishaps
 from simulated_instruments.catalogue import SIMULATORS as SIMULATORS
 from simulated_instruments.catalogue import USUAL_PORTS as USUAL_PORTS
 from simulated_instruments.faults import FAULT_KINDS as FAULT_KINDS

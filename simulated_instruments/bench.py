@@ -35,7 +35,14 @@ class Mishaps:
 
 class Bench:
     def __init__(
-        self, wafer: Wafer, *, seed: int = 1, noise: bool = True, pace: float = 1.0, vna_ports: int = 4, mishaps: Mishaps = Mishaps()
+        self,
+        wafer: Wafer,
+        *,
+        seed: int = 1,
+        noise: bool = True,
+        pace: float = 1.0,
+        vna_ports: int = 4,
+        mishaps: Mishaps = Mishaps(),
     ) -> None:
         """`noise` covers receiver noise and contact scatter. `pace` scales every delay; 0 removes them."""
         self.wafer, self.vna_ports = wafer, vna_ports

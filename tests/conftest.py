@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command sets it, and before numpy loads
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,18 @@ def demo_run(tmp_path_factory):
     path = tmp_path_factory.mktemp("demo") / "demo.h5"
     station("demo", "--fast", "--dies", 5, "--out", path)
     return path
+
+
+@pytest.fixture
+def make_rig(tmp_path):
+    from rig import Rig
+
+    rigs = []
+
+    def make(*changes, add=""):
+        rigs.append(Rig(stack, tmp_path, *changes, add=add))
+        return rigs[-1]
+
+    with ExitStack() as stack:
+        yield make
+        assert not any(each.bench.refusals for each in rigs), "something was tried that the interlock had to refuse"

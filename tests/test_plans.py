@@ -20,7 +20,7 @@ from station.plans.schedule import schedule
         (('"20GHz"', "20GHz"), "not valid TOML.*line 9.*quotes"),
         (('"100GHz"', '"10GHz"'), "stop must be above start"),
         (('address = "simulated"', 'address = "192.0.2.1"'), "vna.address: .*not a VISA address"),
-        (('address = "simulated"', 'address = "GPIB0::6::INSTR"'), "either both addresses"),
+        (('address = "simulated"', 'address = "GPIB0::6::INSTR"'), "either every address"),
         (("[1, 0], [0, 1]", "[1, 0], [1, 0]"), "die 1,0 is listed 2 times"),
         (('length = "400um"', "length = 400"), r"structure\[1\].length: the length 400 needs a unit"),
         (('name = "line"', 'name = "thru"'), "'thru' is used 2 times"),

@@ -4,9 +4,11 @@ import signal
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 from contextlib import ExitStack
 
 import pytest
+from rig import on_sweep
 from support import MANUAL, addresses, load_plan, read_until, spawn, station, station_json, write_plan
 
 from analysis import InputError
@@ -16,59 +18,15 @@ from station.acquire import events
 from station.acquire.control import Control
 from station.acquire.session import open_session
 from station.simulation import build_bench
+from station.plans.places import Place
 from station.store.reader import Run
 
 ALL_STEPS = [((0, 0), "thru"), ((0, 0), "short"), ((0, 0), "line"), ((0, 0), "dut"), ((1, 0), "dut"), ((0, 1), "dut")]
 
 
-class Rig:
-    def __init__(self, stack, folder):
-        self.bench = build_bench(load_plan(folder), 0)
-        self.vna, self.prober = SimulatedVectorStar(self.bench), SimulatedVelox(self.bench)
-        self.servers = [stack.enter_context(Server(each)) for each in (self.vna, self.prober)]
-        self.folder, self.out = folder, folder / "run.h5"
-        self.journal = []  # chuck commands and events, in order
-        for name in ("MoveChuck", "MoveChuckContact", "MoveChuckSeparation"):
-            self.prober.commands[name] = self._noted(name, self.prober.commands[name])
-
-    def _noted(self, name, command):
-        return lambda *arguments: (self.journal.append(name), command(*arguments))[1]
-
-    def plan_file(self, *changes):
-        return write_plan(self.folder, *addresses(*(server.address for server in self.servers)), *changes)
-
-    def run(self, react=lambda event, control: None, *changes, resume=False):
-        """The operator says yes to every prompt, after `react` has had its turn."""
-        control = Control()
-
-        def observe(event):
-            self.journal.append(event)
-            react(event, control)
-            if isinstance(event, events.Asked):
-                control.answer(event.prompt, events.Answer.YES)
-
-        control.observer = observe
-        plan = load_plan(self.folder, *addresses(*(server.address for server in self.servers)), *changes)
-        with open_session(plan, self.out, control, resume=resume) as session:
-            return session.run()
-
-    @property
-    def stored(self):
-        return [(sweep.die, sweep.structure) for sweep in Run(self.out).sweeps(pytest.fail)]
-
-
 @pytest.fixture
-def rig(tmp_path):
-    with ExitStack() as stack:
-        rig = Rig(stack, tmp_path)
-        yield rig
-        assert not rig.bench.refusals, "something was tried that the interlock had to refuse"
-
-
-def on_sweep(number, action):
-    return lambda event, control: (
-        action(control) if isinstance(event, events.Stored) and event.sweep == number else None
-    )
+def rig(make_rig):
+    return make_rig()
 
 
 def test_a_run_separates_first_and_asks_before_any_move_or_contact(rig):
@@ -158,13 +116,13 @@ def test_stop_and_resume_leave_no_gap_and_no_duplicate(rig, after):
 
 
 def test_a_failing_vna_ends_the_run_separated(rig):
-    ended = rig.run(on_sweep(4, lambda _: rig.vna.scpi.errors.append('-300,"Source unlocked"')))
-    assert isinstance(ended.error, InstrumentError) and "Source unlocked" in str(ended.error)
+    ended = rig.run(on_sweep(4, lambda _: rig.servers[0].close()))
+    assert isinstance(ended.error, InstrumentError) and "VectorStar at" in str(ended.error)
     assert (rig.stored, rig.bench.in_contact) == (ALL_STEPS[:4], False)
 
 
 def test_a_bug_of_ours_ends_the_run_separated(rig, monkeypatch):
-    monkeypatch.setattr("station.acquire.ledger.now", lambda: 1 / 0)
+    monkeypatch.setattr("station.acquire.touchdown.now", lambda: 1 / 0)
     assert isinstance(rig.run().error, ZeroDivisionError)
     assert "MoveChuckContact" in rig.journal and not rig.bench.in_contact
 
@@ -194,7 +152,7 @@ def test_analysis_neither_holds_up_nor_stops_a_wafer(rig, monkeypatch):
 
 def test_a_missed_probe_is_doubted_at_once(rig):
     def remove_die(_):
-        rig.bench.wafer = type(rig.bench.wafer)(rig.bench.wafer.die_origins[::2], rig.bench.wafer.structures)
+        rig.bench.wafer = replace(rig.bench.wafer, dies={(0, 0): (0, 0), (0, 1): (0, 0.01)})
 
     rig.run(on_sweep(4, remove_die))
     verdicts = {each.result.die: each.result.verdict for each in rig.journal if isinstance(each, events.Analysed)}
@@ -277,7 +235,7 @@ def test_by_hand_the_operator_can_repeat_and_skip(tmp_path):
         "dut",
         "dut",
     ]
-    assert Run(out).skipped() == {((1, 0), "dut")} and Run(out).complete
+    assert Run(out).skipped() == {Place((1, 0), "dut")} and Run(out).complete
     report = station_json("reanalyze", out, "--at", "60GHz")["runs"][0]
     assert report["identical"] and report["verdicts"] == {"pass": 5}
     assert report["results"][-1]["inputs"] == [1, 2, 4, 7]  # the repeat of the line, not its first try

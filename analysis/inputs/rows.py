@@ -21,7 +21,9 @@ def parse_rows(data: bytes, name: str) -> list[Row]:
     text, skipped = decode(data, name), 0
     if declared := _DECLARED.match(text):
         text, skipped = text[declared.end() :], 1
-    reader = csv.reader(io.StringIO(text), delimiter=declared[1] if declared else _delimiter(text), skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(text), delimiter=declared[1] if declared else _delimiter(text), skipinitialspace=True
+    )
     rows = []
     try:
         for cells in reader:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Complex, Real, decibels
-from station.store.contents import Samples
 from station.plans.procedure import ContactTable
 from station.plans.tables import Structure
+from station.store.contents import Samples
 
 _FLOOR_DB = -200.0  # keeps a reading finite
 _DRIFT_PERCENTILE = 95  # over frequency, so that a few noisy points raise no alarm

@@ -15,9 +15,13 @@ def settle(prober: Prober, celsius: float, table: TemperatureTable, control: Con
     """With the probes up. The soak starts again whenever the chuck leaves the tolerance."""
     deadline, soaked_s = time.monotonic() + table.timeout + table.soak, 0.0
     prober.set_temperature(celsius)
-    while not (is_there := abs((found := prober.temperature_c()) - celsius) <= table.tolerance) or soaked_s < table.soak:
+    while (
+        not (is_there := abs((found := prober.temperature_c()) - celsius) <= table.tolerance) or soaked_s < table.soak
+    ):
         if time.monotonic() > deadline:
-            raise Halted(f"the chuck did not settle at {celsius:g} C within temperature.timeout; it is at {found:.1f} C")
+            raise Halted(
+                f"the chuck did not settle at {celsius:g} C within temperature.timeout; it is at {found:.1f} C"
+            )
         doing = f"soaking, {duration(table.soak - soaked_s)} left" if is_there else f"now at {found:.1f} C"
         control.emit(Activity(f"chuck to {celsius:g} C: {doing}"))
         wait_s = min(_POLL_S, table.soak - soaked_s) if is_there else _POLL_S

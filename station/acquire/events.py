@@ -7,12 +7,21 @@ from typing import Literal, TypeAlias
 
 from drivers.prober import Site
 from station.pipeline.result import Result
-from station.plans.schedule import Probes
 from station.plans.places import Die
-
+from station.plans.schedule import Probes
 
 PromptKind: TypeAlias = Literal[
-    "cables", "probes", "alignment", "position", "temperature", "cleaning", "contact", "drift", "calibration", "land", "lift"
+    "cables",
+    "probes",
+    "alignment",
+    "position",
+    "temperature",
+    "cleaning",
+    "contact",
+    "drift",
+    "calibration",
+    "land",
+    "lift",
 ]
 
 
@@ -114,5 +123,7 @@ class Ended:
     error: Exception | None = None
 
 
-Event: TypeAlias = Asked | Answered | Visiting | Activity | Drifted | Stored | Progress | Paused | Analysed | Notice | Ended
+Event: TypeAlias = (
+    Asked | Answered | Visiting | Activity | Drifted | Stored | Progress | Paused | Analysed | Notice | Ended
+)
 Observer: TypeAlias = Callable[[Event], None]

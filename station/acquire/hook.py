@@ -58,7 +58,9 @@ class Hook:
         except OSError as error:
             raise InstrumentError(f"{name} could not be started: {error.strerror}; check hook.command") from None
         if done.returncode:
-            raise InstrumentError(f"{name} ended with status {done.returncode}: {_last_line(done.stderr or done.stdout)}")
+            raise InstrumentError(
+                f"{name} ended with status {done.returncode}: {_last_line(done.stderr or done.stdout)}"
+            )
         self._control.on_state(state)
         return _last_line(done.stdout)
 

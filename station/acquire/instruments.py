@@ -75,7 +75,9 @@ def connect(needs: Needs, hands: Hands) -> Bench:
             if isinstance(table, ProberTable):
                 bench.problems[role] = instrument.objections()
             else:
-                bench.problems[role] = [text for setup in needs.setups.get(role, ()) for text in instrument.objections(setup)]
+                bench.problems[role] = [
+                    text for setup in needs.setups.get(role, ()) for text in instrument.objections(setup)
+                ]
         except InstrumentError as error:
             bench.problems[role] = [str(error)]
     return bench
@@ -84,4 +86,6 @@ def connect(needs: Needs, hands: Hands) -> Bench:
 def _open(table: InstrumentTable, hands: Hands) -> Any:
     if not isinstance(table, ProberTable):
         return {"vna": open_vna, "dca": open_dca}[table.role](table.driver, table.connection)
-    return ManualProber(hands) if table.is_manual else open_prober(table.driver, table.connection, table.chuck_direction)
+    return (
+        ManualProber(hands) if table.is_manual else open_prober(table.driver, table.connection, table.chuck_direction)
+    )

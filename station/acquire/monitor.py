@@ -53,7 +53,9 @@ class Monitor:
         if table and state.first_air and state.monitor and (monitor := self._monitor_landing(landing)):
             outcome = self._touchdown.visit(monitor, "monitor")
             if outcome.status == "measured" and outcome.sweep:
-                drifts[monitor.structure.name] = drift_db(outcome.sweep.s, state.monitor.s, state.first_air.s, in_air=False)
+                drifts[monitor.structure.name] = drift_db(
+                    outcome.sweep.s, state.monitor.s, state.first_air.s, in_air=False
+                )
         air = self._touchdown.in_air(landing)
         if table and state.first_air:
             drifts["the probes in the air"] = drift_db(air.s, state.first_air.s, state.first_air.s, in_air=True)

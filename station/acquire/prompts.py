@@ -4,11 +4,10 @@ from analysis.inputs.units import format_frequency, format_length
 from drivers.prober import Site
 from station.acquire.control import Control
 from station.acquire.events import Answer, Notice, Prompt
+from station.plans.places import die_label
 from station.plans.plan import Plan
 from station.plans.schedule import Landing
 from station.text import duration
-from station.plans.places import die_label
-
 
 _CONFIRM = ((Answer.YES, "confirm"),)
 
@@ -81,7 +80,9 @@ def confirm_position(landing: Landing) -> Prompt:
 
 
 def set_temperature(celsius: float, soak_s: float) -> Prompt:
-    text = f"With the probes clear of the wafer, bring the chuck to {celsius:g} C and let it soak for {duration(soak_s)}."
+    text = (
+        f"With the probes clear of the wafer, bring the chuck to {celsius:g} C and let it soak for {duration(soak_s)}."
+    )
     return Prompt("temperature", text, celsius=celsius)
 
 
@@ -90,7 +91,9 @@ def clean_probes(contacts: int) -> Prompt:
 
 
 def after_bad_standard(landing: Landing, reason: str) -> Prompt:
-    text = f"The standard {landing.site.label} made no good contact: {reason}. Look at the probes and the contact height."
+    text = (
+        f"The standard {landing.site.label} made no good contact: {reason}. Look at the probes and the contact height."
+    )
     return Prompt("contact", text, ((Answer.YES, "try again"),))
 
 

@@ -37,7 +37,9 @@ def saved_standards(run: Run, plan: Plan, identities: Mapping[str, str]) -> list
         if then != now:
             faults.append(f"it was made on {then!r}, and this is {now!r}")
         airs = [sweep for sweep in held[which] if sweep.purpose == "air"]
-        chosen = [(sweep, sweep.place) for sweep in airs[:1]] + [(found[each.structure.name], each.places[0]) for each in landings]
+        chosen = [(sweep, sweep.place) for sweep in airs[:1]] + [
+            (found[each.structure.name], each.places[0]) for each in landings
+        ]
         sweeps += [_copied(sweep, place, run) for sweep, place in chosen]
     if faults:
         raise InputError(f"{run.path}: its calibration does not carry over to this run", *dict.fromkeys(faults))

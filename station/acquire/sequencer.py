@@ -97,7 +97,9 @@ class Sequencer:
         elif self._ledger.missing(landing):
             self._ledger.skip(landing, "by the operator")
             consequence = "; nothing under these probes can be calibrated until --resume measures it"
-            self._control.emit(Notice(f"skipped {landing.site.label}{consequence * landing.is_standard}", landing.is_standard))
+            self._control.emit(
+                Notice(f"skipped {landing.site.label}{consequence * landing.is_standard}", landing.is_standard)
+            )
         return True
 
     def _stop_if_hopeless(self, reason: str) -> None:
@@ -149,7 +151,12 @@ class Sequencer:
             for landing in reversed(self._landings):
                 is_named = landing.structure.name == structure if structure else not landing.is_standard
                 is_here = last is not None and landing.vna_pass == last.vna_pass
-                if landing.die != die or not is_named or id(landing) in waiting or (landing.is_standard and not is_here):
+                if (
+                    landing.die != die
+                    or not is_named
+                    or id(landing) in waiting
+                    or (landing.is_standard and not is_here)
+                ):
                     continue
                 self._ledger.done -= set(landing.places)
                 self._failed = [each for each in self._failed if each[0] is not landing]

@@ -94,7 +94,9 @@ class Session:
 
         if ledger.is_empty:
             self._writer.discard()
-            return Ended("failed" if failure else "stopped", f"{reason}nothing was measured, so no run was written", failure)
+            return Ended(
+                "failed" if failure else "stopped", f"{reason}nothing was measured, so no run was written", failure
+            )
         left = steps_left()
         is_complete = not left and (is_through or not self.plan.monitor)  # with one, the last check for drift is owed
         packed = self._pack(is_complete)
@@ -186,7 +188,9 @@ def open_session(
 def _header(plan: Plan, bench: Bench) -> Header:
     simulated = any(map(simulation.is_simulated, bench.identities.values()))
     planned = planned_sweeps(schedule(plan))
-    return Header(uuid.uuid4().hex, plan.wafer.name, now(), SOFTWARE, simulated, planned, bench.identities, plan.sources)
+    return Header(
+        uuid.uuid4().hex, plan.wafer.name, now(), SOFTWARE, simulated, planned, bench.identities, plan.sources
+    )
 
 
 def _require_same_plan(run: Run, plan: Plan) -> None:

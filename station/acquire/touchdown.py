@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from station.store.contents import Samples
 from drivers.errors import InstrumentError
 from station.acquire import checks
 from station.acquire.approach import Approach
@@ -15,7 +14,7 @@ from station.acquire.ledger import RunLedger
 from station.plans.places import Place
 from station.plans.plan import Plan
 from station.plans.schedule import Landing
-from station.store.contents import Purpose, Sweep, now
+from station.store.contents import Purpose, Samples, Sweep, now
 
 AIR = "(air)"  # the structure of a sweep with the probes up
 _THRU_PARTNERS = {2: (1, 0), 4: (2, 3, 0, 1)}  # the index of the port at the other end of each thru
@@ -60,7 +59,9 @@ class Touchdown:
         """Not yet stored."""
         found = self._bench.vna(landing).measure(self._control.stopping)
         condition = replace(landing.condition, repeat=1)
-        return Sweep(0, landing.die, AIR, now(), found.f_hz, found.s, found.settings, condition=condition, purpose="air")
+        return Sweep(
+            0, landing.die, AIR, now(), found.f_hz, found.s, found.settings, condition=condition, purpose="air"
+        )
 
     def _land(self, landing: Landing) -> bool:
         self._hook.idle()
@@ -81,10 +82,10 @@ class Touchdown:
 
     def _measure(self, landing: Landing, place: Place, purpose: Purpose) -> Sweep:
         self._control.check()
-        readings = self._hook.step(place)
+        remarks = self._hook.step(place)
         sweep = self._sweep(landing, place) if landing.vna_pass else self._capture(place)
         judged = self._judge(landing, sweep)
-        readings = {**sweep.readings, **readings, **judged.readings, **self._approach.chuck_reading()}
+        readings = {**sweep.readings, **remarks, **judged.readings, **self._approach.chuck_reading()}
         return self._ledger.store(replace(sweep, purpose=purpose, rejected=judged.fault, readings=readings))
 
     def _sweep(self, landing: Landing, place: Place) -> Sweep:
@@ -102,7 +103,9 @@ class Touchdown:
         trace, (die, name, condition) = self._bench.dca.capture(self._control.stopping), place
         waveform = Samples(trace.volts, trace.start_s, trace.interval_s)
         readings = {"eye": dict(trace.eye)} if trace.eye else {}
-        return Sweep(0, die, name, now(), settings=trace.settings, waveform=waveform, condition=condition, readings=readings)
+        return Sweep(
+            0, die, name, now(), settings=trace.settings, waveform=waveform, condition=condition, readings=readings
+        )
 
     def _judge(self, landing: Landing, sweep: Sweep) -> checks.Judgement:
         table = self._plan.contact if landing.structure.contact_check else None

@@ -45,7 +45,9 @@ def check_plan(path: Path, record: Path | None, force: bool, as_json: bool) -> N
         draft = Draft(error.faults)
     faults = [*draft.faults, *(f"{path}: {fault}" for fault in draft.needs.faults)]
     # A simulator needs the whole plan; a real instrument is reached whatever else is wrong.
-    real = {role: each for role, each in draft.needs.tables.items() if each.address != SIMULATED and not each.driver_fault}
+    real = {
+        role: each for role, each in draft.needs.tables.items() if each.address != SIMULATED and not each.driver_fault
+    }
     needs = replace(draft.needs, tables=real)
     with ExitStack() as stack:
         try:
@@ -75,7 +77,9 @@ def _size(plan: Plan) -> dict[str, int]:
     return {
         "sweeps": planned_sweeps(landings),
         "dies": len(plan.wafer.dies),
-        "probe_setups": len(list(groupby((each.probes, each.condition.band, each.condition.capture) for each in landings))),
+        "probe_setups": len(
+            list(groupby((each.probes, each.condition.band, each.condition.capture) for each in landings))
+        ),
     }
 
 

@@ -14,11 +14,11 @@ from analysis.errors import InputError
 from station.acquire.control import Control
 from station.acquire.events import (
     Activity,
-    Drifted,
     Analysed,
     Answer,
     Answered,
     Asked,
+    Drifted,
     Ended,
     Event,
     Notice,

@@ -55,7 +55,9 @@ def _measure(sources: Sources, options: Options) -> None:
     control = Control(automatic=options.yes)
     with (
         stopping_on_signals(control.stop),
-        open_session(plan, path, control, resume=options.resume, pace=0 if options.fast else 1, calibration=options.calibration) as session,
+        open_session(
+            plan, path, control, resume=options.resume, pace=0 if options.fast else 1, calibration=options.calibration
+        ) as session,
     ):
         ended = _observe(session, options) if session else Ended("complete", f"{path} was complete already")
 

@@ -84,7 +84,7 @@ def outside_sweep(f_hz: Real, wanted: Sequence[float]) -> list[str]:
     return [
         f"{format_frequency(each)} is outside the data ({describe_grid(f_hz)}), so the nearest end is used"
         for each in wanted
-        if not f_hz[0] * 0.999 <= each <= f_hz[-1] * 1.001
+        if len(f_hz) and not f_hz[0] * 0.999 <= each <= f_hz[-1] * 1.001
     ]
 
 

@@ -12,12 +12,12 @@ from analysis.errors import InputError
 from station.cli import describe
 from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, warn, warn_all
 from station.pipeline.archive import latest_recipe, recipe_for
-from station.pipeline.offline import final_results, reanalyse
+from station.pipeline.offline import current_results, final_results, reanalyse
 from station.pipeline.result import Result
 from station.pipeline.summary import Summary, WaferSummary
+from station.plans.places import Pass, die_label
 from station.plans.recipe import Recipe
 from station.plans.sources import Sources
-from station.plans.places import die_label
 from station.store.reader import Run
 
 
@@ -40,6 +40,7 @@ def _identity_json(result: Result) -> dict[str, Any]:
         "sweep": result.sweep,
         "die": result.die,
         "name": result.structure,
+        "condition": result.condition,
         "role": result.role,
         "verdict": result.verdict,
     }
@@ -48,6 +49,9 @@ def _identity_json(result: Result) -> dict[str, Any]:
 def _result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
     content = _identity_json(result) | {"problem": result.error or result.waiting or None, "inputs": result.inputs}
     if content["problem"]:
+        return content
+    content |= {"suspect": result.suspect or None, "seams": result.seams, "calibration_age_s": result.calibration_age_s}
+    if result.waveform:
         return content
     points = points_at(result.f_hz, wanted)
     content |= {"f_hz": result.f_hz[points], "s": result.s[points], "reference": result.reference}
@@ -90,15 +94,16 @@ def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool)
     details: dict[int, list[str]] = {}
     references: dict[str, None] = {}
     warnings: dict[str, None] = {}
-    calibrations: dict[int, tuple[tuple[Report, ...], Real]] = {}  # the latest, by number of ports
+    calibrations: dict[Pass, tuple[tuple[Report, ...], Real]] = {}  # the latest of each
 
     def collect(result: Result) -> None:
-        warnings.update(dict.fromkeys([*result.warnings, *outside_sweep(result.f_hz, wanted)]))
-        if result.reports:
-            calibrations[result.measured_ports] = result.reports, result.f_hz
+        warnings.update(dict.fromkeys([*result.warnings, *outside_sweep(result.f_hz, () if result.condition.band else wanted)]))
+        if result.reports and not result.seams:
+            which = Pass(result.condition.band, result.measured_ports, result.condition.temperature_c)
+            calibrations[which] = result.reports, result.f_hz
         if as_json:
             results[result.sweep] = _result_json(result, wanted)
-        elif not (result.waiting or result.error):
+        elif not (result.waiting or result.error or result.waveform):
             references.update(dict.fromkeys(result.reference.sentences()))
             if wanted:
                 points = points_at(result.f_hz, wanted)
@@ -135,7 +140,7 @@ def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool)
 
 def compare_run(path: Path, at: Sequence[str] | None, as_json: bool) -> None:
     run, wanted = Run(path), frequencies(at)
-    results = [result for result in final_results(run, latest_recipe(run), warn) if result.model or result.circuit]
+    results = [result for result in current_results(run, latest_recipe(run), warn) if result.model or result.circuit]
     if not results:
         raise InputError(
             f"{run.path}: no analysed structure has a geometry or a circuit;"
@@ -148,7 +153,7 @@ def compare_run(path: Path, at: Sequence[str] | None, as_json: bool) -> None:
         return
     say(_title(run))
     for result in results:
-        where = f"die {die_label(result.die)} {result.structure}"
+        where = f"die {die_label(result.die)} {result.label}"
         if result.circuit:
             points = points_at(result.f_hz, wanted or [result.spot_hz])
             say("", f"{where}: {result.circuit.circuit.kind}", *describe.circuit_text(result.circuit, points))

@@ -19,8 +19,7 @@ from station.cli.output import print_json, say, warn
 from station.cli.writing import require_free, write_file, write_network
 from station.pipeline.archive import SOFTWARE, latest_recipe
 from station.pipeline.offline import final_results
-from station.plans.places import Die
-from station.plans.places import die_label
+from station.plans.places import Die, die_label
 from station.store.contents import SWEEPS, Header, Sweep, now, numbered
 from station.store.reader import Run
 from station.store.writer import RunWriter

@@ -19,8 +19,7 @@ from station.console.plot import Plot
 from station.console.state import Results
 from station.console.traces import PLOTS, Shown
 from station.console.wafer_map import draw_map
-from station.plans.places import Die
-from station.plans.places import die_label
+from station.plans.places import Die, die_label
 from station.text import duration, literal
 
 _TITLES = ("S, dB / GHz", "Z0, ohm / GHz", "eps_eff / GHz", "Loss, dB/mm / GHz")

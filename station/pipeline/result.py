@@ -15,11 +15,11 @@ from analysis.inputs.units import format_frequency
 from analysis.line import Line
 from models.comparison import errors_percent
 from station.pipeline.circuits import CircuitResult, Curve
+from station.pipeline.stitching import Seam
 from station.plans.figures import LINE_FIGURES, TWO_PORT_FIGURES, mode_prefix
 from station.plans.places import Condition, Die, Place
-from station.pipeline.stitching import Seam
-from station.store.contents import Samples
 from station.plans.tables import Limit
+from station.store.contents import Samples
 
 Verdict: TypeAlias = Literal["pass", "fail", "doubtful", "waiting", "error"]
 WORST_FIRST: tuple[Verdict, ...] = ("error", "fail", "doubtful", "waiting", "pass")

@@ -48,7 +48,9 @@ def stitch(bands: Sequence[Device]) -> tuple[Device, tuple[Seam, ...]]:
         raise InputError("its bands are referred to different impedances, so they cannot be stitched")
     cuts = [(low.network.f[-1] + high.network.f[0]) / 2 for low, high in pairwise(bands)]
     edges = pairwise([-np.inf, *cuts, np.inf])
-    kept = [(band.network.f > start) & (band.network.f <= stop) for band, (start, stop) in zip(bands, edges, strict=True)]
+    kept = [
+        (band.network.f > start) & (band.network.f <= stop) for band, (start, stop) in zip(bands, edges, strict=True)
+    ]
 
     def joined(arrays: Sequence[Complex]) -> Complex:
         return np.concatenate([array[points] for array, points in zip(arrays, kept, strict=True)])
@@ -84,7 +86,12 @@ def _seam(low: Device, high: Device, cut_hz: float) -> Seam:
             100 * (line.eps_eff[point] / _value_at(low.network.f, low.lines[mode].eps_eff, f_hz).real - 1)
             for mode, line in high.lines.items()
         ]
-    steps = (np.abs(above - below).max(), decibels(ratio), np.angle(ratio, deg=True), max(eps_steps, key=abs, default=np.nan))
+    steps = (
+        np.abs(above - below).max(),
+        decibels(ratio),
+        np.angle(ratio, deg=True),
+        max(eps_steps, key=abs, default=np.nan),
+    )
     s, db, deg, eps_percent = (float(step) if np.isfinite(step) else None for step in steps)
     return Seam(f_hz, bool(high.network.f[0] <= low.network.f[-1]), s, f"S{row + 1}{column + 1}", db, deg, eps_percent)
 

@@ -10,8 +10,7 @@ from analysis.doubts import describe_doubts
 from analysis.inputs.units import format_frequency
 from station.pipeline.result import WORST_FIRST, Result, Verdict
 from station.plans.figures import S_ERROR
-from station.plans.places import Die
-from station.plans.places import die_label
+from station.plans.places import Die, die_label
 
 _MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
 _HEADLINES = (

@@ -189,7 +189,9 @@ class Capture(Table):
         if given := sorted(self.model_fields_set.intersection(*keys.values())):
             raise ValueError(f"a capture of kind {self.kind} takes no {given[0]}")
         if self.pattern_length * self.samples_per_symbol > _MOST_SAMPLES:
-            raise ValueError(f"pattern_length times samples_per_symbol exceeds the {_MOST_SAMPLES} points of a waveform")
+            raise ValueError(
+                f"pattern_length times samples_per_symbol exceeds the {_MOST_SAMPLES} points of a waveform"
+            )
         return self
 
 

@@ -103,7 +103,9 @@ class Solved:
         own = is_line and (self.chain.tiers[place].method.modes or self.chain.tiers[place].options.method == "l-2l")
         return replace(_device([stage], self.chain, [self._networks[name]], Request()), lines=lines if own else {})
 
-    def device(self, raws: Sequence[skrf.Network], request: Request = Request(), others: Sequence["Solved"] = ()) -> Device:
+    def device(
+        self, raws: Sequence[skrf.Network], request: Request = Request(), others: Sequence["Solved"] = ()
+    ) -> Device:
         """Of the first measurement; the rest are its partner lines or complete an assembly. `others` correct those."""
         owners = [self, *(others or [self] * (len(raws) - 1))]
         device = _device([owner.calibration for owner in owners], self.chain, raws, request)
@@ -159,7 +161,9 @@ def _solve(
     return stages
 
 
-def _device(calibrations: Sequence[Calibration | None], chain: Chain, raws: Sequence[skrf.Network], request: Request) -> Device:
+def _device(
+    calibrations: Sequence[Calibration | None], chain: Chain, raws: Sequence[skrf.Network], request: Request
+) -> Device:
     calibration, pairs = calibrations[0], zip(calibrations, raws, strict=True)
     corrected = [own.correct_with_doubts(raw) if own else _unchanged(raw) for own, raw in pairs]
     networks = [network for network, _ in corrected]

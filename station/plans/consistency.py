@@ -5,23 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
-import numpy as np
-
-from analysis.errors import InputError
 from analysis.inputs.tables import suggestion
-from analysis.inputs.units import format_frequency, format_length
+from analysis.inputs.units import format_length
 from station.plans.chain import Chain
 from station.plans.figures import figure_names
 from station.plans.on_wafer import OnWafer
-from station.plans.bench import SIMULATED
-from station.plans.tables import Limit
-from station.plans.bench import ProberTable
-from station.plans.tables import Structure
-from station.plans.tables import Subject
-from station.plans.bench import SweepTable
-from station.plans.bench import VnaTable
-from station.plans.wafer import WaferTable
 from station.plans.places import die_label
+from station.plans.tables import Limit, Structure, Subject
+from station.plans.wafer import WaferTable
 
 Chains = Mapping[str, Chain | None]  # by probe type
 _SAME_PLACE = 20e-6

@@ -6,13 +6,11 @@ from typing import Any
 
 from analysis.inputs.tables import Key, Table, key_path, suggestion
 from station.plans.chain import Chain
+from station.plans.fields import PROBE_PORTS, DieIndex, Name
 from station.plans.methods import METHODS, TierSpec, Use
 from station.plans.parts import Parts
-from station.plans.standards import TierTable
-from station.plans.fields import PROBE_PORTS
 from station.plans.places import Die
-from station.plans.fields import DieIndex
-from station.plans.fields import Name
+from station.plans.standards import TierTable
 from station.plans.tables import Subject
 from station.plans.tier_faults import chain_faults
 

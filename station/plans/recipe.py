@@ -9,17 +9,14 @@ from analysis.errors import InputError
 from analysis.inputs.tables import suggestion
 from station.plans import consistency
 from station.plans.chain import Chain
+from station.plans.fields import PROBE_PORTS
 from station.plans.kit import Kit, is_kit, read_kit
 from station.plans.on_wafer import OnWafer, read_calibrations
 from station.plans.parts import Parts, with_files
 from station.plans.plan import Plan, read_plan
 from station.plans.sources import Sources, beside
 from station.plans.standards import Standard
-from station.plans.tables import BENCH_KEYS, CIRCUIT_KEYS
-from station.plans.tables import LINE_KEYS
-from station.plans.fields import PROBE_PORTS
-from station.plans.tables import Limit
-from station.plans.tables import Subject
+from station.plans.tables import BENCH_KEYS, CIRCUIT_KEYS, LINE_KEYS, Limit, Subject
 
 _KEYS = ("kit", "calibration", "structure", "limit")
 

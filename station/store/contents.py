@@ -12,8 +12,8 @@ import skrf
 
 from analysis.arrays import Complex, Real
 from analysis.networks import make_network
-from station.plans.sources import Sources
 from station.plans.places import Condition, Die, Pass, Place
+from station.plans.sources import Sources
 from station.store.records import Record, pack_files, unpack_files
 
 FORMAT, FORMAT_VERSION = "cpw-station run", 1

@@ -12,8 +12,8 @@ from typing import Literal, TypeVar
 import h5py
 
 from analysis.errors import InputError
-from station.plans.sources import Sources
 from station.plans.places import Place
+from station.plans.sources import Sources
 from station.store.contents import (
     ANALYSES,
     FORMAT,

@@ -77,10 +77,11 @@ def check(
 
 @app.command()
 def sim(
-    instrument: Annotated[str, typer.Argument(help="A driver's name, like pna, or bench for all of a plan's instruments.")],
+    instrument: Annotated[
+        str, typer.Argument(help="A driver's name, like pna, or bench for all of a plan's instruments.")
+    ],
     port: Annotated[
-        int | None,
-        typer.Option(min=0, max=65534, metavar="N", help="0 takes any free one. A bench counts up from it."),
+        int | None, typer.Option(min=0, max=65534, metavar="N", help="0 takes any free one. A bench counts up from it.")
     ] = None,
     plan: Annotated[
         Path | None, typer.Option(metavar="PLAN.toml", help="The wafer to simulate. [default: the demo]")
