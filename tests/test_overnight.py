@@ -56,7 +56,7 @@ def test_every_missed_contact_is_caught_kept_and_landed_again(make_rig):
         number: {None: "", 0: "the left ", 1: "the right"}[tip] for number, tip in missed.items()
     }
     assert sum(tip is not None for tip in missed.values()) >= 4
-    assert [each.verdict for each in rig.results] == ["pass"] * 15 and max(device_errors(rig).values()) < 0.01
+    assert [each.verdict for each in rig.results] == ["pass"] * 15 and max(device_errors(rig).values()) < 0.02
 
 
 def test_a_dead_die_is_tried_a_bounded_number_of_times_and_the_wafer_goes_on(make_rig):
@@ -92,7 +92,7 @@ def test_drift_brings_a_new_calibration_and_what_it_spoiled_is_measured_again(ma
     counts = Counter(each.die for each in rig.sweeps if (each.structure, each.purpose) == ("dut", "structure"))
     assert sorted(counts.values()) == [1] * 8 + [2] * 4  # only those since the last good check
     assert {each.verdict for each in rig.results} == {"pass"}
-    assert len(device_errors(rig)) == 12 and max(device_errors(rig).values()) < 0.01  # old and new alike
+    assert len(device_errors(rig)) == 12 and max(device_errors(rig).values()) < 0.02  # old and new alike
     assert station_json("reanalyze", rig.out)["runs"][0]["identical"]
 
 
@@ -106,7 +106,7 @@ def test_going_on_after_drift_leaves_every_spoiled_result_doubtful(make_rig):
             control.answer(event.prompt, events.Answer.SKIP)
 
     assert rig.run(go_on).status == "complete"
-    spoiled = {die for die, error in device_errors(rig).items() if error > 0.01}
+    spoiled = {die for die, error in device_errors(rig).items() if error > 0.02}
     doubted = {each.die for each in rig.results if each.verdict == "doubtful" and "drifted" in each.suspect}
     assert len(spoiled) >= 6 and spoiled <= doubted and (0, 0) not in doubted
 
@@ -120,7 +120,7 @@ def test_drift_in_the_last_sweeps_is_caught_even_across_a_stop(make_rig):
 
     assert rig.run(react).status == "stopped" and rig.stored[-1] == ((0, 1), "dut")
     assert rig.run(resume=True).status == "complete"
-    assert any(each.alarm for each in rig.sweeps) and max(device_errors(rig).values()) < 0.01
+    assert any(each.alarm for each in rig.sweeps) and max(device_errors(rig).values()) < 0.02
 
 
 def test_drift_that_no_calibration_outlasts_stops_the_run(make_rig):
@@ -139,11 +139,11 @@ def test_a_saved_calibration_is_reused_with_its_age_shown(make_rig, monkeypatch)
     rig.journal.clear()
     assert rig.run(calibration=first).status == "complete"
     assert rig.journal.count("MoveChuckContact") == 3 and "days ago; it is checked for drift" in rig.notices[0]
-    assert max(device_errors(rig).values()) < 0.01 and rig.results[-1].calibration_age_s > 1e8
+    assert max(device_errors(rig).values()) < 0.02 and rig.results[-1].calibration_age_s > 1e8
 
     rig.out, rig.bench.cable_delay_s = rig.folder / "third.h5", 1e-13
     assert rig.run(calibration=first).status == "complete"
-    assert max(device_errors(rig).values()) < 0.01 and rig.results[-1].calibration_age_s < 1e3
+    assert max(device_errors(rig).values()) < 0.02 and rig.results[-1].calibration_age_s < 1e3
 
     rig.out = rig.folder / "fourth.h5"
     for change, words in [

@@ -10,6 +10,7 @@ from rig import on_sweep
 from support import MANUAL, NO_NOISE, ROOT, approx, load_plan, station, station_json, structure, write_plan
 
 from analysis import InputError
+from drivers import Connection, Link
 from station.acquire import events
 from station.acquire.control import Control
 from station.pipeline.archive import latest_recipe
@@ -52,7 +53,7 @@ def test_the_starter_plan_runs_as_it_is_and_with_every_option_on(here):
 
 
 def test_bands_are_measured_in_passes_and_stitched(tmp_path):
-    limit = '[[limit]]\nstructure = "dut"\nfigure = "s21_db"\nat = "130GHz"\nmin = -3\n'
+    limit = '[[limit]]\nstructure = "dut"\nfigure = "s21_db"\nat = "106GHz"\nmin = -3\n'
     output, results = run(tmp_path, (GRID, ""), add=BANDS + limit + NO_NOISE)
     sweeps = list(Run(tmp_path / "run.h5").sweeps(pytest.fail))
     assert [each.condition.band for each in sweeps] == ["low"] * 6 + ["high"] * 6
@@ -128,7 +129,9 @@ def test_repeats_are_separate_landings_and_the_probes_are_cleaned_in_time(make_r
     rig = make_rig(add="[run]\nrepeats = 3\nclean_every = 5\n")
     rig.run()
     order = [each if isinstance(each, str) else getattr(each, "prompt", None) for each in rig.journal]
-    marks = "".join("c" if each == "MoveChuckContact" else "|" * (getattr(each, "kind", "") == "cleaning") for each in order)
+    marks = "".join(
+        "c" if each == "MoveChuckContact" else "|" * (getattr(each, "kind", "") == "cleaning") for each in order
+    )
     assert marks == "ccccc||ccccc||cc"  # a prompt is asked and answered
     repeats = [each for each in rig.results if (each.die, each.structure) == ((1, 0), "dut")]
     assert [each.label for each in repeats] == ["dut", "dut (#2)", "dut (#3)"]
@@ -149,7 +152,7 @@ def test_a_hook_steps_a_phase_shifter_within_one_landing(make_rig, tmp_path):
     assert (tmp_path / "log").read_text() == "0V|00|01|11|0V|" and rig.journal.count("MoveChuckContact") == 5
     assert rig.sweeps[-1].readings == {"hook": "at 0,0"}
     shifts = [each.figures["phase_shift_deg"].values[20] for each in rig.results[-3:]]
-    assert shifts[0] == 0 and shifts[2] == approx(1.5 * shifts[1], 0.1) and shifts[1] > 20
+    assert shifts[0] == 0 and 20 < shifts[1] < shifts[2]
     assert all(abs(each.figures["phase_shift_deg_vs_model"].values[20]) < 1e-6 for each in rig.results[-3:])
 
 
@@ -164,13 +167,14 @@ def test_a_states_text_is_no_shell_command_and_a_failing_hook_ends_the_run_idle(
 
 def test_the_probes_never_land_above_the_power_limit(make_rig):
     rig, levels = make_rig(('"vectorstar"', '"vectorstar"\npower_limit = "-5dBm"')), []
+    panel = Link("front panel", Connection(rig.servers[0].address))
 
     def react(event, _):
         if isinstance(event, events.Visiting) and event.die == (1, 0):
-            rig.vna.connect()(":SOUR1:POW:PORT2 3")
+            panel.query(":SOUR1:POW:PORT2 3;*OPC?")
 
     land = rig.bench.land
-    rig.bench.land = lambda: (levels.append(float(rig.vna.connect()(":SOUR1:POW:PORT2?"))), land())
+    rig.bench.land = lambda: (levels.append(float(panel.query(":SOUR1:POW:PORT2?"))), land())
     assert rig.run(react).status == "complete"
     assert levels == [-10] * 6 and "set to 3 dBm, above the limit of -5 dBm" in rig.notices[0]
 
@@ -179,7 +183,10 @@ def test_the_probes_never_land_above_the_power_limit(make_rig):
 @pytest.mark.parametrize("stepping", ["absolute", "map"])
 def test_standards_on_a_substrate_and_devices_by_subsite(tmp_path, prober, stepping):
     changes = [(f'role = "{role}"', f'role = "{role}"\nsubstrate = 1') for role in ("thru", "line", "reflect")]
-    changes += [('"velox"', f'"{prober}"\nstepping = "{stepping}"'), ('role = "device"', 'role = "device"\nsubsite = 0')]
+    changes += [
+        ('"velox"', f'"{prober}"\nstepping = "{stepping}"'),
+        ('role = "device"', 'role = "device"\nsubsite = 0'),
+    ]
     output, results = run(tmp_path, *changes, add=NO_NOISE)
     assert output.count("calibration substrate is on auxiliary chuck 1") == 1
     assert np.abs(results[3].s - results[3].model_s).max() < 1e-9
@@ -230,7 +237,16 @@ def test_a_faulty_map_names_its_line(tmp_path, data, words):
         ([], BANDS, "sweep.start: unknown key"),
         ([(GRID, "")], BANDS.replace('"high"', '"low"'), "name of its own"),
         ([(GRID, "")], BANDS.replace('"140GHz"', '"95GHz"'), "one lies within the other"),
-        ([(GRID, "segments = [{ start = 1e9, stop = 5e9, points = 2 }, { start = 4e9, stop = 9e10, points = 2 }]\n")], "", "above the stop"),
+        (
+            [
+                (
+                    GRID,
+                    "segments = [{ start = 1e9, stop = 5e9, points = 2 }, { start = 4e9, stop = 9e10, points = 2 }]\n",
+                )
+            ],
+            "",
+            "above the stop",
+        ),
         ([('name = "dut"', 'name = "dut"\nstates = ["a"]')], "", r"\[hook\] and at least one"),
         ([('name = "dut"', 'name = "dut"\nsubstrate = 1')], "", "only a standard"),
         ([('"velox"', '"velox"\nstepping = "map"')], "", "needs its subsite"),

@@ -5,19 +5,15 @@ import subprocess
 import sys
 import threading
 from dataclasses import replace
-from contextlib import ExitStack
 
 import pytest
 from rig import on_sweep
-from support import MANUAL, addresses, load_plan, read_until, spawn, station, station_json, write_plan
+from support import MANUAL, read_until, spawn, station, station_json, write_plan
 
 from analysis import InputError
 from drivers import InstrumentError
-from simulated_instruments import Server, SimulatedVectorStar, SimulatedVelox
 from station.acquire import events
 from station.acquire.control import Control
-from station.acquire.session import open_session
-from station.simulation import build_bench
 from station.plans.places import Place
 from station.store.reader import Run
 

@@ -99,7 +99,10 @@ def after_bad_standard(landing: Landing, reason: str) -> Prompt:
 
 def after_drift(alarm: str, doubted: int, is_raw: bool) -> Prompt:
     first = "" if is_raw else " Renew the VNA's own calibration before you answer."
-    text = f"Paused, as {alarm}. A new calibration repeats the {doubted} sweeps in doubt; otherwise they stay doubtful.{first}"
+    text = (
+        f"Paused, as {alarm}. A new calibration repeats the {doubted} sweeps in doubt;"
+        f" otherwise they stay doubtful.{first}"
+    )
     return Prompt("drift", text, ((Answer.YES, "calibrate again"), (Answer.SKIP, "go on as it is")))
 
 

@@ -97,7 +97,9 @@ def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool)
     calibrations: dict[Pass, tuple[tuple[Report, ...], Real]] = {}  # the latest of each
 
     def collect(result: Result) -> None:
-        warnings.update(dict.fromkeys([*result.warnings, *outside_sweep(result.f_hz, () if result.condition.band else wanted)]))
+        warnings.update(
+            dict.fromkeys([*result.warnings, *outside_sweep(result.f_hz, () if result.condition.band else wanted)])
+        )
         if result.reports and not result.seams:
             which = Pass(result.condition.band, result.measured_ports, result.condition.temperature_c)
             calibrations[which] = result.reports, result.f_hz
