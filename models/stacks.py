@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from analysis.errors import InputError
+from analysis.inputs.paths import portable
 from analysis.inputs.tables import Table, parse_toml, suggestion, validate
 from analysis.inputs.units import format_length
 from models.tables import Clearance, Conduction, Dielectric, Feature, Material, Metal, Permittivity, Shield, Strips
@@ -97,7 +98,7 @@ class Stack(Table):
 
 def load_stack(written: object, read: Callable[[str], bytes] | None) -> Stack:
     """A shipped stack by its name, or a file by its path."""
-    name = str(written).strip().replace("\\", "/")
+    name = portable(str(written))
     if (shipped := name.lower().replace("sky130a", "sky130")) in SHIPPED:
         data = files("models").joinpath(f"stack_files/{shipped}.toml").read_bytes()
     elif name.lower().endswith(".toml") and read:

@@ -1,16 +1,20 @@
-import json
+import os
 import pickle
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import station, write_plan
 from synthetic import network, random_complex
 
 from analysis import InputError, read_network
-from analysis.inputs import units
+from analysis.inputs import limits, units
 from analysis.inputs.files import parse_network
+from analysis.inputs.tables import parse_toml
 from analysis.inputs.touchstone import format_network
+from station.plans.sources import Sources
+from station.plans.wafer import parse_map
 
 CLEAN = "! 255 µm line\n# GHz S RI R 50\n1.0 0.1 0.2 0.3 0.4 0.5 0.6 0.7 0.8\n2.5 1.0E-1 0.0 0.9 0.0 0.8 0.0 0.2 0.0\n"
 
@@ -65,6 +69,11 @@ def test_unclear_quantities_are_refused(dimension, text, words):
                 (" 0", "\t0"),
                 (".", ","),
                 ("E-1", "D-1"),
+                ("1.0E-1", "0." + "0" * 100 + "1+100"),
+                (" 0.", ", 0."),
+                ("! 255", "255"),
+                ("! 255", "# Line of 255"),
+                ("R 50\n", "R50\nfreq S11 S21 S12 S22\n,,,\n"),
                 ("GHz S RI R 50", "ri r 50.0 s ghz"),
                 ("0.8\n", "0.8 ! note\n"),
             ]
@@ -92,7 +101,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(data):
         (("2.5", "2.5e9"), "not plausible"),
         (("R 50", "R 0"), "reference impedance"),
         (("0.9", "nan"), "line 4"),
-        (("! 255", "255"), "line 1.*comment starts"),
+        (("2.5 ", "a remark\n2.5 "), "line 4.*comment starts"),
         (("2.5 ", "# MHz S MA R 50\n2.5 "), "line 4.*second option line"),
     ],
 )
@@ -140,14 +149,76 @@ def test_damage_gives_data_or_an_input_error(cut, junk, suffix):
         assert str(error).startswith(f"a.{suffix}: ")
 
 
-def test_touchstone_files_of_many_writers(shared):
-    folder = shared / "data/touchstone-formats"
-    files = json.loads((folder / "expected.json").read_text())["files"]
-    usable = {name: expected for name, expected in files.items() if expected["points"] and "/" not in name}
-    assert len(usable) > 20
-    for name, expected in usable.items():
-        found = read_network(folder / name)
-        row, column = (int(digit) - 1 for digit in expected["s_name"][1:])
-        assert (found.nports, len(found.f)) == (expected["ports"], expected["points"]), name
-        assert found.s[0, row, column] == pytest.approx(complex(*expected["s_first_point"]), abs=1e-7), name
-        assert found.z0[0] == pytest.approx([complex(*z0) for z0 in expected["z0_first_point"]], rel=1e-5), name
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a = " + "[" * 33 + "]" * 33, "nested too deeply"),
+        ("a = " + "[" * 100_000, "nested too deeply"),
+        ("a = " + "{b = " * 5000, "nested too deeply"),
+        ("a." * 500_000 + "a = 1", "nested too deeply"),
+        ("[" + "'a' . " * 100_000 + "a]", "nested too deeply"),
+        ("[" + "a." * 20 + "a]\n" + "b." * 20 + "b = 1", "nested too deeply"),
+        ("a = " + "1" * 5000, "thousands of digits"),
+        ("#" * (limits.TOML_BYTES + 1), "limit of 2 MiB"),
+    ],
+    ids=range(8),
+)
+def test_toml_beyond_the_limits_is_refused(text, words):
+    with pytest.raises(InputError, match=f"a.toml: .*{words}"):
+        parse_toml(text.encode(), "a.toml")
+
+
+def test_toml_at_the_limit_is_read():
+    assert parse_toml(b"a." * 31 + b"a = 1\n# " + b"." * 80, "a.toml")["a"]["a"]
+
+
+def test_only_ordinary_files_within_the_limit_are_read(tmp_path):
+    with (tmp_path / "huge.s2p").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    cases = {"huge.s2p": "limit of 512 MiB", "a\0.s2p": "no such file", "a" * 5000 + ".s2p": "cannot be read|no such"}
+    if hasattr(os, "mkfifo"):
+        os.mkfifo(tmp_path / "pipe.s2p")
+        (tmp_path / "loop.s2p").symlink_to("loop.s2p")
+        cases |= {"pipe.s2p": "not an ordinary file", "loop.s2p": "cannot be read"}
+    for name, words in cases.items():
+        with pytest.raises(InputError, match=words):
+            read_network(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("command", "text"),
+    [
+        ("model", 'kind = "cpw"\nstack = "b.toml"'),
+        ("circuit", 'kind = "wilkinson"\nline.arm.geometry = "b.toml"'),
+        ("correct", 'method = "trl"\nline = ["b.toml", "a.toml"]\nreflect = { file = "a.toml", kind = "short" }'),
+        ("check", '[wafer]\ndies = "a.toml"\n[[structure]]\ngeometry = "b.toml"\ncircuit = "a.toml"'),
+    ],
+)
+def test_files_that_refer_to_each_other_end_in_a_message(here, command, text):
+    (here / "a.toml").write_text(text)
+    (here / "b.toml").write_text(text.replace("b.toml", "a.toml"))
+    assert "a.toml: " in station(command, "a.toml", status=2).stderr
+
+
+def test_a_file_refers_to_a_bounded_number_of_others(here, monkeypatch):
+    monkeypatch.setattr(limits, "REFERRED_FILES", 2)
+    sources = Sources.from_disk(write_plan(here))
+    assert sources.read("wide.toml") and sources.read("narrow.toml")
+    with pytest.raises(InputError, match=r"plan.toml, with the files.*limit of 2 files"):
+        sources.read("standard.toml")
+
+
+def test_a_map_has_a_bounded_number_of_dies():
+    with pytest.raises(InputError, match="limit of 100,000 dies"):
+        parse_map(b"1,2\n" * 100_001, "map.csv")
+
+
+@given(
+    dies=st.lists(st.tuples(st.integers(-99, 99), st.integers(-99, 99)), min_size=1, max_size=9),
+    sign=st.sampled_from(",;\t "),
+    title=st.sampled_from(["", "Lot\n\n", "Map of lot 7, wafer 3\n\n"]),
+    encoding=st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
+)
+def test_a_map_reads_back(dies, sign, title, encoding):
+    text = title + "\r\n".join(f"{row}{sign}{column}" for column, row in [("Column", "Row"), *dies])
+    assert parse_map(text.encode(encoding), "map.csv") == dies

@@ -1,1 +1,1 @@
-"""Reading what people type and save: text encodings, units, TOML and Touchstone."""
+"""Reading what people type and save: text encodings, units, TOML, tables and files of S-parameters."""

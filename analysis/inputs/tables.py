@@ -1,6 +1,7 @@
 """TOML files as validated, immutable tables, with faults that name the file and key."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, TypeVar, get_args
@@ -9,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic.fields import FieldInfo
 
 from analysis.errors import InputError
-from analysis.inputs import units
+from analysis.inputs import limits, units
 from analysis.inputs.text import decode
 
 
@@ -63,14 +64,32 @@ T = TypeVar("T", bound=Table)
 Key = Sequence[str | int]
 
 
+# tomllib takes quadratic time over the parts of a dotted key, so a long one is caught before it parses.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{limits.NESTING}}}", re.MULTILINE)
+
+
 def parse_toml(data: bytes, name: str) -> dict[str, Any]:
+    limits.require_size(len(data), limits.TOML_BYTES, name)
     text = decode(data, name)
     try:
-        return tomllib.loads(text)
+        content = None if _DEEP_KEY.search(text) else tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name}: not valid TOML: {error}{_toml_hint(str(error))}") from None
+    except ValueError:
+        raise InputError(f"{name}: not valid TOML: a number has thousands of digits") from None
     except RecursionError:
-        raise InputError(f"{name}: not valid TOML: nested too deeply") from None
+        content = None
+    if content is None or _is_deeper(content, limits.NESTING):
+        raise InputError(f"{name}: is nested too deeply; the limit is {limits.NESTING} levels of tables and lists")
+    return content
+
+
+def _is_deeper(content: object, levels: int) -> bool:
+    if not isinstance(content, dict | list):
+        return False
+    parts = content.values() if isinstance(content, dict) else content
+    return levels == 0 or any(_is_deeper(part, levels - 1) for part in parts)
 
 
 def _toml_hint(message: str) -> str:

@@ -1,10 +1,14 @@
 """The one place where a user's file becomes text."""
 
 import codecs
-import math
+import stat
 from pathlib import Path
+from typing import TypeAlias
 
 from analysis.errors import InputError
+from analysis.inputs import limits
+
+Line: TypeAlias = tuple[int, str]  # its number from 1, and its text
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -12,43 +16,47 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PLAIN_SIGNS = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\x1a": None})
+_PLAIN_SIGNS = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": ""}
+_PICKLES = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))  # older ones are text, and fail as such
 
 
 def read_bytes(path: Path) -> bytes:
+    """An ordinary file within the limits on size. A pipe or a device might never end."""
     try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not an ordinary file"
+            raise InputError(f"{path}: cannot be read: it is {kind}")
+        most = limits.TOML_BYTES if path.suffix.lower() == ".toml" else limits.FILE_BYTES
+        limits.require_size(status.st_size, most, str(path))
         return path.read_bytes()
-    except FileNotFoundError:
+    except InputError:
+        raise
+    except (FileNotFoundError, ValueError):  # the second for a name that no file can have
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
-        cause = "it is a folder" if path.is_dir() else error.strerror
-        raise InputError(f"{path}: cannot be read: {cause}") from None
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def decode(data: bytes, name: str) -> str:
     """Text with LF line ends, from UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+    if data.startswith(_PICKLES):
+        raise InputError(f"{name}: this is a binary file, a Python pickle, which could run code; export it as text")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    if "\0" in text or data.startswith(b"\x80"):  # 0x80 opens a pickle
+    if "\0" in text:
         raise InputError(f"{name}: this is a binary file, not text; export it again as text")
-    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN_SIGNS)
+    for sign, plain in _PLAIN_SIGNS.items():
+        text = text.replace(sign, plain)
+    return text
 
 
-def numbers_in(row: str, name: str, line: int) -> list[float]:
-    """A row of finite numbers, which may have decimal commas or Fortran exponents."""
-    plain = row.replace("D", "E").replace("d", "e")
-    try:
-        numbers = [float(word) for word in (plain if "." in plain else plain.replace(",", ".")).split()]
-    except ValueError:
-        numbers = []
-    if not numbers or not all(map(math.isfinite, numbers)):
-        raise InputError(
-            f"{name}: line {line}: expected finite numbers separated by spaces, found {row[:60]!r};"
-            " a comment starts with '!'"
-        )
-    return numbers
+def numbered_lines(text: str, name: str) -> list[Line]:
+    """Those that are not blank, stripped."""
+    limits.require_at_most(text.count("\n"), limits.LINES, "lines", name)
+    return [(number, line) for number, line in enumerate(map(str.strip, text.split("\n")), 1) if line]
 
 
 def _encoding(data: bytes) -> str:

@@ -1,7 +1,6 @@
 """Reading a circuit file, and the files that its lines refer to."""
 
 import hashlib
-import posixpath
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +13,7 @@ from analysis.doubts import describe_doubts
 from analysis.errors import InputError
 from analysis.extraction import Z0Method, extract_lines
 from analysis.inputs.files import parse_network
+from analysis.inputs.paths import beside, portable
 from analysis.inputs.tables import Key, Number, PositiveLength, Table, Whole, parse_toml, suggestion, validate
 from analysis.inputs.text import read_bytes
 from analysis.inputs.units import CONDUCTIVITY, LENGTH
@@ -23,7 +23,8 @@ from models.circuits.circuit import Circuit, Design
 from models.circuits.kinds import KINDS
 from models.circuits.layout import Layout, Section, Use, listed
 from models.circuits.lines import Measured, Modelled, Source, Stated, StatedLine, StatedPair, faults_of
-from models.geometry import parse_geometry
+from models.geometry import parse_geometry, split_key
+from models.tables import is_length
 
 Read: TypeAlias = Callable[[str], bytes]  # a file's content, by its path from the circuit file's folder
 
@@ -56,7 +57,7 @@ def parse_circuit(data: bytes, name: str, read: Read) -> Circuit:
     faults: list[str] = []
 
     def load(written: str) -> bytes:
-        digest.update(loaded := read(_portable(written)))
+        digest.update(loaded := read(portable(written)))
         return loaded
 
     @contextmanager
@@ -88,10 +89,6 @@ def parse_circuit(data: bytes, name: str, read: Read) -> Circuit:
         raise InputError(*dict.fromkeys(faults))
     used = {section.line: lines[section.line] for section in lengths}
     return Circuit(Design(Path(name).name, digest.hexdigest(), layout, used, lengths))
-
-
-def _portable(written: str) -> str:
-    return written.strip().replace("\\", "/")
 
 
 def _kind(content: Mapping[str, Any], name: str) -> str:
@@ -126,10 +123,7 @@ def _source(content: Any, name: str, key: Key, read: Read, centre_hz: float) -> 
 
 
 def _modelled(table: _ModelledTable, read: Read) -> Modelled:
-    folder = posixpath.dirname(_portable(table.geometry))
-    geometry = parse_geometry(
-        read(table.geometry), table.geometry, lambda written: read(posixpath.join(folder, _portable(written)))
-    )
+    geometry = parse_geometry(read(table.geometry), table.geometry, lambda path: read(beside(table.geometry, path)))
     changes = dict(_dimensions(table.set))
     with faults_of("set"):
         return Modelled(geometry.changed(changes) if changes else geometry)
@@ -141,14 +135,16 @@ def _dimensions(content: Mapping[str, Any], within: str = "") -> Iterator[tuple[
         name = within + key
         if isinstance(value, dict):
             yield from _dimensions(value, f"{name}.")
-        elif name.endswith(("permittivity", "loss_tangent")):
+        elif is_length(name) or name.endswith("conductivity"):
+            with faults_of(f"set.{name}"):
+                si = (LENGTH if is_length(name) else CONDUCTIVITY).parse(value)
+            yield name, si
+        else:
+            with faults_of("set"):
+                split_key(name)  # a misspelt length is named as such
             if isinstance(value, bool) or not isinstance(value, int | float):
                 raise InputError(f"set.{name}: should be a number, not {value!r}")
             yield name, value
-        else:
-            with faults_of(f"set.{name}"):
-                si = (CONDUCTIVITY if name.endswith("conductivity") else LENGTH).parse(value)
-            yield name, si
 
 
 def _measured(table: _MeasuredTable, read: Read) -> Measured:

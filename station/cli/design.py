@@ -1,7 +1,5 @@
 """`station design`: a geometry from a target, and charts of a geometry."""
 
-import csv
-import io
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +19,7 @@ from models.stacks import load_stack
 from models.sweeps import Chart, parse_axis, point_count, standard_axes, sweep
 from models.synthesis import Target, step_count, synthesise
 from station.cli.output import print_json, progress_bar, say, warn_all
-from station.cli.writing import require_free, write_file
+from station.cli.writing import csv_text, require_free, write_file
 
 _LINE_KINDS = ("s-cpw", "microstrip", "cpw")
 
@@ -142,16 +140,9 @@ def _rows(chart: Chart) -> list[tuple[tuple[Any, ...], Any]]:
 
 
 def _csv(chart: Chart) -> str:
-    """Every note starts with a word of ours, so that no cell can be read as a formula."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow([*(axis.key for axis in chart.axes), *chart.figures, "note"])
-    for (values, figures), note in zip(_rows(chart), chart.notes, strict=True):
-        cells = (
-            each if isinstance(each, str) else "" if np.isnan(each) else f"{each:.6g}" for each in (*values, *figures)
-        )
-        writer.writerow([*cells, note])
-    return text.getvalue()
+    heading = [*(axis.key for axis in chart.axes), *chart.figures, "note"]
+    rows = ([*values, *figures, note] for (values, figures), note in zip(_rows(chart), chart.notes, strict=True))
+    return csv_text([heading, *rows], digits=6)
 
 
 def _text(chart: Chart) -> list[str]:

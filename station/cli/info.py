@@ -1,53 +1,76 @@
 """`station info`."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.inputs.files import is_network_file, read_networks
-from analysis.networks import describe_grid, impedance_is_known
+from analysis.inputs.datasets import oddities
+from analysis.inputs.files import format_of, read_networks
+from analysis.networks import describe_grid, impedance_is_known, is_simulated
 from station.cli.output import print_json, say, warn_all
+from station.cli.transfer.stamp import without_stamps
 from station.store.contents import SKIPS, recipe_name
 from station.store.reader import Run
+
+_SHOWN_COMMENTS = 12
 
 
 def describe_file(path: Path, as_json: bool) -> None:
     if path.suffix.lower() == ".toml":
         raise InputError(f"{path}: info describes runs and files of S-parameters; for a plan use `station check`")
-    content, text = _network(path) if is_network_file(path.name) else _run(Run(path))
+    content, text = _network(path) if format_of(path.name) else _run(Run(path))
     print_json(content) if as_json else say(*text)
 
 
 def _network(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """Of several networks, the first is described."""
     networks = read_networks(path)
     network = networks[0]
     known, comments = impedance_is_known(network), (network.comments or "").strip()
+    noise_f_hz = [] if network.noise is None else network.noise_freq.f
     content = {
+        "format": format_of(path.name),
         "ports": network.nports,
         "points": len(network.f),
         "f_first_hz": network.f[0],
         "f_last_hz": network.f[-1],
         "s_first": network.s[0],
         "z0_first": network.z0[0] if known else None,
+        "noise_points": len(noise_f_hz),
+        "simulated": any(map(is_simulated, networks)),
         "comments": comments,
         "networks": len(networks),
         "biases": [each.params for each in networks if each.params],
+        "warnings": warn_all(f"{path}: {text}" for each in networks for text in oddities(each)),
     }
-    references = ", ".join(dict.fromkeys(f"{np.real_if_close(z0).item():g}" for z0 in network.z0[0]))
+    impedances = [f"{np.real_if_close(z0).item():g}" for z0 in network.z0[0]]
+    references = ", ".join(impedances if len(set(impedances)) > 1 else impedances[:1])
+    varies = " at the first point; it varies with frequency" * bool(np.any(network.z0 != network.z0[0]))
+    remarks = [f"! {line}".expandtabs() for line in without_stamps(comments).splitlines() if line.strip()]
     text = [
-        f"{path}: {network.nports} ports, {describe_grid(network.f)}",
-        f"Reference impedance: {f'{references} ohm' if known else 'unknown'}",
-        *(f"! {line.strip()}".expandtabs() for line in comments.splitlines()[:12] if line.strip()),
+        f"{path}: {content['format']}, {network.nports} ports, {describe_grid(network.f)}",
+        f"Reference impedance: {f'{references} ohm{varies}' if known else 'unknown'}",
+        *([f"Noise data: {describe_grid(network.noise_freq.f)}"] if len(noise_f_hz) else []),
+        *[f"{len(networks)} blocks, from {network.name} to {networks[-1].name}"] * (len(networks) > 1),
+        *remarks[:_SHOWN_COMMENTS],
+        *[f"and {len(remarks) - _SHOWN_COMMENTS} more comments, which --json gives"] * (len(remarks) > _SHOWN_COMMENTS),
     ]
-    return content, text + [f"{len(networks)} blocks, from {network.name} to {networks[-1].name}"] * (len(networks) > 1)
+    return content, text
 
 
 def _run(run: Run) -> tuple[dict[str, Any], list[str]]:
     header, state = run.header, run.state
     damage: list[str] = []
-    places = [(sweep.die, sweep.structure) for sweep in run.sweeps(damage.append)]
+    places, counts = [], Counter[str]()
+    for sweep in run.sweeps(damage.append):
+        is_check = sweep.purpose != "structure"
+        counts["rejected" if sweep.rejected else "checks" if is_check else "waveforms" if sweep.waveform else ""] += 1
+        places += [(sweep.die, sweep.structure)] * (not is_check)
+    apart = {kind: counts[kind] for kind in ("rejected", "checks", "waveforms")}
+    among = ", ".join(f"{kind}: {count}" for kind, count in apart.items() if count)
     dies = list(dict.fromkeys(die for die, _ in places))
     structures = list(dict.fromkeys(name for _, name in places))
     analyses = [
@@ -63,7 +86,8 @@ def _run(run: Run) -> tuple[dict[str, Any], list[str]]:
     skipped = len(run.numbers(SKIPS))
     content = {
         "format_version": run.format_version,
-        "sweeps": len(places),
+        "sweeps": counts.total(),
+        **apart,
         "complete": state == "complete",
         "state": state,
         "planned": header.planned,
@@ -81,7 +105,8 @@ def _run(run: Run) -> tuple[dict[str, Any], list[str]]:
     }
     text = [
         f"{run.path}: wafer {header.wafer}, {state}{', SIMULATED' * header.simulated}",
-        f"Sweeps: {len(places)} stored, {skipped} skipped, {header.planned} planned; dies: {len(dies)}",
+        f"Sweeps: {counts.total()} stored{f' ({among})' * bool(among)}, {skipped} skipped, {header.planned} planned;"
+        f" dies: {len(dies)}",
         f"Structures: {', '.join(structures)}",
         *(
             f"{role.upper() if role == 'vna' else role.capitalize()}: {identity}"

@@ -1,14 +1,17 @@
 """A TOML file with every file that it refers to, read from disk or from a run."""
 
 import hashlib
-import posixpath
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
+from analysis.inputs import limits
+from analysis.inputs.paths import beside
 from analysis.inputs.tables import parse_toml
 from analysis.inputs.text import read_bytes
+
+__all__ = ["Sources", "beside"]
 
 
 class Sources:
@@ -27,7 +30,11 @@ class Sources:
         if reference not in self.files:
             if self.folder is None:
                 raise InputError(f"{reference}: is not among the files stored in the run")
-            self.files[reference] = read_bytes(self.folder / reference)
+            where = f"{self.label(self.main)}, with the files that it refers to"
+            limits.require_at_most(len(self.files), limits.REFERRED_FILES, "files", where)
+            data = read_bytes(self.folder / reference)
+            limits.require_size(len(data) + sum(map(len, self.files.values())), limits.FILE_BYTES, where)
+            self.files[reference] = data
         return self.files[reference]
 
     def reader(self, owner: str) -> Callable[[str], bytes]:
@@ -46,8 +53,3 @@ class Sources:
         return hashlib.sha256(
             "".join(hashlib.sha256(self.files[name]).hexdigest() for name in sorted(self.files)).encode()
         ).hexdigest()
-
-
-def beside(owner: str, written: str) -> str:
-    """The reference for a path as `written` in the file `owner`, on Windows or elsewhere."""
-    return posixpath.join(posixpath.dirname(owner), written.strip().replace("\\", "/"))

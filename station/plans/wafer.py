@@ -8,13 +8,13 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from analysis.errors import InputError
+from analysis.inputs import limits
 from analysis.inputs.rows import Row, parse_rows
 from analysis.inputs.tables import Length, NonNegativeLength, PositiveLength, Table
 from analysis.inputs.units import format_length
 from station.plans.fields import PAIR, DieIndex, Name
 from station.plans.places import Die, die_label
 
-_MOST_DIES = 100_000
 _HEADINGS = (("column", "col", "x", "diex", "diecolumn", "diecol"), ("row", "y", "diey", "dierow"))
 _CHOICE = ("measure", "test", "probe", "selected")
 _YES, _NO = ("1", "yes", "y", "true", "x"), ("0", "no", "n", "false", "")
@@ -23,7 +23,7 @@ _YES, _NO = ("1", "yes", "y", "true", "x"), ("0", "no", "n", "false", "")
 class WaferTable(Table):
     name: Name
     pitch: Annotated[tuple[PositiveLength, PositiveLength], PAIR]
-    dies: Annotated[tuple[DieIndex, ...], Field(min_length=1)] = ()
+    dies: Annotated[tuple[DieIndex, ...], Field(min_length=1, max_length=limits.DIES)] = ()
     exclude: tuple[DieIndex, ...] = ()
     home: DieIndex = (0, 0)
     diameter: PositiveLength = 0.3
@@ -44,9 +44,10 @@ class WaferTable(Table):
         if wafer.dies and (unused := sorted(given & {"edge", "offset"})):
             raise ValueError(f"{unused[0]} is only for a wafer whose dies follow from its diameter")
         dies = wafer.dies or wafer._whole_dies()
-        if strays := [die for die in wafer.exclude if die not in dies]:
+        known, excluded = set(dies), set(wafer.exclude)
+        if strays := [die for die in wafer.exclude if die not in known]:
             raise ValueError(f"exclude: {die_label(strays[0])} is not one of the dies")
-        if not (dies := tuple(die for die in dies if die not in wafer.exclude)):
+        if not (dies := tuple(die for die in dies if die not in excluded)):
             raise ValueError("there is no die to measure; check diameter, pitch and exclude")
         for axis in (0, 1):
             indices = [die[axis] for die in (*dies, wafer.home)]
@@ -60,8 +61,10 @@ class WaferTable(Table):
     def _whole_dies(self) -> tuple[Die, ...]:
         """From the top row down, each row the other way from the last, so that every step is short."""
         radius = self.diameter / 2 - self.edge
-        if math.pi * radius**2 > _MOST_DIES * self.pitch[0] * self.pitch[1]:
-            raise ValueError(f"more than {_MOST_DIES} dies would fit; check diameter and pitch")
+        if max(self.pitch) > 2 * radius:
+            return ()
+        if math.pi * (radius / self.pitch[0]) * (radius / self.pitch[1]) > limits.DIES:
+            raise ValueError(f"more than {limits.DIES} dies would fit; check diameter and pitch")
         spans = [
             range(math.floor((-radius - offset) / pitch), math.ceil((radius - offset) / pitch) + 1)
             for pitch, offset in zip(self.pitch, self.offset, strict=True)
@@ -76,6 +79,8 @@ class WaferTable(Table):
 
 def parse_map(data: bytes, name: str) -> list[Die]:
     """One die a row, in the order to measure. Without headings, there are two columns: column and row."""
+    limits.require_size(len(data), limits.MAP_BYTES, name)
+    limits.require_at_most(data.count(b"\n"), 10 * limits.DIES, "lines", name)
     rows = parse_rows(data, name)
     headed = next(((place, found) for place, row in enumerate(rows) if (found := _headings(row))), None)
     if headed is None:
@@ -88,6 +93,7 @@ def parse_map(data: bytes, name: str) -> list[Die]:
         for row in rows[headed[0] + 1 if headed else 0 :]
         if choice is None or _is_chosen(row, choice, name)
     ]
+    limits.require_at_most(len(dies), limits.DIES, "dies", name)
     if not dies:
         raise InputError(f"{name}: lists no die to measure; write one a row, under the headings column,row")
     return dies

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from station import __version__
-from station.cli.commands import bench, fitting, modelling, networks, runs, time_domain
+from station.cli.commands import bench, files, fitting, modelling, networks, runs, time_domain
 
 app = typer.Typer(
     help="An on-wafer RF measurement station: acquire, calibrate, extract Z0 and gamma, compare with a model.",
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for group in (bench, runs, networks, modelling, time_domain, fitting):
+for group in (bench, files, runs, networks, modelling, time_domain, fitting):
     app.add_typer(group.app)
 
 

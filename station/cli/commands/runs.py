@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from station.cli.commands.options import At, Force, Headless, Json, RunFile, reporting
+from station.cli.commands.options import At, Headless, Json, RunFile, reporting
 
 app = typer.Typer()
 
@@ -17,43 +17,6 @@ def view(run: RunFile, headless: Headless = False) -> None:
 
     with reporting():
         view_run(run, headless)
-
-
-@app.command()
-def info(file: Annotated[Path, typer.Argument(metavar="FILE")], as_json: Json = False) -> None:
-    """Describe a run, or a Touchstone or MDM file."""
-    from station.cli.info import describe_file
-
-    with reporting():
-        describe_file(file, as_json)
-
-
-@app.command("import")
-def import_(
-    paths: Annotated[list[Path], typer.Argument(metavar="FILE_OR_FOLDER...")],
-    out: Annotated[Path, typer.Option(metavar="RUN.h5")],
-    as_json: Json = False,
-) -> None:
-    """Make a run of Touchstone and MDM files."""
-    from station.cli.transfer import import_files
-
-    with reporting():
-        import_files(paths, out, as_json)
-
-
-@app.command()
-def export(
-    run: RunFile,
-    out: Annotated[Path, typer.Option(metavar="FOLDER")],
-    corrected: Annotated[bool, typer.Option("--corrected", help="Corrected by the latest recipe, not raw.")] = False,
-    force: Force = False,
-    as_json: Json = False,
-) -> None:
-    """Write a run's sweeps as Touchstone files, with its plan."""
-    from station.cli.transfer import export_run
-
-    with reporting():
-        export_run(run, out, corrected, force, as_json)
 
 
 @app.command()

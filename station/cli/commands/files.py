@@ -1,0 +1,62 @@
+"""Commands that describe files, and move data into and out of runs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from station.cli.commands.options import Force, Json, RunFile, reporting
+
+app = typer.Typer()
+
+
+@app.command()
+def info(file: Annotated[Path, typer.Argument(metavar="FILE")], as_json: Json = False) -> None:
+    """Describe a run, or a Touchstone, CITI, MDIF, MDM or PNA CSV file."""
+    from station.cli.info import describe_file
+
+    with reporting():
+        describe_file(file, as_json)
+
+
+@app.command("import")
+def import_(
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE_OR_FOLDER...")],
+    pattern: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PATH",
+            help="Like '{wafer}/x{column}_y{row}/{structure}.s2p'. Also {temperature}, {state}, {band}, {repeat},"
+            " and the wildcards *, ? and **/.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="RUN.h5", help="For several wafers, a folder or like 'runs/{wafer}.h5'.")
+    ] = None,
+    preview: Annotated[bool, typer.Option("--preview", help="Show where each file would go; write nothing.")] = False,
+    skip_unreadable: Annotated[
+        bool, typer.Option("--skip-unreadable", help="Leave faulty files out, instead of importing nothing.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Make a run for each wafer from files of S-parameters."""
+    from station.cli.transfer.importing import import_files
+
+    with reporting():
+        import_files(paths, pattern, out, preview, skip_unreadable, as_json)
+
+
+@app.command()
+def export(
+    run: RunFile,
+    out: Annotated[Path, typer.Option(metavar="FOLDER")],
+    form: Annotated[str, typer.Option("--format", metavar="NAME", help="touchstone, mdif or csv.")] = "touchstone",
+    corrected: Annotated[bool, typer.Option("--corrected", help="Corrected by the latest recipe, not raw.")] = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write a run's sweeps as Touchstone, MDIF or CSV files, with its plan."""
+    from station.cli.transfer.exporting import export_run
+
+    with reporting():
+        export_run(run, out, form, corrected, force, as_json)

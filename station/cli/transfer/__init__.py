@@ -1,0 +1,1 @@
+"""`station import` and `station export`."""
