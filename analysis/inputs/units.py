@@ -65,6 +65,23 @@ CAPACITANCE_PER_LENGTH = Dimension(
         for metre, per_metre in _METRES.items()
     },
 )
+_PREFIXES = {"": "1", "k": "1e3", "m": "1e6", "g": "1e9"}
+SYMBOL_RATE = Dimension(
+    "symbol rate",
+    "10.3125GBd",
+    {prefix + unit: factor for prefix, factor in _PREFIXES.items() for unit in ("bd", "baud", "bps", "b/s", "bit/s")},
+    least_bare=1e4,
+)
+VOLTAGE = Dimension("voltage", "400mV", {"v": "1", "mv": "1e-3", "uv": "1e-6"})
+TIME = Dimension("time", "25ps", {**DELAY.units, "us": "1e-6", "ms": "1e-3"})
+ATTENUATION = Dimension("loss per length", "0.5dB/mm", {"db/m": "1", "db/cm": "1e2", "db/mm": "1e3"})
+
+
+def format_time(seconds: float, digits: int = 4) -> str:
+    for scale, unit in ((1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns")):
+        if abs(seconds) >= scale:
+            return f"{seconds / scale:.{digits}g} {unit}"
+    return f"{seconds * 1e12:.{digits}g} ps"
 
 
 def format_frequency(f_hz: float) -> str:

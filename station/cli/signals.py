@@ -1,0 +1,93 @@
+"""What `station tdr`, `eye` and `channel` share: reading either kind of file, and their outputs."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import skrf
+
+from analysis.errors import InputError
+from analysis.inputs.files import read_network
+from analysis.inputs.tables import T, validate
+from analysis.inputs.units import TIME, format_frequency, format_time
+from analysis.inputs.waveforms import read_waveform
+from analysis.time_domain.waveform import Waveform
+from station.cli.lines import in_order
+from station.cli.writing import require_free
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True)
+class Reading:
+    sample_interval: str | None
+    channel: str | None
+    minus: str | None
+    pairs: str | None
+
+    @property
+    def for_waveforms(self) -> dict[str, object]:
+        return {"sample_interval": self.sample_interval, "channel": self.channel, "minus": self.minus}
+
+    def waveform(self, path: Path) -> Waveform:
+        interval = None if self.sample_interval is None else TIME.parse(self.sample_interval)
+        return read_waveform(path, interval, self.channel, self.minus)
+
+    def network(self, path: Path) -> skrf.Network:
+        return in_order(read_network(path), self.pairs)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    plot: Path | None
+    force: bool
+    as_json: bool
+    out: Path | None = None
+
+    def check(self, inputs: Iterable[Path | None]) -> None:
+        if self.plot and self.plot.suffix.lower() not in _PICTURES:
+            raise InputError(f"{self.plot}: a picture must end in {', '.join(_PICTURES)}")
+        require_free([each for each in (self.plot, self.out) if each], self.force, filter(None, inputs))
+
+    @property
+    def written(self) -> list[str]:
+        return [f"Wrote {each}" for each in (self.out, self.plot) if each]
+
+
+def options_from(table: type[T], keys: Mapping[str, object]) -> T:
+    return validate(table, {key: value for key, value in keys.items() if value is not None}, "the options")
+
+
+def refuse_idle(path: Path, given: Mapping[str, object], reason: str) -> None:
+    """An option that would do nothing is more likely a misunderstanding than harmless."""
+    if flags := [f"--{key.replace('_', '-')}" for key, value in given.items() if value is not None]:
+        raise InputError(f"{path}: {reason}, so leave out {', '.join(flags)}")
+
+
+def quantity(key: str, value: float) -> str:
+    """A figure in the unit that ends its key."""
+    if not math.isfinite(value):
+        return "-"
+    if key == "baud":
+        return f"{value / 1e9:.8g} GBd"
+    if key.endswith("_v_s"):
+        return f"{value * 1e12:.4g} V ps"
+    match key.rpartition("_")[2]:
+        case "s":
+            return format_time(round(value, 16) + 0.0)
+        case "v":
+            return f"{round(value, 7) * 1e3 + 0.0:.4g} mV" if abs(value) < 2 else f"{value:.4g} V"
+        case "hz":
+            return format_frequency(float(f"{value:.4g}"))
+        case "db":
+            return f"{round(value, 2) + 0.0:.2f} dB"
+        case "percent":
+            return f"{round(value, 1) + 0.0:.1f} %"
+    return f"{value:.4g}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Names to the left, values to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]
