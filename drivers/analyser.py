@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import LinkFault, Refusal
+from drivers.errors import InstrumentError, LinkFault, Refusal
 from drivers.link import MOST_REFUSALS, Connection
 from drivers.scpi import ScpiDriver
 from drivers.settings import Panel, Setting, run_all
@@ -95,7 +95,7 @@ class Analyser(ScpiDriver, ABC):
     def configure(self, setup: SweepSetup) -> None:
         self._setup = None
         if problems := self.objections(setup):
-            raise self.link.fault(problems[0].removeprefix(f"{self.link.name}: "))
+            raise InstrumentError(problems[0])
         self.link.persist(lambda: self._apply(setup))
         self._setup = setup
 

@@ -29,6 +29,7 @@ class Heights:
 
     contact: float | None
     separation: float
+    has_home: bool = True
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ class MotorisedProber(ABC):
     def go_to_temperature(self, celsius: float) -> None: ...
 
     def objections(self) -> list[str]:
-        problem = _unready(self.read_heights(self._holder()))
+        problem = _unready(self.read_heights(self._holder()), to_move=True)
         return [str(self.link.fault(problem))] if problem else []
 
     def separate(self) -> None:
@@ -174,7 +175,7 @@ class MotorisedProber(ABC):
         holder = self._holder()
         self._require_separated(holder, "so it was not moved")
         if holder != target.holder:
-            if problem := _unready(self.read_heights(target.holder)):
+            if problem := _unready(self.read_heights(target.holder), to_move=True):
                 raise self.link.fault(f"holder {target.holder}: {problem}")
             self.go_to_holder(target.holder, 5 * self.link.timeout_s)
             if (holder := self._holder()) != target.holder:
@@ -227,7 +228,9 @@ class MotorisedProber(ABC):
             raise self.link.refusal(f"the chuck is at ({x:g}, {y:g}) um, not ({wanted_x:g}, {wanted_y:g}) um{context}")
 
 
-def _unready(heights: Heights) -> str | None:
+def _unready(heights: Heights, to_move: bool = False) -> str | None:
+    if to_move and not heights.has_home:
+        return "no home position is set; set it in the prober's own software"
     if heights.contact is None:
         return "no contact height is set; set it in the prober's own software"
     if heights.separation < _LEAST_SEPARATION_UM:

@@ -11,7 +11,7 @@ from drivers.link import Connection, Link, T, shortened
 
 _GREETING = "100 Connection accepted"  # some VectorStars put this before their first reply
 _FIELD = re.compile(r"""(?:^|;)((?:"[^"]*"|'[^']*'|[^;])*)""")
-_NO_ERROR = re.compile(r'\+?0\s*(,.*)?|"?no error"?', re.IGNORECASE)
+_NO_ERROR = re.compile(r'(:\S+ )?\+?0\s*(,.*)?|"?no error"?', re.IGNORECASE)
 _MOST_QUEUED_ERRORS = 20
 _MOST_READINGS = 6
 
@@ -21,7 +21,7 @@ def ask_identity(link: Link) -> str:
 
 
 class ScpiDriver:
-    """Every message ends with a query, so none is left unacknowledged, and all are safe to send twice."""
+    """Every message ends with a query, so none is left unacknowledged."""
 
     NAME: ClassVar[str]
     IDENTITY: ClassVar[str]  # a pattern for the start of the reply to *IDN?
@@ -65,6 +65,10 @@ class ScpiDriver:
     def send(self, command: str) -> None:
         [status] = self.ask([f"{command};{self.ERROR_QUERY}"])
         self._raise_errors(status, f"after {shortened(command)}")
+
+    def send_once(self, command: str) -> None:
+        """For a command that is not safe to repeat without first looking at what it did."""
+        self._raise_errors(self.link.query(f"{command};{self.ERROR_QUERY}"), f"after {shortened(command)}")
 
     def read_blocks(self, queries: Sequence[str], sizes: Sequence[int]) -> list[bytes]:
         """Blocks carry no checksum, so they are read until two readings agree to the last bit."""

@@ -24,7 +24,7 @@ class Setting:
 
     def read(self, reply: str) -> Value:
         """The reply in the type of `value`, or as text if it is no such thing."""
-        text = reply.upper()
+        text = reply.upper().partition(" ")[2] if reply.startswith(":") else reply.upper()  # less an echoed header
         if isinstance(self.value, str):
             return text.replace("+", "").replace(" ", "")
         try:

@@ -155,15 +155,21 @@ class SimulatedAnalyser(ScpiInstrument):
                 waves = Waves(a, b, corrected)
             self.held, self._averaged, self.sweeps = waves, earlier + fresh, self.sweeps + 1
 
-    def data(self, definition: str, corrected: bool | None = None) -> Array:
-        """In hold, this is the last sweep, however stale."""
+    def data(self, definition: str, corrected: bool = True) -> Array:
+        return self.all_data([definition], corrected)[0]
+
+    def all_data(self, definitions: list[str], corrected: bool = True) -> list[Array]:
+        """In hold, this is the last sweep, however stale. Without `corrected` it is raw whatever the switch says."""
         if self.state["hold"] == "CONT":
             self.sweep()
+        return [self._held_data(definition, corrected) for definition in definitions]
+
+    def _held_data(self, definition: str, corrected: bool) -> Array:
         waves, quantity = self.held, self.quantity(definition)
         if waves is None:
             return np.zeros(len(self.frequencies()), dtype=complex)
         if quantity.is_s_parameter:
-            matrix = waves.corrected if self.state["correction"] and corrected is not False else waves.b
+            matrix = waves.corrected if self.state["correction"] and corrected else waves.b
             return matrix[:, int(quantity.numerator[1]) - 1, quantity.driving - 1].copy()
         numerator, denominator = (
             np.ones(len(waves.a), dtype=complex)

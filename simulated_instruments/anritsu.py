@@ -31,7 +31,7 @@ class SimulatedAnritsu(SimulatedAnalyser):
     def _touchstone(self) -> bytes:
         unit, form = self.state["snp unit"], self.state["snp form"]
         columns = [self.frequencies() / _UNITS[unit]]
-        for s in map(self.data, ("S11", "S21", "S12", "S22")):
+        for s in self.all_data(["S11", "S21", "S12", "S22"]):
             size = np.abs(s) if form == "LINPH" else 20 * np.log10(np.abs(s) + 1e-30)
             columns += [s.real, s.imag] if form == "REIM" else [size, np.angle(s, deg=True)]
         rows = (" ".join(map(self.FLOAT.format, row)) for row in np.transpose(columns))

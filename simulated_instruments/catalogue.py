@@ -3,9 +3,27 @@
 from collections.abc import Callable, Mapping
 
 from simulated_instruments.bench import Bench
+from simulated_instruments.dca86100 import Simulated86100
+from simulated_instruments.flexdca import SimulatedFlexDca
+from simulated_instruments.lightning import SimulatedLightning
+from simulated_instruments.pna import SimulatedPna
+from simulated_instruments.rohde_schwarz import SimulatedZna, SimulatedZnb, SimulatedZva
+from simulated_instruments.sentio import SimulatedSentio
 from simulated_instruments.server import Instrument
 from simulated_instruments.vectorstar import SimulatedVectorStar
 from simulated_instruments.velox import SimulatedVelox
 
-SIMULATORS: Mapping[str, Callable[[Bench], Instrument]] = {"vectorstar": SimulatedVectorStar, "velox": SimulatedVelox}
-USUAL_PORTS: Mapping[str, int] = {"vectorstar": 5001, "velox": 1412}
+SIMULATORS: Mapping[str, Callable[[Bench], Instrument]] = {
+    "vectorstar": SimulatedVectorStar,
+    "lightning": SimulatedLightning,
+    "pna": SimulatedPna,
+    "zva": SimulatedZva,
+    "zna": SimulatedZna,
+    "znb": SimulatedZnb,
+    "86100c": Simulated86100,
+    "flexdca": SimulatedFlexDca,
+    "velox": SimulatedVelox,
+    "sentio": SimulatedSentio,
+}
+# Instruments that have GPIB alone are served where a gateway would usually put them.
+USUAL_PORTS: Mapping[str, int] = dict.fromkeys(SIMULATORS, 5025) | {"vectorstar": 5001, "velox": 1412, "sentio": 35555}

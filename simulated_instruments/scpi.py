@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
-from simulated_instruments.faults import BLOCK_FAULTS, Fault, spoil_block
+from simulated_instruments.faults import Fault, spoil_block
 
 
 @dataclass(frozen=True)
@@ -73,12 +73,18 @@ class _Call:
     suffixes: list[int]
     argument: str
     weaknesses: Collection[str]
-    is_query: bool
+    header: str
+
+    @property
+    def is_silent(self) -> bool:
+        """Lightning's output commands reply although they have no question mark."""
+        return not self.header.endswith("?") and not self.header.startswith("O")
 
 
 class Interpreter:
     def __init__(self) -> None:
         self.errors: deque[str] = deque(maxlen=32)
+        self.echoes_headers = False
         self.fault: Fault | None = None  # of the command that is being carried out
         self._commands: list[tuple[re.Pattern[str], Handler, Collection[str]]] = []
         self._parse = lru_cache(maxsize=256)(self._parse_anew)  # a driver sends the same few messages all night
@@ -98,7 +104,7 @@ class Interpreter:
         victim = None
         if fault and fault.kind == "queued_error":
             self.errors.append(str(ScpiError(-200, "Execution error")))
-            calls = calls if not calls or calls[0].is_query or calls[0].weaknesses == BLOCK_FAULTS else calls[1:]
+            calls = calls[1:] if calls and calls[0].is_silent else calls
         elif fault:
             victim = fault.random.choice([call for call in calls if fault.kind in call.weaknesses])
         for call in calls:
@@ -111,7 +117,8 @@ class Interpreter:
                 self.errors.append(str(error))
                 continue
             if isinstance(reply, str):
-                replies.append(reply.encode("latin-1"))
+                echo = f":{call.header[:-1]} " if self.echoes_headers and not call.header.startswith("*") else ""
+                replies.append((echo + reply).encode("latin-1"))
             elif reply is not None:
                 whole_block = reply.header + reply.payload
                 replies.append(spoil_block(reply.header, reply.payload, self.fault) if self.fault else whole_block)
@@ -123,7 +130,7 @@ class Interpreter:
             header, argument = [*command.split(None, 1), ""][:2]
             header, handler, suffixes, weaknesses = self._find(header.upper(), path)
             path = header[: header.rfind(":") + 1] or path
-            calls.append(_Call(handler, suffixes, argument, weaknesses, header.endswith("?")))
+            calls.append(_Call(handler, suffixes, argument, weaknesses, header))
         return calls
 
     def _find(self, header: str, path: str) -> tuple[str, Handler, list[int], Collection[str]]:
