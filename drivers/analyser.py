@@ -4,21 +4,31 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import InstrumentError, LinkFault, Refusal
-from drivers.link import MOST_REFUSALS, Connection
+from drivers.link import Connection
 from drivers.scpi import ScpiDriver
 from drivers.settings import Panel, Setting, run_all
 from drivers.vna import Measurement, SweepSetup
 
 _AXIS_TOLERANCE_HZ = 1e3  # the coarsest synthesiser's step
 _POINTS_PER_TIMEOUT = 2000  # allows 5 ms a point for settling and band changes at the usual time-out
+_MOST_SWEEPS = 5
 _NOISELESS = "SIMULATED"  # only an instrument with this in its identity can give the same sweep twice
+
+
+@dataclass(frozen=True)
+class _Held:
+    """What the instrument would give again if it ignored a trigger. With no setup, it holds no sweep at all."""
+
+    setup: SweepSetup | None = None
+    traces: Sequence[str] = ()
+    data: bytes = b""
 
 
 class Analyser(ScpiDriver, ABC):
@@ -35,7 +45,7 @@ class Analyser(ScpiDriver, ABC):
         self._settings: list[Setting] = []
         self._traces: list[str] = []
         self._is_applied = False
-        self._last: bytes | None = b""  # the data that the instrument holds; None if it may hold some that is unknown
+        self._held: _Held | None = None  # None while the instrument may hold a sweep that was never read
 
     @abstractmethod
     def limits(self) -> tuple[int, int]:
@@ -150,41 +160,45 @@ class Analyser(ScpiDriver, ABC):
         self.panel.remember([self.HOLD, correction, *receiver])
         self.panel.reach([self.HOLD, *receiver])  # the power is safe before the frequencies change
         frequencies, is_new = self.apply_frequencies(setup)
+        if is_new:
+            self._held = _Held()
         self._settings = [self.HOLD, *frequencies, *receiver, correction]
         self.panel.reach(self._settings)
-        if not is_new and not self._last:
-            self._last = None
         self._is_applied = True
 
     def _acquire(self, traces: list[str], cancel: threading.Event | None) -> Measurement:
-        """One fresh sweep of these traces, with `s` as (F, traces)."""
-        setup, repeats = self._configured(), 0
+        """One fresh sweep of these traces, with `s` as (F, traces).
 
-        def sweep() -> Measurement:
-            try:
-                if not self._is_applied:
-                    self._apply(setup)
-                if traces != self._traces:
-                    self._traces = []
-                    self.show_traces(traces)
-                    self._traces = traces
-                return self._sweep(setup, traces, cancel)
-            except Refusal:
-                self._is_applied = False
-                raise
-
-        # A receiver's noise never repeats, so the same bytes again mean that the trigger was ignored. Where the
-        # instrument holds data that was never read, a first sweep serves only to compare the second with.
-        while True:
-            before, self._last = self._last, None
-            found = self.link.persist(sweep, cancel)
-            self._last = found.s.tobytes()
-            if before is not None and before != self._last and found.s.any():
+        A receiver's noise never repeats, so the same bytes again mean that the trigger was ignored. Where the
+        instrument may hold a sweep that was not read in this form, a first one serves only to compare the next with.
+        """
+        setup = self._configured()
+        for _ in range(_MOST_SWEEPS):
+            before, found = self.link.persist(lambda: self._attempt(setup, traces, cancel), cancel)
+            self._held = _Held(setup, traces, found.s.tobytes())
+            is_comparable = before is not None and (before.setup, before.traces) in [(None, ()), (setup, traces)]
+            if is_comparable and before != self._held and found.s.any():
                 return found
-            if (repeats := repeats + 1) > MOST_REFUSALS:
-                if _NOISELESS in self.identity and found.s.any():
-                    return found
-                raise self.link.fault("gives the same data after every trigger, so it is not sweeping")
+        if _NOISELESS in self.identity and found.s.any():
+            return found
+        raise self.link.fault("gives the same data after every trigger, so it is not sweeping")
+
+    def _attempt(
+        self, setup: SweepSetup, traces: list[str], cancel: threading.Event | None
+    ) -> tuple[_Held | None, Measurement]:
+        """After a refusal everything is applied anew, in case the instrument was restarted or changed by hand."""
+        try:
+            if not self._is_applied:
+                self._apply(setup)
+            if traces != self._traces:
+                self._traces = []
+                self.show_traces(traces)
+                self._traces = traces
+            before, self._held = self._held, None
+            return before, self._sweep(setup, traces, cancel)
+        except Refusal:
+            self._is_applied = False
+            raise
 
     def _sweep(self, setup: SweepSetup, traces: list[str], cancel: threading.Event | None) -> Measurement:
         state = [each.query for each in self._settings] + self.trace_queries(traces)
@@ -205,8 +219,11 @@ class Analyser(ScpiDriver, ABC):
             raise self.link.refusal("its list of frequencies does not match its sweep settings")
         if not np.all(np.abs(data.view(float)) < 9e37):  # SCPI's "not a number" is 9.91e37
             raise self.link.refusal("its data holds values that are not numbers")
-        totals = {"start_hz": float(f_hz[0]), "stop_hz": float(f_hz[-1]), "points": len(f_hz), "averages": 1}
-        return Measurement(f_hz, data, {"ports": list(setup.ports), **totals, **settings})
+        # Every dialect has confirmed these, though not all under these names.
+        axis_settings = {"start_hz": float(f_hz[0]), "stop_hz": float(f_hz[-1]), "points": len(f_hz)}
+        receiver = {"if_bandwidth_hz": float(setup.if_bandwidth_hz), "averages": setup.averages}
+        common = {"ports": list(setup.ports), "corrected": int(setup.corrected), **axis_settings, **receiver}
+        return Measurement(f_hz, data, common | settings)
 
     def _confirm(self, traces: list[str], replies: list[str]) -> dict[str, Any]:
         """A trace redefined at the front panel would put its data under the wrong name."""

@@ -19,5 +19,9 @@ class Refusal(Setback):
     """The instrument answered, but reported an error or did not do as it was told."""
 
 
+class Rejected(InstrumentError):
+    """The instrument leaves a query unanswered, and queues the same error each time."""
+
+
 class Cancelled(Exception):
     """A wait was given up because the caller asked for that."""

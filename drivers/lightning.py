@@ -35,7 +35,7 @@ class Lightning(Analyser):
     NAME, IDENTITY = "Lightning", r"ANRITSU,\s*37\d"
     ERROR_QUERY = "*ESR?"
     HOLD = _choice("hold", "HLD?", ("CTN", "HLD"), 1)
-    CORRECTION = _choice("correction", "CON?", ("COF", "CON"), 0)
+    CORRECTION = _choice("corrected", "CON?", ("COF", "CON"), 0)
     TRIGGER, AXIS_QUERY, LOCAL = "TRS;WFS", "OFV", "RTL"
 
     def __init__(self, connection: Connection) -> None:

@@ -5,6 +5,7 @@ on the prober's interlocks or on a reply that may have been lost.
 """
 
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
@@ -19,7 +20,7 @@ _TOLERANCE_UM = 3.0
 _MAP_TOLERANCE_UM = 10.0  # the prober's own map may compensate for the wafer's expansion
 _LEAST_SEPARATION_UM = 20.0
 _SLOW_UM_PER_S = 100_000.0
-_MOST_SEPARATIONS = 10
+_MOST_SEPARATIONS, _LEAST_EFFORT_S = 10, 30.0
 _TEMPERATURE_TOLERANCE_K = 0.06  # set points have one decimal
 
 
@@ -106,6 +107,7 @@ class MotorisedProber(ABC):
 
     def separate(self) -> None:
         """The command goes first and unasked, as it is safe in any state. Only the height read back ends the effort."""
+        deadline = time.monotonic() + max(12 * self.link.timeout_s, _LEAST_EFFORT_S)
         for failures in range(1, _MOST_SEPARATIONS + 1):
             cause: InstrumentError | None = None
             try:
@@ -116,6 +118,8 @@ class MotorisedProber(ABC):
                 return self._require_separated(self._holder(), "after it was told to separate")
             except InstrumentError as error:
                 cause = cause or error
+            if time.monotonic() > deadline:
+                break
             self.link.pause(failures)
         raise InstrumentError(str(cause)) from cause
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import ClassVar
 
-from drivers.errors import InstrumentError, LinkFault
+from drivers.errors import LinkFault, Rejected
 from drivers.link import Connection, Link, T, shortened
 
 _GREETING = "100 Connection accepted"  # some VectorStars put this before their first reply
@@ -121,7 +121,7 @@ class ScpiDriver:
                 failures += 1
                 before, reported = reported, self._errors_if_reachable() if failures in (2, 3) else []
                 if reported and reported == before:
-                    raise InstrumentError(f"{self.link.name}: reported {'; '.join(reported)}") from fault
+                    raise Rejected(f"{self.link.name}: reported {'; '.join(reported)}") from fault
                 raise
 
         return self.link.persist(attempt, cancel)

@@ -1,5 +1,6 @@
 """Linear and segmented sweeps on the analysers that speak SCPI."""
 
+import re
 from abc import abstractmethod
 from dataclasses import replace
 from typing import ClassVar
@@ -63,7 +64,7 @@ class SegmentedAnalyser(Analyser):
         if self._rows_found is not None:
             self._resize(self._rows_found)
             self._rows_found = None
-        self.panel.put_back(lambda each: each.key.startswith((_ROW, "start_hz", "stop_hz", "points")))
+        self.panel.put_back(lambda each: _row_of(each) > 0 or each.key in ("start_hz", "stop_hz", "points"))
 
     def _row(self, number: int, segment: Segment, setup: SweepSetup) -> list[Setting]:
         frequencies = _range(f"{_ROW}{number}_", f"{self.TABLE}{number}", segment)
@@ -88,7 +89,8 @@ class SegmentedAnalyser(Analyser):
 
 
 def _row_of(each: Setting) -> int:
-    return int(each.key.removeprefix(_ROW).partition("_")[0])
+    """0 for a setting that is in no row."""
+    return int(found[1]) if (found := re.match(rf"{_ROW}(\d+)_", each.key)) else 0
 
 
 def _range(prefix: str, header: str, segment: Segment) -> list[Setting]:

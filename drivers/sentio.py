@@ -9,6 +9,7 @@ from drivers.motorised import Heights, MotorisedProber
 
 _REPLY = re.compile(r"(\d+),\s*\d+,(.*)")
 _ERROR_BITS = 1023  # the bits above flag the end of the route and the last site, which are no faults
+_UNKNOWN_COMMAND = (3, 4)
 _HOLDERS = ("Wafer", "AuxRight", "AuxLeft", "AuxRight2", "AuxLeft2")
 
 
@@ -81,5 +82,7 @@ class Sentio(MotorisedProber):
         if (match := _REPLY.fullmatch(reply)) is None:
             raise self.link.garbled(f"{reply!r} is not an answer to {command!r}")
         if error := int(match[1]) & _ERROR_BITS:
+            if error in _UNKNOWN_COMMAND:  # it may have left the native commands, which a new session selects again
+                self.link.close()
             raise self.link.refusal(f"{command.split()[0]} was refused with error {error}: {match[2].strip()}")
         return match[2].strip()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from drivers.errors import InstrumentError, Refusal
+from drivers.errors import InstrumentError, LinkFault, Refusal
 from drivers.link import MOST_REFUSALS
 from drivers.scpi import ScpiDriver
 
@@ -92,9 +92,14 @@ class Panel:
         settings = [each for each in self.found.values() if chosen(each)]
         try:
             self.reach(settings)
-        finally:
-            for each in settings:
-                del self.found[each.query]
+        except Refusal:
+            self._forget(settings)  # or every later step would fail on the same one
+            raise
+        self._forget(settings)
+
+    def _forget(self, settings: Iterable[Setting]) -> None:
+        for each in settings:
+            del self.found[each.query]
 
     def _send(self, settings: Iterable[Setting]) -> dict[str, Refusal]:
         errors = {}
@@ -123,7 +128,9 @@ def run_all(steps: Iterable[Callable[[], object]]) -> None:
     for step in steps:
         try:
             step()
-        except Refusal as refusal:
-            problems.append(str(refusal))
+        except InstrumentError as error:
+            problems.append(str(error))
+            if isinstance(error, LinkFault):
+                break
     if problems:
         raise InstrumentError("not everything was put back: " + "; ".join(problems))

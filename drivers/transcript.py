@@ -53,11 +53,11 @@ class _RecordedWire:
     def __init__(self, events: list[Event], address: str, open_wire: Callable[[], Wire]) -> None:
         self._events = events
         events.append({"open": address})
-        self._wire: Wire = self._noting_failure(open_wire)
+        self._wire: Wire = self._noting_failure(open_wire, "opening")
 
     def write(self, message: bytes) -> None:
         self._events.append({"sent": _pack(message)})
-        self._noting_failure(lambda: self._wire.write(message))
+        self._noting_failure(lambda: self._wire.write(message), "sending")
 
     def read_reply(self, timeout_s: float, cancel: threading.Event | None) -> bytes:
         return self._received(lambda: self._wire.read_reply(timeout_s, cancel))
@@ -69,15 +69,15 @@ class _RecordedWire:
         self._wire.close()
 
     def _received(self, read: Callable[[], bytes]) -> bytes:
-        data = self._noting_failure(read)
+        data = self._noting_failure(read, "receiving")
         self._events.append({"received": _pack(data)})
         return data
 
-    def _noting_failure(self, action: Callable[[], Any]) -> Any:
+    def _noting_failure(self, action: Callable[[], Any], doing: str) -> Any:
         try:
             return action()
         except OSError as error:
-            self._events.append({"failed": type(error).__name__, "text": str(error)})
+            self._events.append({"failed": type(error).__name__, "while": doing, "text": str(error)})
             raise
 
 
@@ -120,7 +120,7 @@ class Playback:
         if self.events and "failed" in self.events[0]:
             failed = self.events.popleft()
             self._failure = _FAILURES.get(failed["failed"], OSError)(failed["text"])
-            if kind == "open":
+            if failed["while"] != "receiving":
                 raise self._failure
 
 

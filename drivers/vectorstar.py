@@ -5,6 +5,7 @@ Not yet tried on real hardware; docs/instruments.md lists the commands that are 
 
 from collections.abc import Sequence
 
+from drivers.errors import Rejected
 from drivers.link import Connection
 from drivers.segmented import SegmentedAnalyser
 from drivers.settings import Setting, setting
@@ -26,7 +27,7 @@ class VectorStar(SegmentedAnalyser):
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         self._most_traces = 0
-        self._is_broadband = False
+        self._has_modules: bool | None = None
 
     def limits(self) -> tuple[int, int]:
         return round(self.ask_number(":SYST:PORT:COUN?")), round(self.ask_number(":SYST:POIN:MAX?"))
@@ -34,7 +35,6 @@ class VectorStar(SegmentedAnalyser):
     def prepare(self) -> None:
         self.send("LANG NATIVE")
         self.panel.remember([_TRACE_COUNT, _ACTIVE_TRACE])
-        self._is_broadband |= self.ask_number(":SENS1:FREQ:STOP?") > _BROADBAND_ABOVE_HZ
 
     def receiver_settings(self, setup: SweepSetup) -> list[Setting]:
         settings = [
@@ -47,9 +47,8 @@ class VectorStar(SegmentedAnalyser):
         if setup.averages > 1:  # point by point, since sweep averaging would blend a structure with the one before
             settings.append(setting("averaging_type", ":SENS1:AVER:TYP", "POIN"))
             settings.append(setting("averages", ":SENS1:AVER:COUN", setup.averages))
-        self._is_broadband |= setup.stop_hz > _BROADBAND_ABOVE_HZ
         settings += _powers("power", ":SOUR1:POW", setup)
-        if self._is_broadband and setup.stop_hz > _MODULES_ABOVE_HZ:
+        if setup.stop_hz > _BROADBAND_ABOVE_HZ or (setup.stop_hz > _MODULES_ABOVE_HZ and self._finds_modules()):
             settings += _powers("module_power", ":SOUR1:MODBB:POW", setup)
         return settings
 
@@ -97,6 +96,16 @@ class VectorStar(SegmentedAnalyser):
 
     def data_query(self, number: int, trace: str, corrected: bool) -> str:
         return f":CALC1:PAR{number}:SEL;:CALC1:DATA:SDAT?"
+
+    def _finds_modules(self) -> bool:
+        """An ME7838 has the identity of a plain VectorStar, which rejects this question."""
+        if self._has_modules is None:
+            try:
+                self.ask([":SOUR1:MODBB:POW:PORT1?", "*OPC?"])
+                self._has_modules = True
+            except Rejected:
+                self._has_modules = False
+        return self._has_modules
 
     def _show(self, count: int) -> None:
         self.panel.reach([setting("traces", ":CALC1:PAR:COUN", count)])

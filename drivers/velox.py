@@ -18,7 +18,9 @@ class Velox(MotorisedProber):
 
     def greet(self) -> None:
         if self.link.is_socket:
-            self._exchange("FCN=1:RegisterProberApp:cpw-station cpw-station 0", "1", "RegisterProberApp")
+            reply = self.link.query("FCN=1:RegisterProberApp:cpw-station cpw-station 0")
+            if (match := _TCP_REPLY.fullmatch(reply)) and int(match[2]):  # the shape of a welcome is unconfirmed
+                raise self.link.refusal(f"RegisterProberApp was refused with error {match[2]}: {match[3]}")
 
     def read_identity(self) -> str:
         return "Velox " + self.link.persist(lambda: self._command("ReportKernelVersion", "K")).replace('"', "")

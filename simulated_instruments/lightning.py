@@ -132,7 +132,8 @@ class SimulatedLightning(SimulatedAnritsu):
             raise ScpiError(-161, "Invalid block data")
         f_hz = [_STEP_HZ * round(self.parse_frequency(each) / _STEP_HZ) for each in values.split(",")]
         whole(str(len(f_hz)), 1, self.MOST_POINTS)
-        self.state["list"], self.held = f_hz, None
+        self.state |= {"list": f_hz, "start": f_hz[0], "stop": f_hz[-1], "points": len(f_hz)}
+        self.held = None
 
     def _output(self, corrected: bool) -> Block:
         return self.array(self.data(self._definition(self._shown), corrected))

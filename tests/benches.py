@@ -1,8 +1,12 @@
 """A small virtual bench that needs no plan, and drivers connected to it through real sockets."""
 
+from contextlib import ExitStack
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
+import pyvisa
 
 from drivers import Connection, Segment, Site, SweepSetup, driver_names, open_dca, open_prober, open_vna
 from simulated_instruments import SIMULATORS, Bench, Faults, Probes, Server, Structure, Wafer
@@ -68,7 +72,7 @@ def land(bench, name):
 
 def site(name, die=(0, 0), by_map=False):
     found = structure(name)
-    x, y = np.add(DIES[die], found.position)
+    x, y = found.position if found.holder else np.add(DIES[die], found.position)
     return Site(x, y, name, found.holder, (*die, STRUCTURES.index(found)) if by_map else None)
 
 
@@ -79,6 +83,25 @@ class Rig:
     bench: Bench
     faults: Faults
     server: Server
+
+    def error_of(self, found, name):
+        """Of corrected data. The contacts and the noise make about 0.005; the structures differ by 0.2."""
+        return np.abs(found.s - structure(name).body(found.f_hz)).max()
+
+
+@pytest.fixture(name="stack")
+def stack_fixture():
+    with ExitStack() as stack:
+        yield stack
+
+
+def snapshot(simulator):
+    return deepcopy(simulator.state)
+
+
+def plain_client(stack, server):
+    options = {"read_termination": "\n", "write_termination": "\n", "timeout": 2000}
+    return stack.enter_context(pyvisa.ResourceManager("@py").open_resource(server.address, **options))
 
 
 def serve(stack, name, bench=None, faults=None):
