@@ -3,6 +3,7 @@
 The names in `__all__` are the public API. Submodules may change between releases.
 """
 
+from drivers.contract import dca_contract, prober_contract, vna_contract
 from drivers.dca import Dca, PatternSetup, TdrSetup, Trace
 from drivers.errors import Cancelled, InstrumentError
 from drivers.link import Connection, Link
@@ -30,8 +31,11 @@ __all__ = [
     "Velox",
     "Vna",
     "Whereabouts",
+    "dca_contract",
     "driver_names",
     "open_dca",
     "open_prober",
     "open_vna",
+    "prober_contract",
+    "vna_contract",
 ]

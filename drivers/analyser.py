@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -46,6 +47,14 @@ class Analyser(ScpiDriver, ABC):
         self._traces: list[str] = []
         self._is_applied = False
         self._held: _Held | None = None  # None while the instrument may hold a sweep that was never read
+
+    @cached_property
+    def _limits(self) -> tuple[int, int]:
+        return self.limits()
+
+    @property
+    def ports(self) -> int:
+        return self._limits[0]
 
     @abstractmethod
     def limits(self) -> tuple[int, int]:
@@ -90,7 +99,7 @@ class Analyser(ScpiDriver, ABC):
         return []
 
     def objections(self, setup: SweepSetup) -> list[str]:
-        ports, points = self.limits()
+        ports, points = self.ports, self._limits[1]
         problems = self.further_objections(setup)
         if max(setup.ports) > ports:
             problems.append(f"has {ports} ports, but the plan uses port {max(setup.ports)}")
@@ -202,7 +211,8 @@ class Analyser(ScpiDriver, ABC):
 
     def _sweep(self, setup: SweepSetup, traces: list[str], cancel: threading.Event | None) -> Measurement:
         state = [each.query for each in self._settings] + self.trace_queries(traces)
-        readings = len(setup.ports) * setup.points * setup.averages
+        # Every port may drive, for the operator's traces or calibration.
+        readings = self.ports * setup.points * setup.averages
         allowed_s = 1.5 * readings / setup.if_bandwidth_hz + self.link.timeout_s * readings / _POINTS_PER_TIMEOUT
         done, *replies = self.ask_checked([f"{self.TRIGGER};*OPC?", *state], "during the sweep", allowed_s, cancel)
         if done.lstrip("+") != "1":

@@ -33,7 +33,7 @@ class Pna(NamedTraceAnalyser):
             settings.append(setting("averaging_type", ":SENS1:AVER:MODE", "POIN"))
             settings.append(setting("averages", ":SENS1:AVER:COUN", setup.averages))
         # Every port, since the ports' levels are usually coupled and the operator's traces may drive any of them.
-        level, ports = float(setup.power_dbm), range(1, self.limits()[0] + 1)
+        level, ports = float(setup.power_dbm), range(1, self.ports + 1)
         return settings + [setting(f"power_port{port}_dbm", f":SOUR1:POW{port}", level, 0.01) for port in ports]
 
     def table_settings(self) -> list[Setting]:

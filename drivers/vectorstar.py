@@ -60,7 +60,7 @@ class VectorStar(SegmentedAnalyser):
         return [
             setting("if_bandwidth_hz", f"{row}:BWID", float(setup.if_bandwidth_hz)),
             setting("averages", f"{row}:AVER:COUN", setup.averages),
-            *_powers("power", f"{row}:POW", setup, range(1, self.limits()[0] + 1)),
+            *_powers("power", f"{row}:POW", setup, range(1, self.ports + 1)),
         ]
 
     def add_row(self, number: int) -> str:

@@ -85,7 +85,11 @@ class VisaWire:
 
     def close(self) -> None:
         with suppress(pyvisa.Error, OSError):
+            handle = self._session.session
             self._session.close()
+            # pyvisa keeps every session that it ever opened, buffers and all, which a night of reconnecting would show.
+            for table in ("sessions", "_last_status_in_session", "_ignore_warning_in_session"):
+                getattr(self._session.visalib, table, {}).pop(handle, None)
 
     def _poll(self, left_s: float) -> bytes | None:
         """None until a reply begins; then whatever had to be read to know that.

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import pyvisa
 from benches import DCAS, DIES, PROBERS, SETUP, Script, land, new_bench, plain_client, rig, serve, site, stack_fixture  # noqa: F401
 
 from drivers import Connection, InstrumentError, Link, TdrSetup, open_prober, open_vna
@@ -121,6 +122,16 @@ def test_a_fault_that_persists_is_an_error_and_the_driver_works_again_after_it(s
     bench.faults.rate = 0
     land(bench.bench, "b")
     assert bench.error_of(bench.driver.measure(), "b") < 0.02
+
+
+def test_reconnecting_leaves_no_session_behind(stack):
+    bench = rig(stack, "velox")
+    sessions = pyvisa.ResourceManager("@py").visalib.sessions
+    before = len(sessions)
+    for _ in range(5):
+        bench.faults.script("dropped")
+        bench.driver.temperature_c()
+    assert len(sessions) == before
 
 
 def test_a_late_reply_misleads_a_plain_client(stack):

@@ -70,7 +70,8 @@ def test_pymeasure_reads_the_vectorstar(stack, tmp_path):
     vna = AnritsuMS4647B(bench.server.address, active_channels=1, installed_ports="auto", **options)
     stack.callback(vna.adapter.connection.close)
     channel = vna.ch_1
-    channel.frequency_start, channel.frequency_stop, channel.bandwidth = 1e9, 51e9, 100
+    channel.frequency_start, channel.frequency_stop, channel.number_of_points = 1e9, 51e9, 51
+    channel.bandwidth = 100
     channel.pt_2.power_level, channel.tr_1.measurement_parameter = -7, "S21"
     assert (channel.frequency_stop, channel.bandwidth, channel.pt_2.power_level) == (51e9, 100, -7)
     assert channel.tr_1.measurement_parameter == "S21" and vna.check_errors() == []

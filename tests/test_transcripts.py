@@ -1,13 +1,14 @@
 """Transcripts, plug-ins and the contract's own teeth. A transcript dropped into tests/transcripts becomes a test."""
 
 import json
+import re
 import socket
 import sys
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from benches import SEGMENTS, SETUP, new_bench, serve, site, snapshot, stack_fixture  # noqa: F401
+from benches import SEGMENTS, SETUP, new_bench, serve, site, snapshot, stack_fixture, structure  # noqa: F401
 
 from drivers import Connection, InstrumentError, PatternSetup, TdrSetup, VectorStar, Velox, driver_names, open_vna
 from drivers.checkout import check_dca, check_prober, check_vna, replay
@@ -97,6 +98,19 @@ def test_a_plug_in_is_found_detected_and_a_broken_one_harms_no_other(stack, tmp_
         open_vna("absent", Connection(server.address))
     with pytest.raises(InstrumentError, match="no vna driver 'ena'; choose from vectorstar"):
         open_vna("ena", Connection(server.address))
+
+
+def test_the_example_driver_of_the_docs_meets_the_contract(stack):
+    page = (Path(__file__).parents[1] / "docs/adding-a-driver.md").read_text("utf-8")
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names := {})
+    server = serve(stack, "vectorstar", faults=Faults())
+    server.faults.script("late_reply", "TRIG")
+    vna_contract(
+        lambda: names["Reflectometer"](Connection(server.address, timeout_s=0.2)),
+        replace(SETUP, ports=(1,), corrected=True),
+        state=lambda: snapshot(server.instrument),
+        truth=lambda f_hz: structure("a").body(f_hz)[:, :1, :1],
+    )
 
 
 class Forgetful(VectorStar):
