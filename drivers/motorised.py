@@ -5,6 +5,7 @@ on the prober's interlocks or on a reply that may have been lost.
 """
 
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
@@ -19,7 +20,7 @@ _TOLERANCE_UM = 3.0
 _MAP_TOLERANCE_UM = 10.0  # the prober's own map may compensate for the wafer's expansion
 _LEAST_SEPARATION_UM = 20.0
 _SLOW_UM_PER_S = 100_000.0
-_MOST_SEPARATIONS = 10
+_MOST_SEPARATIONS, _LEAST_EFFORT_S = 10, 30.0
 _TEMPERATURE_TOLERANCE_K = 0.06  # set points have one decimal
 
 
@@ -29,6 +30,7 @@ class Heights:
 
     contact: float | None
     separation: float
+    has_home: bool = True
 
 
 @dataclass(frozen=True)
@@ -100,11 +102,12 @@ class MotorisedProber(ABC):
     def go_to_temperature(self, celsius: float) -> None: ...
 
     def objections(self) -> list[str]:
-        problem = _unready(self.read_heights(self._holder()))
+        problem = _unready(self.read_heights(self._holder()), to_move=True)
         return [str(self.link.fault(problem))] if problem else []
 
     def separate(self) -> None:
         """The command goes first and unasked, as it is safe in any state. Only the height read back ends the effort."""
+        deadline = time.monotonic() + max(12 * self.link.timeout_s, _LEAST_EFFORT_S)
         for failures in range(1, _MOST_SEPARATIONS + 1):
             cause: InstrumentError | None = None
             try:
@@ -115,6 +118,8 @@ class MotorisedProber(ABC):
                 return self._require_separated(self._holder(), "after it was told to separate")
             except InstrumentError as error:
                 cause = cause or error
+            if time.monotonic() > deadline:
+                break
             self.link.pause(failures)
         raise InstrumentError(str(cause)) from cause
 
@@ -174,7 +179,7 @@ class MotorisedProber(ABC):
         holder = self._holder()
         self._require_separated(holder, "so it was not moved")
         if holder != target.holder:
-            if problem := _unready(self.read_heights(target.holder)):
+            if problem := _unready(self.read_heights(target.holder), to_move=True):
                 raise self.link.fault(f"holder {target.holder}: {problem}")
             self.go_to_holder(target.holder, 5 * self.link.timeout_s)
             if (holder := self._holder()) != target.holder:
@@ -227,7 +232,9 @@ class MotorisedProber(ABC):
             raise self.link.refusal(f"the chuck is at ({x:g}, {y:g}) um, not ({wanted_x:g}, {wanted_y:g}) um{context}")
 
 
-def _unready(heights: Heights) -> str | None:
+def _unready(heights: Heights, to_move: bool = False) -> str | None:
+    if to_move and not heights.has_home:
+        return "no home position is set; set it in the prober's own software"
     if heights.contact is None:
         return "no contact height is set; set it in the prober's own software"
     if heights.separation < _LEAST_SEPARATION_UM:
