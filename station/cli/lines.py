@@ -24,6 +24,7 @@ from models.comparison import predict_on
 from models.geometry import Geometry, read_geometry
 from models.prediction import Prediction, predict
 from station.cli import describe
+from station.cli.model_files import Outputs
 from station.cli.output import (
     frequencies,
     outside_sweep,
@@ -95,11 +96,20 @@ def _measure(files: Sequence[Path], options: Extraction, default_length: float |
 
 
 def extract(
-    files: Sequence[Path], options: Extraction, width_text: str | None, at: Sequence[str] | None, as_json: bool
+    files: Sequence[Path],
+    options: Extraction,
+    width_text: str | None,
+    outputs: Outputs,
+    out_length: str | None,
+    at: Sequence[str] | None,
+    as_json: bool,
 ) -> None:
     wanted, width = frequencies(at), LENGTH.parse(width_text) if width_text else None
     if width is not None and width <= 0:
         raise InputError("--width must be greater than zero")
+    if out_length is not None and (not outputs.models or LENGTH.parse(out_length) <= 0):
+        raise InputError("--out-length goes with --out, and must be greater than zero")
+    outputs.check(files)
     measured = _measure(files, options)
     f_hz, points = measured.f_hz, points_at(measured.f_hz, wanted)
     warnings = warn_all([*measured.warnings, *outside_sweep(f_hz, wanted)])
@@ -111,7 +121,15 @@ def extract(
         bandwidths = coupler_bandwidths(f_hz, s, wanted[0] if len(wanted) == 1 else None)
         content["coupler"] = describe.coupler_json(s[points], bandwidths)
         text += describe.coupler_text(f_hz[points], s[points], bandwidths)
-    print_json(content) if as_json else say(*text, f"Method: {measured.method}")
+    text.append(f"Method: {measured.method}")
+    if outputs.models:
+        from station.cli.rational import export_line  # only here, as vector fitting is slow to load
+
+        length = max(map(LENGTH.parse, [out_length] if out_length else options.lengths))
+        notes = [f"Extracted from {', '.join(path.name for path in files)}", *measured.warnings]
+        content["model"], summary, doubts = export_line(measured.lines, length, outputs, notes)
+        text, content["warnings"] = [*text, "", *summary], warnings + warn_all(doubts)
+    print_json(content) if as_json else say(*text)
 
 
 def _default_sweep(geometry: Geometry) -> Real:

@@ -56,16 +56,22 @@ def line(
     contact_inductance: ContactInductance = None,
     length_error: LengthError = None,
     width: Annotated[str | None, typer.Option(metavar="L", help="Across the grounds, for the phase per area.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.cir", help="Write the line as a SPICE subcircuit.")] = None,
+    out_length: Annotated[
+        str | None, typer.Option(metavar="L", help="Of the line in --out. [default: the longest --length]")
+    ] = None,
     at: At = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Z0 and gamma from one line, or from several without their pads."""
     from station.cli.lines import Extraction, extract
+    from station.cli.model_files import Outputs
 
     scatter = scatter_options(noise, contact_resistance, contact_inductance, length_error)
     options = Extraction(tuple(lengths or ()), pairs, eps_estimate, z0_method, scatter)
     with reporting():
-        extract(files, options, width, at, as_json)
+        extract(files, options, width, Outputs([out] if out else [], None, force), out_length, at, as_json)
 
 
 @app.command()

@@ -1,0 +1,1 @@
+"""Rational models of S-parameters: vector fitting, passivity, and pole-residue tables."""

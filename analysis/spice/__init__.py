@@ -1,0 +1,1 @@
+"""SPICE subcircuits, read and written."""
