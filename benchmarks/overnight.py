@@ -129,9 +129,8 @@ def pace(stack: ExitStack, folder: Path, dies: int = 21) -> None:
     started, spent = time.monotonic(), witness.bench.spent_s
     read_until(process, "complete: ")
     took, own = time.monotonic() - started, witness.bench.spent_s - spent
-    print(
-        f"{len(Run(witness.out).sweep_numbers())} sweeps in {took:.1f} s; the instruments' own {own:.1f} s: {took / own:.3f}"
-    )
+    sweeps = len(Run(witness.out).sweep_numbers())
+    print(f"{sweeps} sweeps in {took:.1f} s; the instruments' own {own:.1f} s: {took / own:.3f}")
 
 
 if __name__ == "__main__":

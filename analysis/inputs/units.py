@@ -53,10 +53,7 @@ CONDUCTIVITY = Dimension("conductivity", "5e7 (in S/m)", {"s/m": "1", "s/cm": "1
 CAPACITANCE = Dimension("capacitance", "-9.3fF", _FARADS)
 INDUCTANCE = Dimension("inductance", "2.4pH", {"h": "1", "nh": "1e-9", "ph": "1e-12", "fh": "1e-15"})
 DELAY = Dimension("delay", "1ps", {"s": "1", "ns": "1e-9", "ps": "1e-12", "fs": "1e-15"})
-DURATION = Dimension("duration", "30s or 10min", {**DELAY.units, "us": "1e-6", "ms": "1e-3", "min": "60", "h": "3600"})
 TEMPERATURE = Dimension("temperature", "85C", dict.fromkeys(("c", "°c", "degc", "\u2103"), "1"))
-SYMBOL_RATE = Dimension("symbol rate", "10.3125GBd", {"bd": "1", "mbd": "1e6", "gbd": "1e9"})
-VOLTAGE = Dimension("voltage", "20mV", {"v": "1", "mv": "1e-3"})
 OFFSET_LOSS = Dimension("loss", "2.2Gohm/s", {"ohm/s": "1", "gohm/s": "1e9"})
 LEVEL = Dimension("level", "-60dB", {"db": "1"})
 COUPLING = Dimension("coupling", "3dB", {"db": "1"}, least_bare=0)
@@ -78,6 +75,7 @@ SYMBOL_RATE = Dimension(
 )
 VOLTAGE = Dimension("voltage", "400mV", {"v": "1", "mv": "1e-3", "uv": "1e-6"})
 TIME = Dimension("time", "25ps", {**DELAY.units, "us": "1e-6", "ms": "1e-3"})
+DURATION = Dimension("duration", "30s or 10min", {**TIME.units, "min": "60", "h": "3600"})
 ATTENUATION = Dimension("loss per length", "0.5dB/mm", {"db/m": "1", "db/cm": "1e2", "db/mm": "1e3"})
 
 

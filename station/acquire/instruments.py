@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from drivers.checkout import Checkout, check_dca, check_prober, check_vna
 from drivers.dca import Dca
 from drivers.errors import InstrumentError
 from drivers.manual import Hands, ManualProber
 from drivers.prober import Prober
 from drivers.registry import open_dca, open_prober, open_vna
+from drivers.transcript import Recorder
 from drivers.vna import Vna
 from station.plans.bench import InstrumentTable, ProberTable
 from station.plans.plan import Needs, Plan
@@ -89,3 +91,20 @@ def _open(table: InstrumentTable, hands: Hands) -> Any:
     return (
         ManualProber(hands) if table.is_manual else open_prober(table.driver, table.connection, table.chuck_direction)
     )
+
+
+def look_at(
+    needs: Needs, recorder: Recorder | None = None, *, exercise: bool = False, thermal: bool = False
+) -> dict[str, Checkout]:
+    """Ask each instrument whether it can do its part. With `exercise`, each sweep and capture is also tried once."""
+    found = {}
+    for role, table in needs.tables.items():
+        connection, setups = replace(table.connection, tap=recorder), needs.setups.get(role, [])
+        if not isinstance(table, ProberTable):
+            check: Callable[..., Checkout] = check_vna if table.role == "vna" else check_dca
+            found[role] = check(table.driver, connection, setups, exercise)
+        elif table.is_manual:
+            found[role] = Checkout(ManualProber.identity, ())
+        else:
+            found[role] = check_prober(table.driver, connection, table.chuck_direction, thermal)
+    return found

@@ -8,10 +8,9 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from drivers.errors import InstrumentError
+from drivers.transcript import Recorder
 from station import simulation
-from station.acquire.control import Control
-from station.acquire.instruments import connect
-from station.acquire.prompts import OperatorHands
+from station.acquire.instruments import look_at
 from station.cli.output import print_json, say, warn_all
 from station.cli.writing import require_free, write_file
 from station.demo import demo_sources, starter_files
@@ -55,17 +54,23 @@ def check_plan(path: Path, record: Path | None, force: bool, as_json: bool) -> N
                 needs = simulation.with_simulators(stack, draft.plan, pace=0)
         except InputError as error:
             faults += error.faults
-        with connect(needs, OperatorHands(Control())) as found:
-            problems = [*faults, *found.all_problems]
+        recorder = Recorder() if record else None
+        found = look_at(
+            needs, recorder, exercise=bool(record and not faults), thermal=bool(draft.plan and draft.plan.temperature)
+        )
+    if record and recorder:
+        write_file(record, recorder.to_json().encode())
+    problems = [*faults, *dict.fromkeys(text for each in found.values() for text in each.problems)]
+    identities = {role: each.identity for role, each in found.items() if each.identity}
 
     warnings = warn_all(draft.plan.warnings if draft.plan else ())
     size = _size(draft.plan) if draft.plan else {}
     if as_json:
-        print_json(
-            {"ok": not problems, "faults": problems, "warnings": warnings, "instruments": found.identities, **size}
-        )
+        print_json({"ok": not problems, "faults": problems, "warnings": warnings, "instruments": identities, **size})
     else:
-        say(*(f"Reached the {role}: {identity}" for role, identity in found.identities.items()))
+        say(*(f"Reached the {role}: {identity}" for role, identity in identities.items()))
+    if record and not as_json:
+        say(f"Wrote {record}")
     if problems:
         raise InputError(*problems) if faults else InstrumentError("\n".join(problems))
     if not as_json:

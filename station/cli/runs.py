@@ -11,7 +11,7 @@ from analysis.coupler import coupler_bandwidths
 from analysis.errors import InputError
 from station.cli import describe
 from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, warn, warn_all
-from station.pipeline.archive import latest_recipe, recipe_for
+from station.pipeline.archive import latest_recipe, recipe_for, studies_json
 from station.pipeline.offline import current_results, final_results, reanalyse
 from station.pipeline.result import Result
 from station.pipeline.summary import Summary, WaferSummary
@@ -51,15 +51,16 @@ def _result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
     if content["problem"]:
         return content
     content |= {"suspect": result.suspect or None, "seams": result.seams, "calibration_age_s": result.calibration_age_s}
+    content["checks"] = [
+        {**check.limit.model_dump(), "value": check.value, "outcome": check.outcome} for check in result.checks
+    ]
+    content["studies"] = studies_json(result)
     if result.waveform:
         return content
     points = points_at(result.f_hz, wanted)
     content |= {"f_hz": result.f_hz[points], "s": result.s[points], "reference": result.reference}
     content |= describe.flags_json(result.f_hz, result.doubts, points)
     content |= describe.bands_json(result.band95, points)
-    content["checks"] = [
-        {**check.limit.model_dump(), "value": check.value, "outcome": check.outcome} for check in result.checks
-    ]
     if result.lines:
         content["line"] = describe.lines_json(result.lines, points, result.width)
     if result.model:

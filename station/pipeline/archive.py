@@ -74,6 +74,20 @@ class AnalysisWriter:
         self._writer.drop_analysis(self.number)
 
 
+def studies_json(result: Result) -> dict[str, Any]:
+    return {
+        each.name: {
+            "kind": each.kind,
+            "problem": each.error or None,
+            "figures": {
+                name.partition(".")[2]: value if np.isfinite(value) else None for name, value in each.figures.items()
+            },
+            "undetermined": sorted(name.partition(".")[2] for name in each.flagged),
+        }
+        for each in result.findings
+    }
+
+
 def result_record(result: Result, recipe_digest: str) -> Record:
     checks = [
         {
@@ -109,6 +123,9 @@ def result_record(result: Result, recipe_digest: str) -> Record:
         arrays |= {f"model/{mode}/{name}": getattr(line, name) for name in _LINE_ARRAYS}
     if result.model_s is not None:
         arrays["model/s"] = result.model_s
+    arrays |= {f"studies/{each.name}/{name}": array for each in result.findings for name, array in each.arrays.items()}
+    if result.findings:
+        attributes["studies"] = json.dumps(studies_json(result))
     if result.circuit:
         arrays |= {f"circuit/{name}": values for name, values in result.circuit.figures.items()}
         arrays |= {f"model/circuit/{name}": values for name, values in result.circuit.model_figures.items()}

@@ -44,11 +44,17 @@ class Catalogue:
                 self._users[name].append(each.name)
             if each.has_shift and not each.shift_from:
                 self._users[each.name].append(each.name)
+        for study in recipe.studies:
+            for name in study.relies_on:
+                self._users[name] += [each for each in study.table.structures if each != name]
 
     def add(self, sweep: Sweep) -> list[int]:
         """Returns the earlier sweeps whose results it changes."""
-        if sweep.rejected or sweep.waveform or not (sweep.purpose == "structure" or sweep.is_drift_check):
+        if sweep.rejected or not (sweep.purpose == "structure" or sweep.is_drift_check):
             return []
+        if sweep.waveform:
+            self._latest[sweep.place], self._bands[""] = sweep.number, None
+            return sorted(set(self._relying_on(sweep.place)) - {sweep.number})
         span = self._spans[sweep.vna_pass, sweep.calibration]
         changed = self._judge(span, sweep.alarm) if sweep.is_drift_check else self._enter(span, sweep)
         due = {span.members[place] for place in changed if place in span.members}
@@ -71,6 +77,18 @@ class Catalogue:
             place = Place(sweep.die, name, replace(sweep.condition, state=state, repeat=repeat))
             if place in self._latest:
                 return self._latest[place]
+        raise Waiting(name)
+
+    def companion(self, sweep: Sweep, name: str, capture: str) -> int:
+        """The last sweep, in any band, of a structure under this sweep's conditions. A standard is on its own die."""
+        subject = self._recipe.subjects.get(name)
+        job = self._recipe.calibrations.get(subject.ports) if subject and subject.is_standard else None
+        die = (job.die if isinstance(job, OnWafer) else None) or sweep.die
+        state = sweep.condition.state * bool(self._states(name))
+        for repeat in (sweep.condition.repeat, 1):
+            condition = replace(sweep.condition, capture=capture, state=state, repeat=repeat)
+            if numbers := self._in_every_band(Place(die, name, condition)):
+                return max(numbers)
         raise Waiting(name)
 
     def partners(self, sweep: Sweep, names: list[str]) -> list[int]:

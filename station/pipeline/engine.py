@@ -1,27 +1,30 @@
 """The pipeline. Sweeps go in, in the order measured; the same sweeps always give the same results."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis.arrays import Real
 from analysis.calibration.result import Reference
 from analysis.errors import InputError
 from analysis.modes import pairing_warnings
-from analysis.networks import one_ports, require_alike
+from analysis.networks import make_network, one_ports, require_alike, s_at
 from models.comparison import predict_on
 from station.pipeline.catalogue import Catalogue, Standards, Waiting
 from station.pipeline.circuits import CircuitResult, compare_circuit
 from station.pipeline.result import Result
 from station.pipeline.stitching import Seam, stitch
+from station.pipeline.studies import run_study
 from station.plans.chain import Chain, Device, Request, Solved
 from station.plans.kit import SWITCH_TERMS, Kit
 from station.plans.on_wafer import OnWafer
 from station.plans.recipe import Recipe
-from station.plans.tables import Limit, Subject
+from station.plans.tables import Subject
 from station.store.contents import Sweep, seconds_between
 
 _RAW = Reference("the VNA's receivers: raw data", "none; the data is not corrected", None, "receiver ratios")
+_CAPTURED = Reference("the oscilloscope's input, with cables and probes", "the instrument's own", None, "volts")
 _KEPT_CALIBRATIONS = 8
 
 
@@ -57,15 +60,46 @@ class Pipeline:
         if self._in_kit(sweep)[0] == SWITCH_TERMS:
             return
         for number in self._catalogue.add(sweep):
-            yield self._result(self._load(number))
+            yield self._studied(self._load(number))
         if sweep.purpose == "structure":
-            yield self._result(sweep)
+            yield self._studied(sweep)
 
     def _in_kit(self, sweep: Sweep) -> tuple[str | None, str | None]:
         """The role and name of an imported sweep that is one of the kit's own files."""
         file = self._recipe.kit_files.get(sweep.source.get("sha256", ""), "")
         kit = next((each for each in self._recipe.calibrations.values() if isinstance(each, Kit)), None)
         return (kit.roles.get(file), kit.names.get(file)) if kit else (None, None)
+
+    def _studied(self, sweep: Sweep) -> Result:
+        result = self._result(sweep)
+        if result.error or result.waiting:
+            return result
+
+        def lookup(structure: str, capture: str) -> Result:
+            return self._result(self._load(self._catalogue.companion(sweep, structure, capture)))
+
+        bands = self._recipe.bands.get(sweep.structure, ())
+        is_whole = bool(sweep.waveform) or result.role != "device" or len(result.seams) + 1 >= len(bands)
+        studies = (each for each in self._recipe.studies if each.applies_to(sweep.structure, sweep.condition.capture))
+        due = list(studies) if is_whole else []
+        findings = tuple(run_study(study, result, lookup) for study in due)
+        inputs = tuple(sorted({*result.inputs, *(number for each in findings for number in each.inputs)}))
+        numbers = {name for study in due for name in study.figure_names}
+        limits = (
+            each for each in self._recipe.limits if each.structure == sweep.structure and each.holds_in(sweep.condition)
+        )
+        return replace(
+            result,
+            findings=findings,
+            inputs=inputs,
+            limits=tuple(
+                each
+                for each in limits
+                if (_lies_in(each.at, result.f_hz, bands) if each.at else each.figure in numbers)
+            ),
+            warnings=(*result.warnings, *(f"{each.name}: {text}" for each in findings for text in each.warnings)),
+            suspect=self._catalogue.suspicion(inputs),
+        )
 
     def _result(self, sweep: Sweep) -> Result:
         subject = self._recipe.subjects.get(sweep.structure)
@@ -76,7 +110,7 @@ class Pipeline:
         if sweep.rejected:
             return replace(raw, error=f"rejected: {sweep.rejected}")
         try:
-            return raw if sweep.waveform else self._analyse(sweep, subject, raw)
+            return replace(raw, reference=_CAPTURED) if sweep.waveform else self._analyse(sweep, subject, raw)
         except Waiting as names:
             return replace(raw, waiting=", ".join(names.args))
         except InputError as error:
@@ -102,7 +136,6 @@ class Pipeline:
             doubts=device.doubts,
             lines=device.lines,
             band95=device.band95,
-            limits=self._limits(sweep, device),
             warnings=tuple(dict.fromkeys(warnings)),
             measured_ports=sweep.ports,
             width=subject.geometry.width if subject and subject.geometry else None,
@@ -112,21 +145,8 @@ class Pipeline:
             calibration_age_s=max(seconds_between(ready.oldest, sweep.time), 0.0) if ready.oldest else None,
         )
         if subject and circuit:
-            result = self._with_circuit(result, sweeps, subject, device)
-        elif subject:
-            result = _with_model(result, subject, device)
-        return replace(result, suspect=self._catalogue.suspicion(result.inputs))
-
-    def _limits(self, sweep: Sweep, device: Device) -> tuple[Limit, ...]:
-        """One band leaves to the others the limits that lie outside it."""
-        low, high = device.network.f[0] * (1 - 1e-9), device.network.f[-1] * (1 + 1e-9)
-        bands = self._recipe.band_ranges if sweep.condition.band else ()
-        return tuple(
-            limit
-            for limit in self._recipe.limits
-            if limit.structure == sweep.structure and limit.holds_in(sweep.condition)
-            if not limit.at or low <= limit.at <= high or not any(start <= limit.at <= stop for start, stop in bands)
-        )
+            return self._with_circuit(result, sweeps, subject, device)
+        return _with_model(result, subject, device) if subject else result
 
     def _with_circuit(self, result: Result, sweeps: list[Sweep], subject: Subject, device: Device) -> Result:
         circuit, other = subject.circuit_in(sweeps[-1].condition.state), None
@@ -202,6 +222,13 @@ class Pipeline:
         return _Ready(solved, tuple(inputs), (*warnings, *solved.warnings), oldest)
 
 
+def _lies_in(at_hz: float, f_hz: Real, bands: Sequence[tuple[float, float]]) -> bool:
+    """Whether a limit is this result's to judge. One that no band covers is everybody's, and comes out doubtful."""
+    if not len(f_hz):
+        return False
+    return bool(f_hz[0] * (1 - 1e-9) <= at_hz <= f_hz[-1] * (1 + 1e-9)) or not any(a <= at_hz <= b for a, b in bands)
+
+
 def _with_prediction(result: Result, compared: CircuitResult) -> Result:
     assert result.reference.z_ohm is not None
     model = compared.model
@@ -212,6 +239,9 @@ def _with_prediction(result: Result, compared: CircuitResult) -> Result:
 
 
 def _with_model(result: Result, subject: Subject, device: Device) -> Result:
+    if subject.macromodel and (z_ohm := result.reference.z_ohm) and subject.macromodel.ports == result.s.shape[-1]:
+        at_50_ohm = make_network(result.f_hz, subject.macromodel.s(result.f_hz), 50.0)
+        return replace(result, model_s=s_at(at_50_ohm, z_ohm))
     if subject.geometry is None or not device.lines:
         return result
     prediction = predict_on(subject.geometry, result.f_hz)

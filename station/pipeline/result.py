@@ -6,17 +6,20 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
+import skrf
 
-from analysis.arrays import Complex, Mask, Real, decibels, nearest
+from analysis.arrays import Complex, Mask, Real, decibels, largest, nearest
 from analysis.calibration.report import Report
 from analysis.calibration.result import Reference
 from analysis.coupler import coupler_curves
 from analysis.inputs.units import format_frequency
 from analysis.line import Line
+from analysis.networks import UNKNOWN_IMPEDANCE_NOTE, make_network
 from models.comparison import errors_percent
 from station.pipeline.circuits import CircuitResult, Curve
+from station.pipeline.findings import Finding
 from station.pipeline.stitching import Seam
-from station.plans.figures import LINE_FIGURES, TWO_PORT_FIGURES, mode_prefix
+from station.plans.figures import LINE_FIGURES, S_ERROR, TWO_PORT_FIGURES, mode_prefix
 from station.plans.places import Condition, Die, Place
 from station.plans.tables import Limit
 from station.store.contents import Samples
@@ -40,8 +43,9 @@ class Check:
             for word, bound in (("least", self.limit.min), ("most", self.limit.max))
             if bound is not None
         )
-        flagged = ", a flagged point" if self.outcome == "doubtful" else ""
-        return f"{self.limit.figure} is {self.value:.4g} at {format_frequency(self.f_hz)}{flagged}; wanted {bounds}"
+        where = f" at {format_frequency(self.f_hz)}" if self.limit.at else ""
+        doubt = (", a flagged point" if self.limit.at else ", which is not determined") * (self.outcome == "doubtful")
+        return f"{self.limit.figure} is {self.value:.4g}{where}{doubt}; wanted {bounds}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +76,7 @@ class Result:
     seams: tuple[Seam, ...] = ()
     calibration_age_s: float | None = None  # of its oldest standard, when it was measured
     waveform: Samples | None = None  # then there are no frequencies
+    findings: tuple[Finding, ...] = ()
 
     @property
     def place(self) -> Place:
@@ -97,7 +102,24 @@ class Result:
                 errors = errors_percent(line, self.model[mode])
                 values |= {f"{name}_error_percent": errors[name] for name in ("eps_eff", "z0", "loss")}
             curves |= {mode_prefix(mode) + name: Curve(curve, line.doubts) for name, curve in values.items()}
-        return curves | {name: Curve(values, self.doubts) for name, values in network_figures(self.s).items()}
+        of_network = network_figures(self.s)
+        if self.model_s is not None and not self.model:
+            of_network[S_ERROR] = largest(self.s - self.model_s)
+        return curves | {name: Curve(values, self.doubts) for name, values in of_network.items()}
+
+    @cached_property
+    def numbers(self) -> dict[str, float]:
+        """The figures of its studies, which do not run over frequency."""
+        return {name: value for each in self.findings for name, value in each.figures.items()}
+
+    @property
+    def undetermined(self) -> frozenset[str]:
+        return frozenset().union(*(each.flagged for each in self.findings))
+
+    def network(self) -> skrf.Network:
+        """Where the reference impedance is unknown, it carries 50 ohm and a comment that says so."""
+        notes = [*self.reference.sentences(), *[UNKNOWN_IMPEDANCE_NOTE] * (self.reference.z_ohm is None)]
+        return make_network(self.f_hz, self.s, self.reference.z_ohm or 50.0, self.label, "\n".join(notes))
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
@@ -114,7 +136,8 @@ class Result:
         if self.suspect:
             return "doubtful"
         outcomes = {check.outcome for check in self.checks}
-        if 2 * np.count_nonzero(self.all_doubts) > len(self.f_hz) or any(seam.is_poor for seam in self.seams):
+        is_mostly_flagged = 2 * np.count_nonzero(self.all_doubts) > len(self.f_hz)
+        if is_mostly_flagged or any(seam.is_poor for seam in self.seams) or any(each.error for each in self.findings):
             outcomes.add("doubtful")
         return next((verdict for verdict in WORST_FIRST if verdict in outcomes), "pass")
 
@@ -133,16 +156,20 @@ class Result:
         return float(self.f_hz[len(self.f_hz) // 2]) if len(self.f_hz) else np.nan
 
     def _check(self, limit: Limit) -> Check:
-        assert limit.at
+        if limit.at is None:
+            return _judged(limit, np.nan, self.numbers.get(limit.figure, np.nan), limit.figure in self.undetermined)
         point, curve = nearest(self.f_hz, limit.at), self.figures.get(limit.figure)
         f_hz = float(self.f_hz[point])
         if curve is None or not self.f_hz[0] * (1 - 1e-9) <= limit.at <= self.f_hz[-1] * (1 + 1e-9):
             return Check(limit, limit.at, np.nan, "doubtful")
-        value = float(curve.values[point])
-        if curve.doubts[point] or np.isnan(value):
-            return Check(limit, f_hz, value, "doubtful")
-        inside = (limit.min is None or value >= limit.min) and (limit.max is None or value <= limit.max)
-        return Check(limit, f_hz, value, "pass" if inside else "fail")
+        return _judged(limit, f_hz, float(curve.values[point]), bool(curve.doubts[point]))
+
+
+def _judged(limit: Limit, f_hz: float, value: float, is_flagged: bool) -> Check:
+    if is_flagged or np.isnan(value):
+        return Check(limit, f_hz, value, "doubtful")
+    inside = (limit.min is None or value >= limit.min) and (limit.max is None or value <= limit.max)
+    return Check(limit, f_hz, value, "pass" if inside else "fail")
 
 
 def network_figures(s: Complex) -> dict[str, Real]:

@@ -1,5 +1,6 @@
 """A result reduced to its figures at one frequency, and a wafer of those."""
 
+import sys
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -30,21 +31,26 @@ class Summary:
     verdict: Verdict
     f_hz: float
     figures: dict[str, float]  # at `f_hz`; the structure's main figure comes first
-    flagged: frozenset[str]  # the figures whose point is not trusted
+    flagged: tuple[str, ...]  # the figures whose point is not trusted
     remarks: tuple[str, ...]  # why it did not pass
     merits: tuple[str, ...]  # a circuit's own figures, the main one first
     label: str
     series: str
+    findings: tuple[str, ...]  # the main figure of each study
 
     @classmethod
     def of(cls, result: Result) -> "Summary":
         point = nearest(result.f_hz, result.spot_hz) if len(result.f_hz) else 0
         curves = {} if result.waiting or result.error else result.figures
-        order = [*(limit.figure for limit in result.limits[:1] if limit.figure in curves), *curves]
+        values = {name: float(curve.values[point]) for name, curve in curves.items()} | result.numbers
+        order = [*(limit.figure for limit in result.limits[:1] if limit.figure in values), *values]
         remarks = [str(check) for check in result.checks if check.outcome != "pass"]
         if result.verdict == "doubtful":
             remarks += [result.suspect] if result.suspect else describe_doubts(result.f_hz, result.all_doubts)
-        remarks += map(str, result.seams)
+        remarks += [
+            *map(str, result.seams),
+            *(f"{each.name} failed: {each.error}" for each in result.findings if each.error),
+        ]
         if result.waiting or result.error:
             remarks = [result.error or f"for {result.waiting}"]
         return cls(
@@ -54,17 +60,23 @@ class Summary:
             result.role,
             result.verdict,
             float(result.f_hz[point]) if len(result.f_hz) else np.nan,
-            {name: float(curves[name].values[point]) for name in order},
-            frozenset(name for name, curve in curves.items() if curve.doubts[point]),
+            {sys.intern(name): values[name] for name in order},
+            tuple(sys.intern(name) for name, curve in curves.items() if curve.doubts[point])
+            + tuple(result.undetermined),
             tuple(remarks),
             tuple(result.circuit.figures) if result.circuit else (),
-            result.label,
-            result.series,
+            sys.intern(result.label),
+            sys.intern(result.series),
+            tuple(next(iter(each.figures)) for each in result.findings if each.figures),
         )
 
     def value(self, name: str) -> str:
         value = self.figures.get(name, np.nan)
         return "-" if np.isnan(value) else f"{value:#.4g}".rstrip(".") + "?" * (name in self.flagged)
+
+    def title(self, name: str) -> str:
+        is_number = any(name.partition(".")[0] == each.partition(".")[0] for each in self.findings)
+        return name if is_number else f"{name} at {format_frequency(self.f_hz)}"
 
     def mark(self, name: str) -> str:
         """One character for a map: the verdict, or that this figure's point is flagged."""
@@ -80,6 +92,7 @@ class Summary:
             f"{name} {self.value(name)}" for name in names if not np.isnan(self.figures.get(name, np.nan))
         )
         details = [f"{quoted} at {format_frequency(self.f_hz)}"] if quoted else []
+        details += [f"{name} {self.value(name)}" for name in self.findings]
         words = "; ".join([*details, *self.remarks])
         return f"die {die_label(self.die)} {self.label}: {self.verdict}" + (f": {words}" if words else "")
 
@@ -117,7 +130,7 @@ class WaferSummary:
         columns, rows = sorted({die[0] for die in dies}), sorted({die[1] for die in dies}, reverse=True)
         cells = {die: each.value(figure).rstrip("?") + each.mark(figure) for die, each in dies.items()}
         return [
-            f"{structure}: {figure} at {format_frequency(example.f_hz)}",
+            f"{structure}: {example.title(figure)}",
             "    " + "".join(f"{column:>8} " for column in columns),
             *(f"{row:>4}" + "".join(f" {cells.get((column, row), ''):>8}" for column in columns) for row in rows),
         ]

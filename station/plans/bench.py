@@ -11,7 +11,7 @@ from drivers.dca import PatternSetup, TdrSetup
 from drivers.link import Connection, address_fault
 from drivers.registry import driver_names
 from drivers.vna import Segment, SweepSetup
-from station.plans.fields import DISTINCT, PAIR, Count, DieIndex, Duration, Name, Names, Port, Probe
+from station.plans.fields import DISTINCT, PAIR, Count, DieIndex, Duration, Name, Names, Port, Probe, Word
 
 SIMULATED, MANUAL, AUTO = "simulated", "manual", "auto"
 _HIGHEST_HZ, _MOST_POINTS, _MOST_SAMPLES = 1.1e12, 100_001, 262_144
@@ -154,7 +154,7 @@ class Band(SweepTable):
 class Capture(Table):
     """What the oscilloscope takes of some structures."""
 
-    name: Name
+    name: Word
     kind: Literal["pattern", "tdr"]
     structures: Annotated[Names, Field(min_length=1)]
     dies: tuple[DieIndex, ...] = ()  # every die by default

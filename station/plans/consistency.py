@@ -11,6 +11,7 @@ from station.plans.chain import Chain
 from station.plans.figures import figure_names
 from station.plans.on_wafer import OnWafer
 from station.plans.places import die_label
+from station.plans.studies import Study, study_faults
 from station.plans.tables import Limit, Structure, Subject
 from station.plans.wafer import WaferTable
 
@@ -19,7 +20,7 @@ _SAME_PLACE = 20e-6
 
 
 def analysis_faults(
-    subjects: Sequence[Subject | None], chains: Chains, limits: Sequence[Limit | None]
+    subjects: Sequence[Subject | None], chains: Chains, limits: Sequence[Limit | None], studies: Sequence[Study | None]
 ) -> Iterator[str]:
     known = {subject.name: subject for subject in subjects if subject}
     whole = None not in subjects
@@ -33,17 +34,27 @@ def analysis_faults(
             *(_partner_faults(subject, known, chains) if whole else ()),
         ]
         yield from (f"structure {subject.name!r}: {fault}" for fault in faults)
+    yield from study_faults(studies, known) if whole else ()
     for number, limit in enumerate(limits, 1):
-        if limit and limit.structure in known:
+        if limit and limit.structure in known and None not in studies:
             subject = known[limit.structure]
-            if limit.figure not in (names := figure_names(subject, chains.get(subject.probe))):
-                yield f"limit[{number}].figure: {subject.name} has no {limit.figure!r}; it has {', '.join(names)}"
-            elif limit.at is None:
-                yield f"limit[{number}].at: is missing"
-            if limit.state and limit.state not in subject.states:
-                yield f"limit[{number}].state: {subject.name} is not stepped to {limit.state!r}"
-        elif limit and whole:
+            faults = list(_limit_faults(limit, subject, chains.get(subject.probe), list(filter(None, studies))))
+            yield from (f"limit[{number}].{fault}" for fault in faults)
+        elif limit and whole and limit.structure not in known:
             yield f"limit[{number}].structure: there is no {limit.structure!r}{suggestion(limit.structure, known)}"
+
+
+def _limit_faults(limit: Limit, subject: Subject, chain: Chain | None, studies: Sequence[Study]) -> Iterator[str]:
+    curves = figure_names(subject, chain)
+    numbers = [name for each in studies if subject.name in each.table.structures for name in each.figure_names]
+    if limit.figure not in curves + numbers:
+        yield f"figure: {subject.name} has no {limit.figure!r}; it has {', '.join(curves + numbers)}"
+    elif limit.at is None and limit.figure in curves:
+        yield "at: is missing"
+    elif limit.at and limit.figure in numbers:
+        yield f"at: {limit.figure} is one number, so it takes no frequency"
+    if limit.state and limit.state not in subject.states:
+        yield f"state: {subject.name} is not stepped to {limit.state!r}"
 
 
 def _geometry_faults(subject: Subject, known: Mapping[str, Subject], chain: Chain | None) -> Iterator[str]:

@@ -42,7 +42,9 @@ def draw_structures(plan: Plan) -> list[Drawing]:
             drawings.append(_standard(structure, chain) if structure.is_standard else _device(structure, plan, chain))
         except _NoGeometry:
             label = plan.sources.label(plan.sources.main)
-            needs = "needs a geometry and a length to be simulated" + ", or a circuit" * (not structure.is_standard)
+            needs = "needs a geometry and a length to be simulated" + ", or a circuit or a macromodel" * (
+                not structure.is_standard
+            )
             faults.append(f"{label}: structure {structure.name!r}: {needs}")
     if faults:
         raise InputError(*faults)
@@ -68,6 +70,8 @@ def _device(structure: Structure, plan: Plan, chain: Chain) -> Drawing:
     whole = next((each for each in plan.structures if structure.name in each.assemble_with), structure)
     if circuit := whole.tuned_circuit:
         drawing = Drawing(circuit, _access(chain))
+    elif whole.macromodel:
+        drawing = Drawing(whole.macromodel.s, _access(chain))
     elif whole.geometry and whole.length is not None:
         drawing = Drawing((whole.geometry, whole.length), _access(chain))
     else:

@@ -16,6 +16,12 @@ def _printable(text: str) -> str:
     return text
 
 
+def _one_word(name: str) -> str:
+    if not name.replace("-", "").replace("_", "").isalnum():
+        raise ValueError("starts the names of its figures, so it takes only letters, digits, - and _")
+    return name
+
+
 def _pair(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"should be a pair [x, y], not {value!r}")
@@ -30,6 +36,7 @@ def _distinct(values: tuple[object, ...]) -> tuple[object, ...]:
 
 PAIR, DISTINCT = BeforeValidator(_pair), AfterValidator(_distinct)
 Name = Annotated[str, AfterValidator(_printable)]
+Word = Annotated[str, AfterValidator(_one_word)]
 Names = Annotated[tuple[Name, ...], DISTINCT]
 Probe = Literal["GSG", "GSGSG"]
 DieIndex = Annotated[tuple[Whole, Whole], PAIR]

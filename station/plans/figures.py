@@ -31,5 +31,6 @@ def figure_names(subject: Subject, chain: Chain | None) -> list[str]:
     if chain and not chain.impedance_is_known:
         per_mode = tuple(name for name in per_mode if not name.startswith("z0"))
     coupled = subject.is_four_port_device or any(tier.method.modes == 2 for tier in tiers)
-    of_network = CURVES if subject.ports == 4 or subject.assemble_with else TWO_PORT_FIGURES
+    of_network: tuple[str, ...] = CURVES if subject.ports == 4 or subject.assemble_with else TWO_PORT_FIGURES
+    of_network += (S_ERROR,) * bool(subject.macromodel)
     return [*(mode_prefix(mode) + name for mode in (MODES if coupled else ("line",)) for name in per_mode), *of_network]

@@ -9,6 +9,7 @@ from analysis.inputs.tables import Key, Table, key_path, suggestion, validate
 from analysis.uncertainty import Scatter
 from models.circuits.reader import parse_circuit
 from models.geometry import parse_geometry
+from models.rational import parse_macromodel
 from station.plans.methods import METHODS
 from station.plans.sources import Sources, beside
 from station.plans.standards import NetworkFile, TierTable, UncertaintyTable
@@ -19,6 +20,7 @@ T = TypeVar("T", bound=Table)
 _FILE_KEYS: dict[str, Callable[[bytes, str, Callable[[str], bytes]], object]] = {
     "geometry": parse_geometry,
     "circuit": parse_circuit,
+    "macromodel": lambda data, name, _: parse_macromodel(data, name),
     **dict.fromkeys(("data", "left", "right"), lambda data, name, _: NetworkFile(data, name)),
     "dies": lambda data, name, _: parse_map(data, name),
 }

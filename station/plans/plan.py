@@ -25,6 +25,7 @@ from station.plans.parts import Parts, with_files
 from station.plans.places import Die
 from station.plans.procedure import ContactTable, HookTable, MonitorTable, RunTable, TemperatureTable
 from station.plans.sources import Sources
+from station.plans.studies import Study, read_studies, with_defaults
 from station.plans.tables import Limit, Structure
 from station.plans.wafer import WaferTable
 
@@ -35,7 +36,20 @@ _OPTIONAL: dict[str, type[Table]] = {
     "temperature": TemperatureTable,
     "hook": HookTable,
 }
-_KEYS = ("vna", "prober", "sweep", "band", "wafer", "structure", "calibration", "limit", "capture", "run", "simulation")
+_KEYS = (
+    "vna",
+    "prober",
+    "sweep",
+    "band",
+    "wafer",
+    "structure",
+    "calibration",
+    "limit",
+    "capture",
+    "study",
+    "run",
+    "simulation",
+)
 _GRID_KEYS = {"start", "stop", "points", "segments"}
 _CONNECTION = {"address", "backend", "timeout"}
 
@@ -49,6 +63,7 @@ class Plan:
     calibrations: Mapping[str, OnWafer]  # by probe type
     limits: tuple[Limit, ...]
     captures: tuple[Capture, ...]
+    studies: tuple[Study, ...]  # as written
     run: RunTable
     simulation: SimulationTable
     sources: Sources
@@ -112,6 +127,10 @@ class Plan:
             "structure": {structure.name: structure.model_dump() for structure in self.structures},
             "calibration": {probe: _calibration_content(each) for probe, each in self.calibrations.items()},
             "limit": {number: limit.model_dump() for number, limit in enumerate(self.limits, 1)},
+            "study": {
+                number: each.table.model_dump() | each.options.model_dump() | {"circuit": each.netlist}
+                for number, each in enumerate(self.studies, 1)
+            },
             "capture": {capture.name: capture.model_dump() for capture in self.captures},
         }
 
@@ -151,6 +170,8 @@ def read_draft(sources: Sources) -> Draft:
     chains = {probe: calibration.chain if calibration else None for probe, calibration in calibrations.items()}
     limits = parts.tables(Limit, content.get("limit", []), "limit")
     captures = parts.tables(Capture, content.get("capture", []), "capture")
+    captured = list(filter(None, captures))
+    studies = read_studies(parts, content.get("study", []), sources, captured) if None not in captures else [None]
     run = parts.table(RunTable, content.get("run", {}), "run")
     simulation = parts.table(SimulationTable, content.get("simulation", {}), "simulation")
     optional: dict[str, Any] = {
@@ -158,7 +179,7 @@ def read_draft(sources: Sources) -> Draft:
     }
 
     parts.add(consistency.layout_faults(wafer, structures, calibrations))
-    parts.add(consistency.analysis_faults(structures, chains, limits))
+    parts.add(consistency.analysis_faults(structures, chains, limits, with_defaults(studies, captured)))
     parts.add(consistency.unused_standards(structures, chains))
     needs = _needs(bands, vna, calibrations, prober, optional["dca"], captures)
     if parts.faults or not (prober and wafer and run and simulation):
@@ -170,7 +191,8 @@ def read_draft(sources: Sources) -> Draft:
         tuple(filter(None, structures)),
         {probe: table for probe, table in calibrations.items() if table},
         tuple(filter(None, limits)),
-        tuple(filter(None, captures)),
+        tuple(captured),
+        tuple(filter(None, studies)),
         run,
         simulation,
         sources,

@@ -16,9 +16,10 @@ from station.plans.parts import Parts, with_files
 from station.plans.plan import Plan, read_plan
 from station.plans.sources import Sources, beside
 from station.plans.standards import Standard
+from station.plans.studies import Study, read_studies, with_defaults
 from station.plans.tables import BENCH_KEYS, CIRCUIT_KEYS, LINE_KEYS, Limit, Subject
 
-_KEYS = ("kit", "calibration", "structure", "limit")
+_KEYS = ("kit", "calibration", "structure", "limit", "study")
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Recipe:
     warnings: Mapping[str, str]  # by structure
     sources: Sources | None  # of the recipe file; None where the plan stands unchanged
     digest: str
-    band_ranges: tuple[tuple[float, float], ...] = ()  # of the plan, in Hz
+    studies: tuple[Study, ...]
+    bands: Mapping[str, tuple[tuple[float, float], ...]]  # by structure, the ranges in Hz that the plan measures
 
 
 def read_recipe(stored: Sources | None, changes: Sources | None, imported: frozenset[str] = frozenset()) -> Recipe:
@@ -57,7 +59,15 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
     limits = parts.tables(Limit, content.get("limit", []), "limit")
     chains = {probe: each.chain if each else None for probe, each in on_wafer.items()}
     chains |= {probe: kit.solved.chain for probe, ports in PROBE_PORTS.items() if kit and kit.ports == ports}
-    parts.add(consistency.analysis_faults(read, chains, limits))
+    captures = plan.captures if plan else ()
+    studies: list[Study | None] = list(plan.studies if plan else ())
+    if changes and "study" in written:
+        studies = read_studies(parts, written["study"], changes, captures)
+    studies = with_defaults(studies, captures)
+    named = [name for each in studies if each for name in (*each.table.structures, *each.relies_on)]
+    plain = imported.intersection([*named, *(each.structure for each in limits if each)])  # these need no entry
+    read += [Subject(name=name) for name in sorted(plain - {each.name for each in read if each})]
+    parts.add(consistency.analysis_faults(read, chains, limits, studies))
     parts.raise_faults()
 
     subjects = {subject.name: subject for subject in read if subject}
@@ -76,7 +86,8 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
         consistency.length_warnings(list(subjects.values()), chains) | stale,
         changes,
         hashlib.sha256("".join(each.digest for each in (stored, changes) if each).encode()).hexdigest(),
-        tuple(band.range_hz for band in plan.bands) if plan else (),
+        tuple(filter(None, studies)),
+        {each.name: tuple(band.range_hz for band in plan.bands_of(each)) for each in plan.structures} if plan else {},
     )
 
 

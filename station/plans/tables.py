@@ -8,6 +8,7 @@ from analysis.extraction import Z0Method
 from analysis.inputs.tables import Frequency, Length, Number, PositiveLength, Power, Table, Whole
 from models.circuits import Circuit
 from models.geometry import Geometry
+from models.rational import Macromodel
 from station.plans.fields import PAIR, PROBE_PORTS, Count, Level, Name, Names, Port, Probe, Temperature
 from station.plans.places import Condition
 from station.plans.standards import EpsEstimate, Standard
@@ -25,6 +26,12 @@ def _from_a_file(value: object) -> object:
     return value
 
 
+def _a_macromodel(value: object) -> object:
+    if not isinstance(value, Macromodel):
+        raise ValueError('should be the path of a pole-residue table or a netlist, like "via.csv" or "coil.cir"')
+    return value
+
+
 class Subject(Standard):
     """What the analysis needs to know about a structure.
 
@@ -37,6 +44,7 @@ class Subject(Standard):
     pad_span: PositiveLength | None = None  # between the left and right probe tips
     geometry: Geometry | None = None
     circuit: Annotated[Circuit | None, BeforeValidator(_from_a_file)] = None
+    macromodel: Annotated[Any, BeforeValidator(_a_macromodel)] = None  # poles and residues, or a netlist
     state: Name | None = None  # of a circuit that can be tuned
     states: Names = ()  # that the plan's hook steps through, in one landing
     shift_from: Name | None = None  # a device that is such a circuit in another state
@@ -82,7 +90,16 @@ class Subject(Standard):
 
     @model_validator(mode="after")
     def _suits_role(self) -> Self:
-        of_devices = {"two_line_with", "assemble_with", "eps_estimate", "z0_method", "pairs", "states", *CIRCUIT_KEYS}
+        of_devices = {
+            "two_line_with",
+            "assemble_with",
+            "eps_estimate",
+            "z0_method",
+            "pairs",
+            "states",
+            "macromodel",
+            *CIRCUIT_KEYS,
+        }
         wrong = of_devices if self.is_standard else set(Standard.model_fields) - {"length"}
         if given := sorted(self.model_fields_set & wrong):
             raise ValueError(f"a {self.role} takes no {given[0]}")
@@ -96,6 +113,12 @@ class Subject(Standard):
 
     @model_validator(mode="after")
     def _suits_circuit(self) -> Self:
+        if self.macromodel and (self.circuit or self.geometry):
+            raise ValueError("a device is held against one of geometry, circuit and macromodel")
+        if self.macromodel and self.macromodel.ports != (4 if self.is_four_port_device else 2):
+            raise ValueError(
+                f"its macromodel has {self.macromodel.ports} ports, which does not suit {self.probe} probes"
+            )
         if self.state and self.states:
             raise ValueError("give the one state that it is built in, or the states to step through, not both")
         circuit, *_ = [self.circuit_in(state) for state in self.states or ("",)]

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 CHECKSUM = "sha256"
 _UNITS = {"f_hz": "Hz", "gamma": "1/m", "z0": "ohm", "loss_db_per_mm": "dB/mm", "s_db": "dB", "s_deg": "deg"}
-_UNITS |= {"volts": "V", "start_s": "s", "interval_s": "s"}
-_RATIOS = ("s", "switch_terms", "eps_eff", "q")
+_UNITS |= {"volts": "V", "start_s": "s", "interval_s": "s", "time_s": "s", "z_ohm": "ohm"}
+_UNITS |= {"poles": "rad/s", "residues": "rad/s"}
+_RATIOS = ("s", "switch_terms", "eps_eff", "q", "rho", "counts", "constant")
 
 
 @dataclass(frozen=True, eq=False)
