@@ -203,6 +203,7 @@ class Analyser(ScpiDriver, ABC):
                 self._traces = []
                 self.show_traces(traces)
                 self._traces = traces
+                self.discard_errors()  # what was set is read back, so only errors from here on say anything more
             before, self._held = self._held, None
             return before, self._sweep(setup, traces, cancel)
         except Refusal:

@@ -124,7 +124,7 @@ class MotorisedProber(ABC):
         raise InstrumentError(str(cause)) from cause
 
     def move(self, site: Site) -> None:
-        self._target = None
+        before, self._target = self._target, None
         x, y = (sign * metres * 1e6 + 0.0 for sign, metres in zip(self._direction, (site.x, site.y), strict=True))
         if not math.isfinite(x + y):
             raise self.link.fault(f"{site.label} is at ({site.x}, {site.y}), which is no place")
@@ -132,7 +132,8 @@ class MotorisedProber(ABC):
             raise self.link.fault(f"does not say which chuck is in use, so holder {site.holder} cannot be reached")
         in_map = None if site.holder else site.in_map
         target = _Target(site.holder, (x, y), _MAP_TOLERANCE_UM if in_map else _TOLERANCE_UM)
-        self.link.persist(lambda: self._travel(target, in_map))
+        distance = math.dist(before.xy if before else (0.0, 0.0), target.xy)  # only to know how long to wait
+        self.link.persist(lambda: self._travel(target, in_map, self.link.timeout_s + distance / _SLOW_UM_PER_S))
         self._target = target
 
     def contact(self) -> bool:
@@ -175,7 +176,7 @@ class MotorisedProber(ABC):
                 return found
         raise self.link.garbled(f"{question} answered {' '.join(words)!r} where {count} numbers were expected")
 
-    def _travel(self, target: _Target, in_map: tuple[int, int, int] | None) -> None:
+    def _travel(self, target: _Target, in_map: tuple[int, int, int] | None, extra_s: float) -> None:
         holder = self._holder()
         self._require_separated(holder, "so it was not moved")
         if holder != target.holder:
@@ -185,7 +186,6 @@ class MotorisedProber(ABC):
             if (holder := self._holder()) != target.holder:
                 raise self.link.refusal(f"is on holder {holder}, and did not change to {target.holder}")
             self._require_separated(holder, "on arriving at another holder")
-        extra_s = self.link.timeout_s + math.dist(self.read_xy(holder), target.xy) / _SLOW_UM_PER_S
         if in_map is None:
             self.go_to_xy(*target.xy, extra_s)
         else:

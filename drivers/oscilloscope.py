@@ -17,6 +17,7 @@ from drivers.scpi import ScpiDriver
 from drivers.settings import Panel, Setting, run_all, setting
 
 EYE_WAVEFORMS = 64  # in the eye that the instrument measures
+_MOST_EYES = 3
 _HOLE, _CLIPPED = 31232, (32256, 31744)
 _NOT_READY = 9e37  # and above
 _SAMPLES_PER_S = 20e3  # half of the slowest sampler's rate
@@ -113,7 +114,9 @@ class Oscilloscope(ScpiDriver, ABC):
 
         trace = self.link.persist(waveform, cancel)
         if isinstance(setup, PatternSetup) and setup.eye_results:
-            return replace(trace, eye=self.link.persist(lambda: self._eye(setup, cancel), cancel))
+            for _ in range(_MOST_EYES):  # with no result at all, the trigger may have been ignored
+                if eye := self.link.persist(lambda: self._eye(setup, cancel), cancel):
+                    return replace(trace, eye=eye)
         return trace
 
     def close(self) -> None:

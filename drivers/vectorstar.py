@@ -33,7 +33,7 @@ class VectorStar(SegmentedAnalyser):
         return round(self.ask_number(":SYST:PORT:COUN?")), round(self.ask_number(":SYST:POIN:MAX?"))
 
     def prepare(self) -> None:
-        self.send("LANG NATIVE")
+        self.link.persist(lambda: self.send("LANG NATIVE"))
         self.panel.remember([_TRACE_COUNT, _ACTIVE_TRACE])
 
     def receiver_settings(self, setup: SweepSetup) -> list[Setting]:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from simulated_instruments.bench import Bench
 from simulated_instruments.faults import Fault
+from simulated_instruments.timing import taking
 
 HOLDERS = 5  # the wafer's chuck and four auxiliary ones
 _HOME_FROM_ZERO_UM = 150_000.0
@@ -54,8 +55,8 @@ class Chuck:
         if not all(abs(value) <= _TRAVEL_UM for value in target):
             raise OutOfRange
         distance = math.dist(self.xy(), target)
-        self.bench.move(-target[0] * 1e-6, -target[1] * 1e-6)
-        self.bench.spend(_SETTLING_S + distance / _SPEED_UM_PER_S)
+        with taking(self.bench, _SETTLING_S + distance / _SPEED_UM_PER_S):
+            self.bench.move(-target[0] * 1e-6, -target[1] * 1e-6)
 
     def change_holder(self, holder: int) -> None:
         self.contact_height(holder)
@@ -94,9 +95,9 @@ class Chuck:
     def _change_height(self, action: Callable[[], None]) -> None:
         if self.contact_um is None:
             raise NoContactHeight
-        self.bench.spend(_LIFT_S)
-        if not self.fault:
-            action()
+        with taking(self.bench, _LIFT_S):
+            if not self.fault:
+                action()
 
     def _origin(self, reference: str) -> tuple[float, float]:
         """Where home, centre, zero or the present place lies, from home."""

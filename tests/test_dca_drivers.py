@@ -79,6 +79,7 @@ def test_eye_results_are_in_si_units_and_only_those_that_are_ready(stack, name):
     assert eye["width_s"] == pytest.approx(1 / PATTERN.baud, rel=0.01) and eye["crossing"] == 0.5
     assert 0 < 3 * eye["jitter_rms_s"] < eye["jitter_pp_s"] < 0.3e-12
     land(bench.bench, "step")
+    bench.faults.script("ignored_trigger", skip=1)
     assert bench.driver.capture().eye["height_v"] < 0.3
     bench.simulator.limit = lambda: 1  # too few waveforms for the instrument
     assert bench.driver.capture().eye == {}

@@ -140,7 +140,7 @@ def test_the_temperature_changes_only_when_separated_and_is_put_back(stack, name
 
 def test_velox_dialogue(stack):
     wafer, heights, lifted, there = "0 1 0", "9000 0 50 200 100", "5 6 8800", "-1000 2500.5 0"
-    values = ['1.0 "Kernel: test"', wafer, wafer, heights, lifted, lifted, "", there]
+    values = ['1.0 "Kernel: test"', wafer, wafer, heights, lifted, "", there]
     values += [wafer, there, "", heights, "5 6 9000"]
     replies = (f"Rsp={number}:0:{text}\r\n".encode() for number, text in enumerate(values, 2))
     script = Script(b"Rsp=1:0:\r\n", *replies, *[b"Rsp=99:0:\r\n"] * 12)
@@ -151,8 +151,8 @@ def test_velox_dialogue(stack):
     assert prober.identity == "Velox 1.0 Kernel: test"
     assert script.heard[0] == "FCN=1:RegisterProberApp:cpw-station cpw-station 0"
     assert [each for each in script.heard if "Move" in each] == [
-        "Cmd=8:MoveChuck:-1000.00 2500.50 H Y",
-        "Cmd=12:MoveChuckContact:",
+        "Cmd=7:MoveChuck:-1000.00 2500.50 H Y",
+        "Cmd=11:MoveChuckContact:",
     ]
     with pytest.raises(InstrumentError, match="is not an answer to"):
         prober.objections()
