@@ -64,11 +64,12 @@ def test_a_kit_of_exported_files_gives_the_live_results(demo_run, exported):
         ({"reflect": 'port1 = "left.s1p"\nport2 = "right.s1p"'}, 1e-6),
     ]:
         found = station_json("correct", write_kit(exported, **kit_options), exported("wide"))
-        np.testing.assert_allclose(complexes(found["results"][0]["s"]), live(demo_run, 5), atol=tolerance)
+        expected = live(demo_run, int(exported("wide")[:4]))
+        np.testing.assert_allclose(complexes(found["results"][0]["s"]), expected, atol=tolerance)
 
     station("correct", write_kit(exported), exported("wide"), "--out", "wide.s2p")
     corrected = read_network("wide.s2p")
-    np.testing.assert_allclose(corrected.s, live(demo_run, 5), atol=1e-12)
+    np.testing.assert_allclose(corrected.s, expected, atol=1e-12)
     for words in ("Reference plane: 50 um", "Reference impedance: 50 ohm", "Waves:", "Flagged: 1 GHz to", "SIMULATED"):
         assert words in corrected.comments
 
@@ -88,7 +89,9 @@ def test_line_and_compare_on_corrected_files(demo_run, here):
     coupler, wide = (next(here.glob(f"*_x0_y0_{name}.s?p")) for name in ("coupler", "wide"))
     found = station_json("line", coupler, "--length", "255 µm", "--at", "120.2GHz", "--at", "60GHz")
     assert found["even"]["f_hz"] == [120e9, 60e9]
-    np.testing.assert_allclose(complexes(found["odd"]["z0"]), live(demo_run, 25, "odd/z0")[[238, 118]])
+    np.testing.assert_allclose(
+        complexes(found["odd"]["z0"]), live(demo_run, int(coupler.name[:4]), "odd/z0")[[238, 118]]
+    )
     assert found["coupler"]["bandwidth_1db"]["limited_by_sweep"]
     assert "As a coupler" in station("line", coupler, "--length", "255um", "--at", "120GHz").stdout
 

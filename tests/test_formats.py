@@ -290,6 +290,7 @@ def test_noise_and_references_survive_writing(z0, noise_hz):
             "a.cti",
             "CITIFILE\nVAR F MAG 2\nDATA S RI\nSEG_LIST_BEGIN\nSEG 1E9 2E9 2\nSEG_LIST_END\nBEGIN\n0,.1\n0,.1\nEND",
         ),
+        ("a.csv", "note;S11(REAL);S11(IMAG);Freq(GHz)\nok;0;0,1;1\n;0;0,1;2"),
         ("a.mdf", "REM b\nBEGIN ACDATA\n# AC( GHZ S DB R 50 FC 1 0 )\n%F n11x n11y\n1 -20 90 ! c\n2 -20 90\nEND"),
         ("a.mdif", "BEGIN b\n% freq(real) i(real)\n% S(1,1)(complex)\n1e9 7 0\n0.1\n2e9 7 0 0.1\nEND"),
         ("a.s1p", "# MHz MA S R 50\n1000,0.1,90\n2000,0.1,90"),
@@ -340,7 +341,9 @@ def test_minus_infinite_decibels_are_zero():
         ("mdm", ("2500000000.0", "1000000000.0"), "1 GHz is repeated"),
         ("csv", ("Freq(Hz)", "Freq"), "unit of frequency"),
         ("csv", ("S22(IMAG)", "S22(DB)"), "S22 has only real and db"),
-        ("csv", (",0.05,", ",,"), "line 7: has 8 values for 9"),
+        ("csv", (",0.05,", ",,"), r"line 7: .*\(empty\)"),
+        ("csv", (",0.05,", ",0,05,"), "line 7: has 10 values for 9"),
+        *((suffix, ("2500000000.0", "#REF!"), "line .*#REF!") for suffix in ("csv", "s2p", "mdf")),
         ("csv", ("Freq", "Time"), "no headings"),
     ],
 )

@@ -222,3 +222,14 @@ def test_a_map_has_a_bounded_number_of_dies():
 def test_a_map_reads_back(dies, sign, title, encoding):
     text = title + "\r\n".join(f"{row}{sign}{column}" for column, row in [("Column", "Row"), *dies])
     assert parse_map(text.encode(encoding), "map.csv") == dies
+
+
+@pytest.mark.parametrize("text", ["# row,column\n2,1", "# row column\n2 1", "#;y;x\n7;2,0;1E+00", "# y is up\n1,2"])
+def test_headings_count_in_a_comment_too(text):
+    assert parse_map(text.encode(), "map.csv") == [(1, 2)]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#BEZUG!", "#####"])
+def test_a_failed_cell_does_not_drop_a_die_unnoticed(cell):
+    with pytest.raises(InputError, match="line 3"):
+        parse_map(f"column,row\n0,0\n{cell},1".encode(), "map.csv")

@@ -16,6 +16,7 @@ from synthetic import random_complex
 
 from analysis import InputError, read_network
 from analysis.inputs.datasets import noise_table
+from analysis.inputs.waveforms import read_waveform
 from station.acquire import events
 from station.cli.transfer.pattern import Pattern
 from station.cli.writing import csv_text
@@ -270,3 +271,14 @@ def test_a_corrected_export_marks_what_drift_may_have_spoiled(make_rig, here):
     assert marked and set(marked) == {each.sweep for each in rig.results if each.suspect}
     assert all("SUSPECT: " in each.comments for each in marked.values()) and len(found["warnings"]) == len(marked)
     assert len(found["written"]) == 6
+
+
+def test_an_exported_waveform_is_read_by_the_time_domain_commands(here):
+    volts = np.sin(np.arange(200) / 7)
+    with RunWriter(Path("run.h5"), existing=False) as writer:
+        writer.begin(Header("id", "W", now(), "test", True, 1, {}, None))
+        writer.put(numbered(SWEEPS, 1), Sweep(0, (0, 0), "a", now(), waveform=Samples(volts, 2e-9, 1e-12)).to_record())
+        writer.pack(complete=True)
+    station("export", "run.h5", "--out", "out", "--format", "mdif")
+    found = read_waveform("out/0001_a.csv")
+    assert np.array_equal(found.volts, volts) and (found.start_s, found.interval_s) == approx((2e-9, 1e-12))

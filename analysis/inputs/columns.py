@@ -33,7 +33,7 @@ def networks_of(
     z_ref: Complex | complex = 50.0,
 ) -> list[tuple[skrf.Network, Variables]]:
     """The whole S matrix, or failing that Z or Y. Without any, each trace is a 1-port with the variable `trace`."""
-    limits.require_at_most(len(traces), 4 * limits.PORTS**2, "traces", where)
+    limits.require_at_most(len(traces), limits.COLUMNS // 2, "traces", where)
     if twice := [key for key, count in Counter(matrix_entry(key) or key for key, _ in traces).items() if count > 1]:
         shown = next(key for key, _ in traces if twice[0] in (key, matrix_entry(key)))
         raise InputError(f"{where}: has more than one trace named {shown}; keep one")

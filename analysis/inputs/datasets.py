@@ -169,7 +169,7 @@ def oddities(network: skrf.Network) -> list[str]:
     if TRACE_NOTE in comments:
         found.append("its traces are not a whole S matrix, so each is read as a 1-port")
     elif (largest := np.abs(np.diagonal(network.s, axis1=1, axis2=2)).max()) > _LARGEST_USUAL_REFLECTION:
-        found.append(f"a reflection reaches {largest:.3g}; the numbers may be angles or decibels labelled as RI")
+        found.append(f"a reflection reaches {largest:.0f}; the numbers may be angles or decibels labelled as RI")
     if SINGLE_ENDED_NOTE not in comments and (mixed := _MIXED_MODE_NAME.search(comments)):
         found.append(f"a comment names {mixed[1]}, but with no [Mixed-Mode Order] the data is read as single-ended")
     return found

@@ -50,6 +50,8 @@ def holds_networks(path: Path) -> bool:
 def parse_networks(data: bytes, name: str) -> list[skrf.Network]:
     if (kind := format_of(name)) is None:
         raise InputError(f"{name}: its name is not that of a file of S-parameters: {FORMATS}")
+    if not data:
+        raise InputError(f"{name}: is empty; it may not have been saved or copied in full")
     return _PARSERS[kind](data, name)
 
 

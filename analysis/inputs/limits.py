@@ -11,6 +11,7 @@ REFERRED_FILES = 2000  # by one plan, kit or recipe
 DIES = 100_000
 LINES = 5_000_000  # of a file of S-parameters
 PORTS = 256
+COLUMNS = 8 * PORTS**2
 POINTS = 1_000_000
 NETWORKS = 100_000  # in one file
 VARIABLES = 1000  # of one network

@@ -25,7 +25,7 @@ from analysis.inputs.datasets import (
 )
 from analysis.inputs.numbers import as_pairs, format_rows, is_title, number_or_none, read_table, to_complex
 from analysis.inputs.options import Options, parse_options, starts_like_options
-from analysis.inputs.text import Line, decode, numbered_lines
+from analysis.inputs.text import Line, decode, numbered_lines, starts_with_failed_cell
 from analysis.inputs.touchstone_writer import comment_lines
 
 _VARIABLE = re.compile(r'VAR\s++([^\s=(]++)\s*+(?:\((\w*+)\))?\s*+=\s*+(?:"([^"]*+)"|([^!]*+))', re.IGNORECASE)
@@ -87,6 +87,8 @@ def _blocks(lines: list[Line], name: str) -> Iterator[_Block]:
         elif block and keyword == "END":
             yield block
             block = None
+        elif block and starts_with_failed_cell(line):
+            block.rows.append((number, line))
         elif block:
             _add_line(block, number, line.partition("!")[0].strip(), where)
         elif is_title(line) or comments is opening:

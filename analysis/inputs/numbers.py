@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Container, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import accumulate, chain
 
 import numpy as np
 
@@ -40,6 +40,15 @@ def read_table(rows: Sequence[Line], width: int, name: str, *, wrapped: str = ""
 
     Zero in `decibels` is -inf, which is let through.
     """
+    texts = [text for _, text in rows]
+    totals = accumulate(len(text.split()) for text in texts)
+    step = next((count for count, total in enumerate(totals, 1) if total >= width), 1) if wrapped else 1
+    records = texts if step == 1 else [" ".join(texts[at : at + step]) for at in range(0, len(texts), step)]
+    if records and all(texts):
+        with suppress(ValueError):  # plain records, wrapped alike, are the rule, and numpy reads them fastest
+            table = np.loadtxt(records, comments=None, ndmin=2)
+            if table.shape[1] == width and np.isfinite(table).all():
+                return table
     values, counts = _values(rows, name, decibels)
     if not wrapped and (odd := np.flatnonzero(counts != width)).size:
         raise InputError(
@@ -60,13 +69,7 @@ def read_table(rows: Sequence[Line], width: int, name: str, *, wrapped: str = ""
 
 def _values(rows: Sequence[Line], name: str, decibels: bool) -> tuple[Real, Real]:
     """All the numbers, and how many each row has."""
-    texts = [text for _, text in rows]
-    if texts and all(texts):
-        with suppress(ValueError):  # plain rows of one length are the rule, and numpy reads them fastest
-            table = np.loadtxt(texts, comments=None, ndmin=2)
-            if np.isfinite(table).all():
-                return table.ravel(), np.full(len(table), table.shape[1])
-    whole = "\n".join(texts)
+    whole = "\n".join(text for _, text in rows)
     split = [text.split() for text in _plain(whole).split("\n")] if rows else []
     with suppress(ValueError):
         values = np.fromiter(map(float, chain.from_iterable(split)), float)

@@ -4,17 +4,20 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import skrf
 
 from analysis.errors import InputError
 from analysis.inputs import limits
-from analysis.inputs.columns import networks_of
+from analysis.inputs.columns import matrix_entry, networks_of
 from analysis.inputs.datasets import HERTZ, Variables, in_hertz, named_blocks
 from analysis.inputs.numbers import is_title, read_table, to_complex
-from analysis.inputs.text import Line, decode, numbered_lines
+from analysis.inputs.text import Line, decode, numbered_lines, starts_with_failed_cell
 
-_HEADINGS = re.compile(r'"?\s*+freq(?:uency)?\s*+(?:[(\[](\w*+)[)\]])? *+"? *+([,;\t|])', re.IGNORECASE)
+_FREQUENCY = re.compile(r"freq(?:uency)? *+(?:[(\[](\w*+)[)\]])?", re.IGNORECASE)
+_HEADINGS = re.compile(rf'(?:^|([,;\t|]))[" ]*+{_FREQUENCY.pattern}[" ]*+(?:([,;\t|])|$)', re.IGNORECASE)
+_DELIMITER = re.compile(r"[,;\t|]")
 _COLUMN = re.compile(r"(.*?)(?: (?:log mag|lin mag|phase|real|imag\w*))? ?\(([^()]*)\)", re.IGNORECASE)
 _FORMS = {("real", "imag"): "ri", ("mag", "deg"): "ma", ("db", "deg"): "db"}
 _SPELLINGS = {"°": "deg", "re": "real", "im": "imag"}
@@ -25,7 +28,6 @@ _ASSUMED = "The file states no reference impedance, so 50 ohm is assumed"
 class _Block:
     where: str
     channel: str
-    unit: str
     delimiter: str
     headings: str
     rows: list[Line] = field(default_factory=list)
@@ -34,14 +36,19 @@ class _Block:
 def starts_like_pna_csv(start: bytes) -> bool:
     """From a file's first bytes, since waveforms and die maps end in .csv too."""
     try:
-        return any(_HEADINGS.match(line.strip()) for line in decode(start, "").split("\n"))
+        return any(map(_delimiter_of_headings, decode(start, "").split("\n")))
     except InputError:
         return False
 
 
+def _delimiter_of_headings(line: str) -> str | None:
+    found = _HEADINGS.search(line) if line.count("(") > 1 else None
+    return (found[3] or found[1]) if found else None
+
+
 def parse_pna_csv(data: bytes, name: str) -> list[skrf.Network]:
     comments: list[str] = []
-    blocks = _blocks(numbered_lines(decode(data, name), name), name, comments)
+    blocks = _blocks(numbered_lines(decode(data, name), name, " "), name, comments)  # a tab may part an empty cell
     if not blocks:
         raise InputError(f"{name}: has no headings like Freq(Hz),S11(REAL),S11(IMAG), so it holds no S-parameters")
     limits.require_at_most(len(blocks), limits.NETWORKS, "networks", name)
@@ -54,23 +61,29 @@ def _blocks(lines: list[Line], name: str, comments: list[str]) -> list[_Block]:
     begun, channel, rows = 0, "", None
     for number, line in lines:
         bare = line.strip(',;|\t" ')  # a spreadsheet pads every row, and may quote it
-        if not bare:
+        if not bare.strip():
             continue
         if rows is not None and bare[0] in "0123456789+-.":
             rows.append((number, line))
-        elif headings := _HEADINGS.match(line):
-            blocks.append(_Block(f"{name}: line {number}", channel, (headings[1] or "").lower(), headings[2], line))
+            continue
+        first = _DELIMITER.split(bare)[0].strip('" ')
+        if bare[0] in "!#" and not starts_with_failed_cell(bare):
+            comments.append(bare[1:].strip())
+        elif delimiter := _delimiter_of_headings(line):
+            blocks.append(_Block(f"{name}: line {number}", channel, delimiter, line))
             rows = blocks[-1].rows
         elif bare.upper().split()[0] == "BEGIN":
             if begun:
                 break
-            begun, channel = number, bare[5:].strip().removesuffix("_DATA")
-        elif bare.upper() == "END":
+            begun, channel = number, first[5:].strip().removesuffix("_DATA")
+        elif first.upper() == "END":
             begun, rows = 0, None
-        elif bare[0] in "!#" or not blocks or (rows is None and is_title(re.sub("[,;|]", " ", bare))):
-            comments.append(bare.lstrip("!#").strip())
+        elif rows is not None:
+            rows.append((number, line))
+        elif not blocks or is_title(_DELIMITER.sub(" ", bare)):
+            comments.append(bare)
         else:
-            raise InputError(f"{name}: line {number}: {bare[:60]!r} is not a row of the table; a comment starts with !")
+            raise InputError(f"{name}: line {number}: these numbers are outside any table")
     if begun:
         raise InputError(f"{name}: line {begun}: this block has no END; the file is cut off")
     return blocks
@@ -78,42 +91,60 @@ def _blocks(lines: list[Line], name: str, comments: list[str]) -> list[_Block]:
 
 def _cells(row: str, delimiter: str, where: str) -> list[str]:
     try:
-        cells = next(csv.reader([row.rstrip(f"{delimiter} ")], delimiter=delimiter, skipinitialspace=True))
+        cells = next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"{where}: not a table: {error}") from None
-    while cells and not cells[-1]:
+    while cells and not cells[-1].strip():
         cells.pop()
     return [cell.strip() for cell in cells]
 
 
 def _networks(block: _Block, name: str, comments: list[str], several: bool) -> list[tuple[skrf.Network, Variables]]:
-    where = block.where
-    if block.unit not in HERTZ:
-        raise InputError(f"{where}: the unit of frequency is unknown; write the heading like Freq(Hz)")
-    headings = _cells(block.headings, block.delimiter, where)
-    rows = [(number, " ".join(_cells(row, block.delimiter, f"{name}: line {number}"))) for number, row in block.rows]
-    table = read_table(rows, len(headings), name)
+    where, headings = block.where, _cells(block.headings, block.delimiter, block.where)
+    units = {
+        place: (found[1] or "").lower() for place, found in enumerate(map(_FREQUENCY.fullmatch, headings)) if found
+    }
+    if len(units) != 1 or (unit := next(iter(units.values()))) not in HERTZ:
+        raise InputError(f"{where}: the unit of frequency is unknown; give one column a heading like Freq(Hz)")
+    pairs = list(_traces(headings, where))
+    used = [*units, *(place for _, _, places in pairs for place in places)]
+    rows = []
+    for number, row in block.rows:
+        cells = _cells(row, block.delimiter, f"{name}: line {number}")
+        if not max(used) < len(cells) <= len(headings):
+            raise InputError(
+                f"{name}: line {number}: has {len(cells)} values for {len(headings)} columns;"
+                " the row is cut off, or does not fit its headings"
+            )
+        rows.append((number, " ".join(cells[place] or "(empty)" for place in used)))
+    table = read_table(rows, len(used), name, decibels=any(form == "db" for _, form, _ in pairs))
     traces = [
-        (key, to_complex(table[:, first], table[:, second], form, where))
-        for key, form, first, second in _traces(headings, where)
+        (key, to_complex(table[:, 2 * at + 1], table[:, 2 * at + 2], form, where))
+        for at, (key, form, _) in enumerate(pairs)
     ]
+    if unread := list(filter(None, (headings[place] for place in sorted({*range(len(headings))} - {*used})))):
+        comments = [*comments, f"Columns that were not read: {', '.join(unread)}"]
     variables = {"channel": block.channel} if several and block.channel else {}
-    return networks_of(in_hertz(table[:, 0], block.unit), traces, variables, where, comments)
+    return networks_of(in_hertz(table[:, 0], unit), traces, variables, where, comments)
 
 
-def _traces(headings: list[str], where: str) -> Iterator[tuple[str, str, int, int]]:
+def _traces(headings: list[str], where: str) -> Iterator[tuple[str, str, tuple[int, int]]]:
     """Each trace's name, form and two columns."""
+    limits.require_at_most(len(headings), limits.COLUMNS, "columns", where)
     columns: dict[str, dict[str, int]] = {}
-    for place, heading in enumerate(headings[1:], 1):
-        if (match := _COLUMN.fullmatch(heading)) is None:
+    for place, heading in enumerate(headings):
+        match = _COLUMN.fullmatch(heading[:200])
+        if match and (part := _SPELLINGS.get(match[2].lower(), match[2].lower())) in chain(*_FORMS):
+            if columns.setdefault(match[1], {}).setdefault(part, place) != place:
+                raise InputError(f"{where}: has more than one column named {heading[:40]}; keep one")
+        elif matrix_entry(heading.partition("(")[0].strip()):
             raise InputError(f"{where}: the heading {heading[:40]!r} does not say what it holds, as S11(REAL) does")
-        part = _SPELLINGS.get(match[2].lower(), match[2].lower())
-        if columns.setdefault(match[1], {}).setdefault(part, place) != place:
-            raise InputError(f"{where}: has more than one column named {heading[:40]}; keep one")
+    if not columns:
+        raise InputError(f"{where}: no heading names a trace, as S11(REAL) does")
     for key, parts in columns.items():
         pair = next((pair for pair in _FORMS if set(pair) <= set(parts)), None)
         if pair is None:
             raise InputError(
-                f"{where}: {key[:40]} has only {' and '.join(parts)[:40]}; save it as REAL and IMAG, or DB and DEG"
+                f"{where}: {key[:40]} has only {' and '.join(parts)}; save it as REAL and IMAG, or DB and DEG"
             )
-        yield key, _FORMS[pair], parts[pair[0]], parts[pair[1]]
+        yield key, _FORMS[pair], (parts[pair[0]], parts[pair[1]])

@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from analysis.errors import InputError
-from analysis.inputs.text import decode
+from analysis.inputs.text import decode, starts_with_failed_cell
 
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 
@@ -15,9 +15,13 @@ class Row(NamedTuple):
     line: int
     cells: tuple[str, ...]  # stripped, and without the empty ones at the end
 
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#") and not starts_with_failed_cell(" ".join(self.cells))
+
 
 def parse_rows(data: bytes, name: str) -> list[Row]:
-    """Split at tabs, semicolons, commas or spaces. Blank rows and rows that start with # are left out."""
+    """Split at tabs, semicolons, commas or spaces. Blank rows are left out."""
     text, skipped = decode(data, name), 0
     if declared := _DECLARED.match(text):
         text, skipped = text[declared.end() :], 1
@@ -30,7 +34,7 @@ def parse_rows(data: bytes, name: str) -> list[Row]:
             kept = [cell.strip() for cell in cells]
             while kept and not kept[-1]:
                 kept.pop()
-            if kept and not kept[0].startswith("#"):
+            if kept:
                 rows.append(Row(reader.line_num + skipped, tuple(kept)))
     except csv.Error as error:
         raise InputError(f"{name}: line {reader.line_num + skipped}: not a table: {error}") from None

@@ -138,10 +138,12 @@ def _explain(table: type[Table], fault: Any, name: str, within: Key) -> str:
             problem = "should be a table"
         case "too_short":
             problem = f"needs at least {fault['ctx']['min_length']}, but has {len(fault['input'])}"
+        case "too_long":
+            problem = f"takes at most {fault['ctx']['max_length']}, but has {len(fault['input'])}"
         case "tuple_type":
             problem = "should be a list, or a table in [[double brackets]]"
         case _:
-            problem = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}"
+            problem = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r:.200}"
     return f"{name}: {key}: {problem}" if key else f"{name}: {problem}"
 
 

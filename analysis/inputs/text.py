@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 from typing import TypeAlias
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PLAIN_SIGNS = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": ""}
+_FAILED_CELL = re.compile(r"#(?:N/A|NV|DIV/0!|NAME\?|[A-Z]{3,8}!|#{2,}[\s,;]+[-+]?\d)")
 _PICKLES = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))  # older ones are text, and fail as such
 
 
@@ -53,10 +55,15 @@ def decode(data: bytes, name: str) -> str:
     return text
 
 
-def numbered_lines(text: str, name: str) -> list[Line]:
-    """Those that are not blank, stripped."""
+def numbered_lines(text: str, name: str, blanks: str | None = None) -> list[Line]:
+    """Those that are not blank, stripped of `blanks` or else of all white space."""
     limits.require_at_most(text.count("\n"), limits.LINES, "lines", name)
-    return [(number, line) for number, line in enumerate(map(str.strip, text.split("\n")), 1) if line]
+    return [(number, line.strip(blanks)) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+
+
+def starts_with_failed_cell(row: str) -> bool:
+    """Such as #REF! or ####, which a spreadsheet leaves in place of a number, and which is no comment."""
+    return _FAILED_CELL.match(row) is not None
 
 
 def _encoding(data: bytes) -> str:

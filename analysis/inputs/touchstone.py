@@ -104,7 +104,7 @@ def _matrices(parts: Parts, rows: list[Line], options: Options, ports: int, vers
     source = "[Number of Ports]" if "number of ports" in parts.keywords else "the file's extension"
     cause = f"a row is cut off, or {source} is wrong in saying {ports} ports"
     table = read_table(rows, width, parts.name, wrapped=cause, decibels=options.form == "db")
-    if version_1 and len(rows) > len(table) and len({len(text.split()) for _, text in rows}) == 1:
+    if version_1 and len(rows) > len(table) and all(len(text.split()) % 2 for _, text in rows):
         raise InputError(f"{parts.name}: line {rows[0][0]}: each row looks like a frequency of its own; {cause}")
     _require_announced(parts, "number of frequencies", len(table))
     values = to_complex(table[:, 1::2], table[:, 2::2], options.form, parts.name)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from analysis.errors import InputError
 from analysis.inputs.numbers import is_title, number_or_none
 from analysis.inputs.options import Options, parse_options, starts_like_options
-from analysis.inputs.text import Line, numbered_lines
+from analysis.inputs.text import Line, numbered_lines, starts_with_failed_cell
 
 SOLVER_KEYWORD = re.compile(r"\s*(port impedance|gamma)[\s!]*", re.IGNORECASE)  # HFSS, in a comment after each point
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
@@ -76,7 +76,9 @@ class _Reader:
             self._comment(number, comment)
         elif content.strip(",;"):  # not a spreadsheet's empty row
             self.solver = ""
-            if content[0] == "#":
+            if self.parts.options and starts_with_failed_cell(line):
+                self.parts.rows.append((number, line))
+            elif content[0] == "#":
                 self._options(number, content)
             elif keyword := _KEYWORD.match(content):
                 self._keyword(number, keyword[1], keyword[2].strip())

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from analysis.errors import InputError
 from analysis.inputs import limits
+from analysis.inputs.numbers import number_or_none
 from analysis.inputs.rows import Row, parse_rows
 from analysis.inputs.tables import Length, NonNegativeLength, PositiveLength, Table
 from analysis.inputs.units import format_length
@@ -81,7 +82,7 @@ def parse_map(data: bytes, name: str) -> list[Die]:
     """One die a row, in the order to measure. Without headings, there are two columns: column and row."""
     limits.require_size(len(data), limits.MAP_BYTES, name)
     limits.require_at_most(data.count(b"\n"), 10 * limits.DIES, "lines", name)
-    rows = parse_rows(data, name)
+    rows = _without_comments(parse_rows(data, name))
     headed = next(((place, found) for place, row in enumerate(rows) if (found := _headings(row))), None)
     if headed is None:
         rows = rows[next((place for place, row in enumerate(rows) if len(row.cells) > 1), 0) :]  # past any title
@@ -99,6 +100,18 @@ def parse_map(data: bytes, name: str) -> list[Die]:
     return dies
 
 
+def _without_comments(rows: list[Row]) -> list[Row]:
+    """Headings may be written as a comment, like `# row, column`, and then still say which is which."""
+    kept = [row for row in rows if not row.is_comment]
+    if not kept or any(map(_headings, kept)):
+        return kept
+    for row in reversed([row for row in rows if row.line < kept[0].line]):
+        for cells in (row.cells, row.cells[1:] * (row.cells[0] == "#")):
+            if len(cells) == len(kept[0].cells) and _headings(heading := row._replace(cells=cells)):
+                return [heading, *kept]
+    return kept
+
+
 def _headings(row: Row) -> tuple[tuple[int, int], int | None] | None:
     words = [re.sub(r"[\W_]", "", cell.lower()) for cell in row.cells]
     x, y, choice = (
@@ -112,8 +125,9 @@ def _cell(row: Row, column: int) -> str:
 
 
 def _index(row: Row, column: int, name: str) -> int:
-    if whole := re.fullmatch(r"([-+]?\d{1,6})([.,]0*)?", _cell(row, column)):
-        return int(whole[1])
+    value = number_or_none(_cell(row, column))
+    if value is not None and value.is_integer() and abs(value) < 1e6:
+        return int(value)
     raise InputError(f"{name}: line {row.line}: {_cell(row, column)!r} is not a die's column or row, a whole number")
 
 
