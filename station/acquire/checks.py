@@ -4,6 +4,7 @@ A probe in the air reflects everything, so its raw reading is about that port's 
 turns a raw difference into roughly the difference that corrected data would show.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from station.plans.procedure import ContactTable
 from station.plans.tables import Structure
 from station.store.contents import Samples
 
+ADVICE = "advice"  # among the readings: a fault that the plan does not ask to reject the sweep for
 _FLOOR_DB = -200.0  # keeps a reading finite
 _DRIFT_PERCENTILE = 95  # over frequency, so that a few noisy points raise no alarm
 _TIPS = {2: ("left probe", "right probe"), 4: tuple(f"probe tip {number}" for number in (1, 2, 3, 4))}
@@ -20,7 +22,7 @@ _TIPS = {2: ("left probe", "right probe"), 4: tuple(f"probe tip {number}" for nu
 
 @dataclass(frozen=True)
 class Judgement:
-    readings: dict[str, float]
+    readings: Mapping[str, float | str]
     fault: str = ""
 
 

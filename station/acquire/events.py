@@ -1,7 +1,7 @@
 """What a run tells its observers. Events come from the sequencer's thread and from the analysis thread."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Literal, TypeAlias
 
@@ -9,6 +9,7 @@ from drivers.prober import Site
 from station.pipeline.result import Result
 from station.plans.places import Die
 from station.plans.schedule import Probes
+from station.store.contents import Sweep
 
 PromptKind: TypeAlias = Literal[
     "cables",
@@ -89,6 +90,21 @@ class Stored:
     sweep: int
     die: Die
     structure: str
+    raw: Sweep | None = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, sweep: Sweep) -> "Stored":
+        remark = " (monitor)" * (sweep.purpose == "monitor") + " (rejected)" * bool(sweep.rejected)
+        return cls(sweep.number, sweep.die, sweep.condition.label(sweep.structure) + remark, sweep)
+
+
+@dataclass(frozen=True, eq=False)
+class Swept:
+    """A sweep of live mode, which is not stored unless the operator asks."""
+
+    raw: Sweep
+    result: Result
+    contact: str  # what speaks against the contact, if anything
 
 
 @dataclass(frozen=True)
@@ -124,6 +140,6 @@ class Ended:
 
 
 Event: TypeAlias = (
-    Asked | Answered | Visiting | Activity | Drifted | Stored | Progress | Paused | Analysed | Notice | Ended
+    Asked | Answered | Visiting | Activity | Drifted | Stored | Swept | Progress | Paused | Analysed | Notice | Ended
 )
 Observer: TypeAlias = Callable[[Event], None]

@@ -30,7 +30,7 @@ class Monitor:
     def before(self, landing: Landing) -> bool:
         """Make any check that is due. False if that led to a new calibration, which changes what is left to do."""
         which, table = landing.vna_pass, self._plan.monitor
-        if which is None or not (table or self._plan.contact):
+        if which is None or not (table or self._plan.contact or self._control.guided):
             return True
         state = self._ledger.passes[which]
         is_due = self._watching != (which, state.number) or self._landings >= (table.every if table else _AIR_EVERY)

@@ -36,6 +36,10 @@ class Session:
         self.bench, self._writer, self._saved = bench, writer, saved
         self._hook = Hook(plan.hook, plan.sources.folder, control)
 
+    @staticmethod
+    def planned(plan: Plan) -> int:
+        return planned_sweeps(schedule(plan))
+
     @contextmanager
     def running(self) -> Iterator[Future[Ended]]:
         """Runs on a thread of its own. However the block ends, the run is stopped and waited for."""
@@ -62,8 +66,7 @@ class Session:
             return sum(len(ledger.missing(landing)) for landing in landings)
 
         def announce(sweep: Sweep) -> None:
-            remark = " (monitor)" * (sweep.purpose == "monitor") + " (rejected)" * bool(sweep.rejected)
-            self.control.emit(Stored(sweep.number, sweep.die, sweep.condition.label(sweep.structure) + remark))
+            self.control.emit(Stored.of(sweep))
             analysis.submit(sweep.number)
 
         ledger.on_store, total = announce, planned_sweeps(landings)
@@ -145,7 +148,7 @@ class Session:
 
 @contextmanager
 def open_session(
-    plan: Plan, path: Path, control: Control, *, resume: bool, pace: float = 1.0, calibration: Path | None = None
+    plan: Plan, path: Path, control: Control, *, resume: bool, pace: float = 1.0, calibration: Path | None = None, kind: type[Session] = Session
 ) -> Iterator[Session | None]:
     """Raises for anything that can be known before the first move. Gives None if the run is complete already.
 
@@ -176,18 +179,17 @@ def open_session(
                 control.pace = pace
             saved = saved_standards(calibrated, plan, bench.identities) if calibrated else []
             if not earlier:
-                writer.begin(_header(plan, bench))
+                writer.begin(_header(plan, bench, kind.planned(plan)))
         except BaseException:
             if "prober" in bench.open:  # a run that was killed may have left the probes down
                 with suppress(InstrumentError):
                     bench.prober.separate()
             raise
-        yield Session(plan, bench, writer, control, saved)
+        yield kind(plan, bench, writer, control, saved)
 
 
-def _header(plan: Plan, bench: Bench) -> Header:
+def _header(plan: Plan, bench: Bench, planned: int) -> Header:
     simulated = any(map(simulation.is_simulated, bench.identities.values()))
-    planned = planned_sweeps(schedule(plan))
     return Header(
         uuid.uuid4().hex, plan.wafer.name, now(), SOFTWARE, simulated, planned, bench.identities, plan.sources
     )

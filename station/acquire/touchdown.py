@@ -13,6 +13,7 @@ from station.acquire.instruments import Bench
 from station.acquire.ledger import RunLedger
 from station.plans.places import Place
 from station.plans.plan import Plan
+from station.plans.procedure import ContactTable
 from station.plans.schedule import Landing
 from station.store.contents import Purpose, Samples, Sweep, now
 
@@ -66,13 +67,13 @@ class Touchdown:
     def _land(self, landing: Landing) -> bool:
         self._hook.idle()
         if landing.vna_pass:
-            self._require_safe_power(landing)
+            self.require_safe_power(landing)
         self._control.check()
         landed = self._bench.prober.contact()
         self._approach.contacts += landed
         return landed
 
-    def _require_safe_power(self, landing: Landing) -> None:
+    def require_safe_power(self, landing: Landing) -> None:
         """The plan keeps within its limits, but the level may have been turned up at the panel since."""
         limits = (self._plan.band(landing.condition.band).vna.power_limit, landing.structure.power_limit)
         if given := [limit for limit in limits if limit is not None]:
@@ -109,8 +110,12 @@ class Touchdown:
 
     def _judge(self, landing: Landing, sweep: Sweep) -> checks.Judgement:
         table = self._plan.contact if landing.structure.contact_check else None
-        if table and landing.vna_pass and (air := self._ledger.passes[landing.vna_pass].air):
+        air = self._ledger.passes[landing.vna_pass].air if landing.vna_pass else None
+        if table and air:
             return checks.judge_contact(sweep.s, air.s, landing.structure, table)
+        if air and self._control.guided and landing.is_standard and landing.structure.contact_check:
+            advice = checks.judge_contact(sweep.s, air.s, landing.structure, ContactTable())  # the operator decides
+            return checks.Judgement({**advice.readings, checks.ADVICE: advice.fault})
         if table and sweep.waveform and self._plan.capture(landing.condition.capture).kind == "pattern":
             return checks.judge_pattern(sweep.waveform, table)
         return checks.Judgement({})

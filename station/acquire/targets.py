@@ -1,0 +1,60 @@
+"""What the probes can be landed on in live mode."""
+
+from dataclasses import replace
+
+from analysis.errors import InputError
+from analysis.inputs.tables import suggestion
+from station.plans.bench import ProberTable
+from station.plans.plan import Plan
+from station.plans.schedule import Landing, landing_on, schedule
+from station.plans.tables import Structure
+
+OTHER = "(other)"  # anything that the plan does not describe; it is corrected, and nothing is extracted
+
+
+def by_hand(plan: Plan) -> Plan:
+    """With only the VNAs: the prober is not even connected, so nothing can move it."""
+    return replace(plan, prober=ProberTable(driver="manual"), dca=None, captures=(), monitor=None)
+
+
+def targets(plan: Plan) -> list[Landing]:
+    """Each device under each calibration, on the first die. Those that need the hook's bias are left out."""
+    passes: dict[object, list[Landing]] = {}
+    for landing in schedule(replace(plan, wafer=plan.wafer.model_copy(update={"dies": plan.wafer.dies[:1]}))):
+        if landing.vna_pass and landing.condition.repeat == 1:
+            passes.setdefault(landing.vna_pass, []).append(landing)
+    found = []
+    for landings in passes.values():
+        found += [each for each in landings if not (each.is_standard or each.structure.states)]
+        found.append(landing_on(plan, plan.wafer.dies[0], _other(landings), landings[0].condition))
+    return found
+
+
+def target_label(target: Landing) -> str:
+    return target.condition.label(target.structure.name) + f" {target.structure.probe}" * is_other(target)
+
+
+def is_other(target: Landing) -> bool:
+    return target.structure.name == OTHER
+
+
+def find_target(plan: Plan, name: str) -> Landing:
+    named = {each.structure.name: each for each in reversed(targets(plan)) if not is_other(each)}
+    if name not in named:
+        hint = suggestion(name, named) or f"; choose from {', '.join(reversed(named)) or 'none'}"
+        raise InputError(f"--on: the plan has no device {name!r} that can be probed live{hint}")
+    return named[name]
+
+
+def _other(landings: list[Landing]) -> Structure:
+    """It could be any structure under these probes, so the lowest of their power limits holds."""
+    like = landings[0].structure
+    limits = [limit for each in landings if (limit := each.structure.power_limit) is not None]
+    return Structure.model_construct(
+        name=OTHER,
+        role="device",
+        probe=like.probe,
+        pad_span=like.pad_span,
+        position=(0.0, 0.0),
+        power_limit=min(limits, default=None),
+    )

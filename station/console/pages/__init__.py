@@ -1,0 +1,1 @@
+"""The pages of the console, one to a number key."""

@@ -1,0 +1,62 @@
+"""Axes with round ticks, and numbers in engineering units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Real
+
+_PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
+_SCALED = ("Hz", "s", "V", "m", "Bd")
+
+
+def prefixed(size: float, unit: str) -> tuple[float, str]:
+    """The factor and the unit in which numbers of this size read best."""
+    if unit not in _SCALED or not math.isfinite(size) or size == 0:
+        return 1.0, unit
+    power = min(max(math.floor(math.log10(abs(size)) / 3 + 1e-9), -5), 4)
+    return 1000.0**power, _PREFIXES[power] + unit
+
+
+def engineering(value: float, unit: str, digits: int = 4) -> str:
+    if math.isnan(value):
+        return "-"
+    factor, name = prefixed(value, unit)
+    return f"{value / factor:.{digits}g} {name}".rstrip()
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    is_log: bool = False
+
+    @np.errstate(all="ignore")
+    def fraction(self, values: Real | float) -> Real:
+        if self.is_log:
+            return np.log(np.divide(values, self.low)) / math.log(self.high / self.low)
+        return np.subtract(values, self.low) / (self.high - self.low)
+
+    def at(self, fraction: float) -> float:
+        if self.is_log:
+            return self.low * (self.high / self.low) ** fraction
+        return self.low + fraction * (self.high - self.low)
+
+    def ticks(self, most: int) -> list[float]:
+        if self.is_log and self.high >= 10 * self.low:
+            decades = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
+            for steps in ((1, 2, 5), (1, 3), (1,)):
+                found = [tick for power in decades for step in steps if self.low <= (tick := step * 10.0**power) <= self.high]
+                if len(found) <= most:
+                    break
+            return found[:: -(-len(found) // max(most, 1)) or 1]
+        least = (self.high - self.low) / max(most, 2)
+        size = 10.0 ** math.floor(math.log10(least))
+        step = next(size * factor for factor in (1, 2, 2.5, 5, 10) if size * factor >= least)
+        return [count * step for count in range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)]
+
+    def labels(self, most: int, unit: str) -> tuple[dict[float, str], str]:
+        """Each tick's text, and the unit that they are in."""
+        factor, name = prefixed(max(abs(self.low), abs(self.high)), unit)
+        return {tick: f"{tick / factor:.9g}" for tick in self.ticks(most)}, name
