@@ -159,7 +159,7 @@ def test_a_recipe_adds_an_analysis_and_changes_nothing_earlier(demo_run, here):
     )
     report = station_json("reanalyze", "run.h5", "--recipe", "recipe.toml", "--at", "60GHz")["runs"][0]
     wide = report["results"][4]
-    assert (report["analysis"], wide["verdict"], wide["inputs"]) == (2, "fail", [1, 2, 3, 5])
+    assert (report["analysis"], wide["verdict"], wide["inputs"]) == (2, "fail", [2, 3, 4, 6])
     assert wide["line"]["eps_eff"][0] == pytest.approx(live(demo_run, 5, "line/eps_eff")[118] / 4, rel=0.01)
     np.testing.assert_array_equal(live("run.h5", 5, "line/eps_eff"), live(demo_run, 5, "line/eps_eff"))
     Path("recipe.toml").unlink()
@@ -188,7 +188,7 @@ def test_switch_terms_outlast_a_change_of_thru(demo_run, here):
     text = "".join(f'[[structure]]\nname = "{name}"\n{change}\n' for name, change in changes.items())
     Path("recipe.toml").write_text(f'[calibration.GSG]\nshift = "-180um"\n{text}')
     report = station_json("reanalyze", "run.h5", "--recipe", "recipe.toml", "--at", "70GHz")["runs"][0]
-    assert not report["warnings"] and report["results"][4]["inputs"] == [1, 2, 3, 4, 5]
+    assert not report["warnings"] and report["results"][4]["inputs"] == [2, 3, 4, 5, 6]
     np.testing.assert_allclose(complexes(report["results"][4]["s"])[0], live(demo_run, 5)[138], atol=5e-3)
 
 
@@ -244,7 +244,7 @@ def test_no_output_replaces_a_file_unasked_and_none_replaces_raw_data(demo_run, 
         ("modes one.s2p", "need 4"),
         ("kit --start 1GHz --stop 10GHz", "give either --geometry"),
         ("kit --start 20GHz --stop 10GHz --eps-eff 5", "--stop must be above"),
-        ("sim pna", "choose from vectorstar, velox and bench"),
+        ("sim 8510c", "choose from vectorstar, "),
         ("sim vectorstar --on wid", "did you mean 'wide'"),
         ("demo --resume", "no interrupted run"),
     ],

@@ -188,13 +188,13 @@ def test_the_packed_file_is_plain_hdf5_as_documented(demo_run):
             "standard.toml",
             "wide.toml",
         ]
-        thru = file["sweeps/000001"]
+        thru = file["sweeps/000002"]
         assert (thru["s"].shape, thru["switch_terms"].shape, thru["f_hz"].attrs["unit"]) == (
             (289, 2, 2),
             (289, 2),
             "Hz",
         )
-        assert file["sweeps/000020/switch_terms"].shape == (289, 4)
+        assert file["sweeps/000023/switch_terms"].shape == (289, 4)
         assert json.loads(thru.attrs["settings"])["if_bandwidth_hz"] == 3000
         attributes = {key: value if isinstance(value, str) else int(value) for key, value in thru.attrs.items()}
         stored = attributes.pop("sha256")
@@ -202,8 +202,8 @@ def test_the_packed_file_is_plain_hdf5_as_documented(demo_run):
         for name in sorted(thru):
             digest.update(f"{name} {thru[name].dtype.str} {list(thru[name].shape)}".encode() + thru[name][()].tobytes())
         assert digest.hexdigest() == stored
-        result = file["analyses/000001/results/000005"]
-        assert (json.loads(result.attrs["inputs"]), result["line/z0"].attrs["unit"]) == ([1, 2, 3, 4, 5], "ohm")
+        result = file["analyses/000001/results/000006"]
+        assert (json.loads(result.attrs["inputs"]), result["line/z0"].attrs["unit"]) == ([2, 3, 4, 5, 6], "ohm")
         assert result.attrs["recipe_sha256"] == file["analyses/000001/recipe"].attrs["recipe_sha256"]
 
 

@@ -1,11 +1,15 @@
 """Analysis beside acquisition. It reads each sweep back from the store, exactly as a reanalysis would."""
 
 import queue
+import sys
 import threading
 
 from station.acquire.events import Analysed, Notice, Observer
 from station.pipeline.archive import AnalysisWriter
 from station.pipeline.engine import Pipeline
+from station.pipeline.result import Verdict
+from station.pipeline.summary import tally
+from station.plans.places import Die
 from station.plans.recipe import Recipe
 from station.store.files import StorageError
 from station.store.reader import Run
@@ -20,6 +24,7 @@ class LiveAnalysis:
         self._pipeline = Pipeline(recipe, self._run.sweep)
         self._archive = AnalysisWriter(writer, recipe)
         self._storing = True
+        self._verdicts: dict[tuple[Die, str], tuple[int, Verdict]] = {}  # with the sweep, by series
         self._backlog: queue.SimpleQueue[int | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="analysis", daemon=True)
         self._thread.start()
@@ -32,7 +37,7 @@ class LiveAnalysis:
         self._thread.join()
         if self._storing:
             try:
-                self._archive.commit()
+                self._archive.commit(tally(verdict for _, verdict in self._verdicts.values()))
             except StorageError as error:
                 self._give_up_storing(error)
 
@@ -45,6 +50,9 @@ class LiveAnalysis:
 
     def _analyse(self, number: int) -> None:
         for result in self._pipeline.add(self._run.sweep(number)):
+            key, latest = (result.die, sys.intern(result.series)), (result.sweep, result.verdict)
+            if result.sweep >= self._verdicts.get(key, latest)[0]:
+                self._verdicts[key] = latest
             try:
                 if self._storing:
                     self._archive.add(result)

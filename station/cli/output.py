@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
@@ -14,9 +15,12 @@ import skrf
 import typer
 
 from analysis.arrays import Mask, Real, nearest
+from analysis.inputs.datasets import oddities
 from analysis.inputs.units import FREQUENCY, format_frequency
 from analysis.networks import SIMULATED_NOTE, describe_grid, is_simulated
 from station.text import literal
+
+_TICKS = 1000
 
 
 def say(*lines: str) -> None:
@@ -40,10 +44,18 @@ def warn_all(texts: Iterable[str]) -> list[str]:
 
 
 @contextmanager
-def progress_bar(label: str, steps: int) -> Iterator[Callable[[], None]]:
-    """On stderr, and only in a terminal."""
-    with typer.progressbar(length=steps, label=label, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
-        yield lambda: bar.update(1)
+def progress_bar(label: str, steps: int) -> Iterator[Callable[..., None]]:
+    """On stderr, and only in a terminal. Any thread may advance it, by one step or by a part of one."""
+    done, lock = 0.0, threading.Lock()
+    with typer.progressbar(length=_TICKS, label=label, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
+
+        def advance(by: float = 1.0) -> None:
+            nonlocal done
+            with lock:
+                done += by
+                bar.update(round(_TICKS * done / steps) - bar.pos)
+
+        yield advance
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -78,6 +90,11 @@ def points_at(f_hz: Real, wanted: Sequence[float]) -> Mask:
 
 def simulation_warnings(networks: Iterable[skrf.Network]) -> list[str]:
     return [f"{network.name}: {SIMULATED_NOTE}" for network in networks if is_simulated(network)]
+
+
+def file_warnings(networks: Iterable[skrf.Network]) -> list[str]:
+    """That the data is simulated, or looks mislabelled."""
+    return [text for each in networks for text in (*simulation_warnings([each]), *(f"{each.name}: {odd}" for odd in oddities(each)))]
 
 
 def outside_sweep(f_hz: Real, wanted: Sequence[float]) -> list[str]:

@@ -1,4 +1,4 @@
-"""`station reanalyze`, `station view`, and `station compare` on a run."""
+"""`station view`, `station compare` on a run, and what the commands on runs share."""
 
 import sys
 from collections.abc import Sequence
@@ -12,13 +12,29 @@ from analysis.errors import InputError
 from station.cli import describe
 from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, warn, warn_all
 from station.pipeline.archive import latest_recipe, recipe_for, studies_json
-from station.pipeline.offline import current_results, final_results, reanalyse
+from station.pipeline.offline import current_results, each_result
 from station.pipeline.result import Result
 from station.pipeline.summary import Summary, WaferSummary
 from station.plans.places import Pass, die_label
 from station.plans.recipe import Recipe
 from station.plans.sources import Sources
+from station.store.paths import RunPaths
 from station.store.reader import Run
+
+
+def find_runs(paths: Sequence[Path]) -> dict[Path, Path]:
+    """Each run with its name, which within a folder is its path from there."""
+    found = {}
+    for path in paths:
+        if not path.is_dir() or path.suffix == ".spool":
+            found[RunPaths.of(path).packed] = Path(RunPaths.of(path).packed.name)
+            continue
+        inside = (each for each in sorted(path.rglob("*")) if each.name.lower().endswith((".h5", ".h5.spool")))
+        runs = [RunPaths.of(each).packed for each in inside if each.parent.suffix != ".spool" and not each.name.startswith("._")]
+        if not runs:
+            raise InputError(f"{path}: there is no run in this folder")
+        found |= {run: run.relative_to(path) if run.is_relative_to(path) else Path(run.name) for run in runs}
+    return found
 
 
 def wafer_text(wafer: WaferSummary) -> list[str]:
@@ -31,7 +47,7 @@ def wafer_text(wafer: WaferSummary) -> list[str]:
     ]
 
 
-def _title(run: Run) -> str:
+def run_title(run: Run) -> str:
     return f"{run.path}: wafer {run.header.wafer}, {run.state}{', SIMULATED' * run.header.simulated}"
 
 
@@ -46,7 +62,7 @@ def _identity_json(result: Result) -> dict[str, Any]:
     }
 
 
-def _result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
+def result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
     content = _identity_json(result) | {"problem": result.error or result.waiting or None, "inputs": result.inputs}
     if content["problem"]:
         return content
@@ -74,73 +90,6 @@ def _result_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
     return content
 
 
-def reanalyse_runs(paths: Sequence[Path], recipe_path: Path | None, at: Sequence[str] | None, as_json: bool) -> None:
-    wanted, runs = frequencies(at), [Run(path) for path in paths]
-    recipes = [_recipe(run, recipe_path) for run in runs]  # every fault shows before any run is changed
-    reports = [_reanalyse(run, recipe, wanted, as_json) for run, recipe in zip(runs, recipes, strict=True)]
-    if as_json:
-        print_json({"runs": reports})
-    if failed := [str(report["run"]) for report in reports if set(report["verdicts"]) == {"error"}]:
-        raise InputError(f"{', '.join(failed)}: the recipe suits none of the sweeps")
-
-
-def _recipe(run: Run, path: Path | None) -> Recipe:
-    if path is not None:
-        return recipe_for(run, Sources.from_disk(path))
-    return recipe_for(run, None) if run.header.plan else latest_recipe(run)
-
-
-def _reanalyse(run: Run, recipe: Recipe, wanted: Sequence[float], as_json: bool) -> dict[str, Any]:
-    results: dict[int, dict[str, Any]] = {}
-    details: dict[int, list[str]] = {}
-    references: dict[str, None] = {}
-    warnings: dict[str, None] = {}
-    calibrations: dict[Pass, tuple[tuple[Report, ...], Real]] = {}  # the latest of each
-
-    def collect(result: Result) -> None:
-        warnings.update(
-            dict.fromkeys([*result.warnings, *outside_sweep(result.f_hz, () if result.condition.band else wanted)])
-        )
-        if result.reports and not result.seams:
-            which = Pass(result.condition.band, result.measured_ports, result.condition.temperature_c)
-            calibrations[which] = result.reports, result.f_hz
-        if as_json:
-            results[result.sweep] = _result_json(result, wanted)
-        elif not (result.waiting or result.error or result.waveform):
-            references.update(dict.fromkeys(result.reference.sentences()))
-            if wanted:
-                points = points_at(result.f_hz, wanted)
-                network = describe.network_text(result.f_hz[points], result.s[points], result.doubts[points])
-                circuit = describe.circuit_text(result.circuit, points) if result.circuit else []
-                details[result.sweep] = [*network, *circuit, *(describe.lines_text(result.lines, points) or [""])]
-
-    done = reanalyse(run, recipe, lambda text: warnings.update({text: None}), collect)
-    warn_all(warnings)
-    if not as_json:
-        say(_title(run), *(line for each in done.wafer.all() for line in (str(each), *details.get(each.sweep, ()))))
-        say(
-            *wafer_text(done.wafer),
-            *(line for reports, _ in calibrations.values() for line in describe.reports_text(reports)),
-            *references,
-        )
-        if done.identical_to:
-            say(f"Identical to analysis {done.identical_to}, bit for bit")
-        if done.analysis != done.identical_to:
-            say(f"Stored as analysis {done.analysis}")
-    return {
-        "run": run.path,
-        "simulated": run.header.simulated,
-        "analysis": done.analysis,
-        "identical": done.identical_to is not None,
-        "calibrations": [
-            describe.reports_json(reports, points_at(f_hz, wanted)) for reports, f_hz in calibrations.values()
-        ],
-        "verdicts": done.wafer.tally(),
-        "results": [results[sweep] for sweep in sorted(results)],
-        "warnings": list(warnings),
-    }
-
-
 def compare_run(path: Path, at: Sequence[str] | None, as_json: bool) -> None:
     run, wanted = Run(path), frequencies(at)
     results = [result for result in current_results(run, latest_recipe(run), warn) if result.model or result.circuit]
@@ -154,7 +103,7 @@ def compare_run(path: Path, at: Sequence[str] | None, as_json: bool) -> None:
         entries = [_identity_json(each) | _comparison_json(each, wanted) for each in results]
         print_json({"run": run.path, "simulated": run.header.simulated, "results": entries, "warnings": warnings})
         return
-    say(_title(run))
+    say(run_title(run))
     for result in results:
         where = f"die {die_label(result.die)} {result.label}"
         if result.circuit:
@@ -182,6 +131,6 @@ def view_run(path: Path, headless: bool) -> None:
         watch(run, recipe)
         return
     wafer = WaferSummary()
-    for result in final_results(run, recipe, warn):
+    for result in each_result(run, recipe, warn, current=True):
         wafer.add(Summary.of(result))
-    say(_title(run), *map(str, wafer.all()), *wafer_text(wafer))
+    say(run_title(run), *map(str, wafer.all()), *wafer_text(wafer))

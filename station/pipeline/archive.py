@@ -1,13 +1,16 @@
 """Storing an analysis in its run."""
 
+import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from analysis.errors import InputError
 from station import __version__
-from station.pipeline.result import Result
+from station.pipeline.result import Result, Verdict
 from station.plans.recipe import Recipe, read_recipe
 from station.plans.sources import Sources
 from station.store.contents import (
@@ -22,23 +25,31 @@ from station.store.contents import (
     sources_record,
 )
 from station.store.reader import Run
-from station.store.records import CHECKSUM, Record
+from station.store.records import Record, encode
 from station.store.writer import RunWriter
 
 SOFTWARE = f"cpw-station {__version__}"
+_DIGEST = "results_sha256"
 _LINE_ARRAYS = ("gamma", "z0", "eps_eff", "loss_db_per_mm", "q")
 
 
 def recipe_for(run: Run, changes: Sources | None) -> Recipe:
     imported: frozenset[str] = frozenset()
     if changes is not None and run.header.plan is None:
-        imported = frozenset(place_of(run.attributes(numbered(SWEEPS, number)))[1] for number in run.sweep_numbers())
+        imported = run.structures()
     return read_recipe(run.header.plan, changes, imported)
 
 
 def latest_recipe(run: Run) -> Recipe:
-    analyses = run.analyses()
-    return recipe_for(run, run.recipe_sources(analyses[-1]) if analyses else None)
+    return recipe_of(run, None)
+
+
+def recipe_of(run: Run, analysis: int | None) -> Recipe:
+    """By default, that of the latest."""
+    held = run.analyses()
+    if analysis is not None and analysis not in held:
+        raise InputError(f"{run.path}: has no analysis {analysis}; it has {', '.join(map(str, held)) or 'none'}")
+    return recipe_for(run, run.recipe_sources(analysis or held[-1]) if held else None)
 
 
 class AnalysisWriter:
@@ -55,23 +66,43 @@ class AnalysisWriter:
         self._writer.put(numbered(results_group(self.number), result.sweep), record)
         self._checksums[result.sweep] = record.checksum
 
+    def add_many(self, image: bytes, checksums: Mapping[int, str]) -> None:
+        """An HDF5 file of results by sweep. They reach the run only through `commit_and_pack`."""
+        self._writer.stage(results_group(self.number), image)
+        self._checksums |= checksums
+
     def twin(self) -> int | None:
         """An earlier analysis with the same recipe and software, and the same results to the last bit."""
-        for earlier in reversed(self._run.analyses()):
-            group = results_group(earlier)
-            if self._run.numbers(group) == sorted(self._checksums) and all(
-                self._run.attributes(numbered(group, sweep))[CHECKSUM] == checksum
-                for sweep, checksum in self._checksums.items()
-            ):
-                return earlier
-        return None
+        digest = self._digest()
+        earlier = reversed(self._run.analyses())
+        return next((each for each in earlier if self._run.attributes(recipe_name(each)).get(_DIGEST) == digest), None)
 
-    def commit(self) -> None:
-        attributes = {"created": now(), "software": SOFTWARE, "recipe_sha256": self._recipe.digest}
-        self._writer.put(recipe_name(self.number), sources_record(attributes, self._recipe.sources))
+    def commit(self, verdicts: Mapping[Verdict, int]) -> None:
+        self._writer.put(recipe_name(self.number), self._recipe_record(verdicts))
+
+    def commit_and_pack(self, verdicts: Mapping[Verdict, int], *, complete: bool) -> None:
+        """Recipe and results arrive in one step, so a kill leaves the run with all of the analysis or none."""
+        self._writer.stage(numbered(ANALYSES, self.number), encode({"recipe": self._recipe_record(verdicts)}))
+        self._writer.pack(complete=complete)
 
     def abandon(self) -> None:
+        """Take back whatever is not packed."""
         self._writer.drop_analysis(self.number)
+        self._writer.drop_staged()
+
+    def _digest(self) -> str:
+        return hashlib.sha256("".join(self._checksums[sweep] for sweep in sorted(self._checksums)).encode()).hexdigest()
+
+    def _recipe_record(self, verdicts: Mapping[Verdict, int]) -> Record:
+        attributes: dict[str, str | int] = {
+            "created": now(),
+            "software": SOFTWARE,
+            "recipe_sha256": self._recipe.digest,
+            _DIGEST: self._digest(),
+            "sweeps": len(self._run.sweep_numbers()),
+            "verdicts": json.dumps(dict(verdicts)),
+        }
+        return sources_record(attributes, self._recipe.sources)
 
 
 def studies_json(result: Result) -> dict[str, Any]:

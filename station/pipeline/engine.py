@@ -13,7 +13,7 @@ from analysis.networks import make_network, one_ports, require_alike, s_at
 from models.comparison import predict_on
 from station.pipeline.catalogue import Catalogue, Standards, Waiting
 from station.pipeline.circuits import CircuitResult, compare_circuit
-from station.pipeline.result import Result
+from station.pipeline.result import Result, series_of
 from station.pipeline.stitching import Seam, stitch
 from station.pipeline.studies import run_study
 from station.plans.chain import Chain, Device, Request, Solved
@@ -57,12 +57,21 @@ class Pipeline:
 
     def add(self, sweep: Sweep) -> Iterator[Result]:
         """The sweep's result, and a new one for each earlier sweep that depends on it."""
+        for number in self.note(sweep):
+            yield self.result(sweep if number == sweep.number else self._load(number))
+
+    def note(self, sweep: Sweep) -> list[int]:
+        """Take a sweep into account, without looking at its data. Returns the sweeps whose results are now due."""
         if self._in_kit(sweep)[0] == SWITCH_TERMS:
-            return
-        for number in self._catalogue.add(sweep):
-            yield self._studied(self._load(number))
-        if sweep.purpose == "structure":
-            yield self._studied(sweep)
+            return []
+        return self._catalogue.add(sweep) + [sweep.number] * (sweep.purpose == "structure")
+
+    def series(self, sweep: Sweep) -> str:
+        return series_of(sweep.place, self._role(sweep))
+
+    def _role(self, sweep: Sweep) -> str:
+        subject = self._recipe.subjects.get(sweep.structure)
+        return "device" if sweep.waveform else self._in_kit(sweep)[0] or (subject.role if subject else "device")
 
     def _in_kit(self, sweep: Sweep) -> tuple[str | None, str | None]:
         """The role and name of an imported sweep that is one of the kit's own files."""
@@ -70,13 +79,14 @@ class Pipeline:
         kit = next((each for each in self._recipe.calibrations.values() if isinstance(each, Kit)), None)
         return (kit.roles.get(file), kit.names.get(file)) if kit else (None, None)
 
-    def _studied(self, sweep: Sweep) -> Result:
-        result = self._result(sweep)
+    def result(self, sweep: Sweep) -> Result:
+        """From all the sweeps that have been noted."""
+        result = self._measured(sweep)
         if result.error or result.waiting:
             return result
 
         def lookup(structure: str, capture: str) -> Result:
-            return self._result(self._load(self._catalogue.companion(sweep, structure, capture)))
+            return self._measured(self._load(self._catalogue.companion(sweep, structure, capture)))
 
         bands = self._recipe.bands.get(sweep.structure, ())
         is_whole = bool(sweep.waveform) or result.role != "device" or len(result.seams) + 1 >= len(bands)
@@ -101,9 +111,9 @@ class Pipeline:
             suspect=self._catalogue.suspicion(inputs),
         )
 
-    def _result(self, sweep: Sweep) -> Result:
+    def _measured(self, sweep: Sweep) -> Result:
         subject = self._recipe.subjects.get(sweep.structure)
-        role = "device" if sweep.waveform else self._in_kit(sweep)[0] or (subject.role if subject else "device")
+        role = self._role(sweep)
         clear = np.zeros(len(sweep.f_hz), dtype=np.uint16)
         raw = Result(sweep.number, sweep.die, sweep.structure, role, (sweep.number,), sweep.f_hz, sweep.s, _RAW, clear)
         raw = replace(raw, condition=sweep.condition, waveform=sweep.waveform)

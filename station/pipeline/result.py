@@ -88,8 +88,7 @@ class Result:
 
     @property
     def series(self) -> str:
-        """On one die, a later result replaces an earlier one of the same series."""
-        return (self.condition.in_any_band if self.role == "device" else self.condition).label(self.structure)
+        return series_of(self.place, self.role)
 
     @cached_property
     def figures(self) -> dict[str, Curve]:
@@ -163,6 +162,11 @@ class Result:
         if curve is None or not self.f_hz[0] * (1 - 1e-9) <= limit.at <= self.f_hz[-1] * (1 + 1e-9):
             return Check(limit, limit.at, np.nan, "doubtful")
         return _judged(limit, f_hz, float(curve.values[point]), bool(curve.doubts[point]))
+
+
+def series_of(place: Place, role: str) -> str:
+    """On one die, a later result replaces an earlier one of the same series."""
+    return (place.condition.in_any_band if role == "device" else place.condition).label(place.structure)
 
 
 def _judged(limit: Limit, f_hz: float, value: float, is_flagged: bool) -> Check:

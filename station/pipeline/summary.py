@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -97,6 +98,11 @@ class Summary:
         return f"die {die_label(self.die)} {self.label}: {self.verdict}" + (f": {words}" if words else "")
 
 
+def tally(verdicts: Iterable[Verdict]) -> dict[Verdict, int]:
+    counts = Counter(verdicts)
+    return {verdict: counts[verdict] for verdict in reversed(WORST_FIRST) if counts[verdict]}
+
+
 @dataclass
 class WaferSummary:
     """The latest summary of each structure, under each condition, on each die."""
@@ -114,8 +120,7 @@ class WaferSummary:
         )
 
     def tally(self) -> dict[Verdict, int]:
-        counts = Counter(each.verdict for dies in self.by_structure.values() for each in dies.values())
-        return {verdict: counts[verdict] for verdict in reversed(WORST_FIRST) if counts[verdict]}
+        return tally(each.verdict for dies in self.by_structure.values() for each in dies.values())
 
     def tally_text(self) -> str:
         return ", ".join(f"{count} {verdict}" for verdict, count in self.tally().items())

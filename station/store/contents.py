@@ -11,6 +11,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Real
+from analysis.inputs.datasets import add_noise
 from analysis.networks import make_network
 from station.plans.places import Condition, Die, Pass, Place
 from station.plans.sources import Sources
@@ -159,7 +160,10 @@ class Sweep:
     def network(self) -> skrf.Network:
         z0 = 50.0 if self.z0 is None else self.z0
         comments, waves = self.source.get("comments", ""), self.source.get("waves", "traveling")
-        return make_network(self.f_hz, self.s, z0, self.structure, comments, waves)
+        network = make_network(self.f_hz, self.s, z0, self.structure, comments, waves)
+        if noise := self.source.get("noise"):
+            add_noise(network, np.array(json.loads(noise)), f"sweep {self.number}")
+        return network
 
     def to_record(self) -> Record:
         attributes = place_attributes(self.place) | {key: getattr(self, key) for key in _PLAIN}

@@ -1,21 +1,36 @@
 """The unit of storage: an HDF5 group of plain attributes and datasets under one checksum."""
 
 import hashlib
-import io
 import json
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from station.store import hdf5
+
 CHECKSUM = "sha256"
-_UNITS = {"f_hz": "Hz", "gamma": "1/m", "z0": "ohm", "loss_db_per_mm": "dB/mm", "s_db": "dB", "s_deg": "deg"}
-_UNITS |= {"volts": "V", "start_s": "s", "interval_s": "s", "time_s": "s", "z_ohm": "ohm"}
-_UNITS |= {"poles": "rad/s", "residues": "rad/s"}
-_RATIOS = ("s", "switch_terms", "eps_eff", "q", "rho", "counts", "constant")
+_UNITS = {
+    name: unit
+    for unit, names in {
+        "1": "s switch_terms eps_eff q rho counts constant",
+        "Hz": "f_hz",
+        "s": "start_s interval_s time_s",
+        "V": "volts",
+        "ohm": "z0 z_ohm",
+        "1/m": "gamma",
+        "dB/mm": "loss_db_per_mm",
+        "dB": "s_db",
+        "deg": "s_deg",
+        "rad/s": "poles residues",
+    }.items()
+    for name in names.split()
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +38,7 @@ class Record:
     attributes: Mapping[str, str | int]
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # by path within the group
 
-    @property
+    @cached_property
     def checksum(self) -> str:
         digest = hashlib.sha256(json.dumps(dict(self.attributes), sort_keys=True).encode())
         for name, array in sorted(self.arrays.items()):
@@ -41,30 +56,22 @@ class Record:
         return json.loads(self.text(key))
 
 
-def encode(name: str, record: Record) -> bytes:
+def encode(records: Mapping[str, Record]) -> bytes:
     """A whole HDF5 file, built in memory so that a full disk is an ordinary error of an ordinary write."""
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w") as file:
-        group = file.create_group(name)
-        group.attrs.update({**record.attributes, CHECKSUM: record.checksum})
-        for path, array in record.arrays.items():
-            dataset = group.create_dataset(path, data=array)
-            if (leaf := path.rpartition("/")[2]) in (*_UNITS, *_RATIOS):
-                dataset.attrs["unit"] = _UNITS.get(leaf, "1")
-    return buffer.getvalue()
+    with h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False) as file:
+        for name, record in records.items():
+            group = hdf5.require_group(file.id, name)
+            hdf5.write_attributes(group, {**record.attributes, CHECKSUM: record.checksum})
+            hdf5.write_arrays(group, record.arrays, _UNITS)
+        file.flush()
+        return file.id.get_file_image()
 
 
-def read_attributes(group: h5py.Group) -> dict[str, str | int]:
-    return {key: value if isinstance(value, str) else int(value) for key, value in group.attrs.items()}
-
-
-def decode(group: h5py.Group) -> Record:
+def decode(group: hdf5.GroupId) -> Record:
     """Raises ValueError if the content does not match its checksum."""
-    attributes = read_attributes(group)
+    attributes = hdf5.read_attributes(group)
     stored = attributes.pop(CHECKSUM)
-    arrays: dict[str, NDArray[Any]] = {}
-    group.visititems(lambda path, item: arrays.update({path: item[()]}) if isinstance(item, h5py.Dataset) else None)
-    record = Record(attributes, arrays)
+    record = Record(attributes, hdf5.read_arrays(group))
     if record.checksum != stored:
         raise ValueError("its checksum does not match")
     return record

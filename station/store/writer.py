@@ -9,12 +9,14 @@ from typing import Self
 import h5py
 
 from analysis.errors import InputError
+from station.store import hdf5
 from station.store.contents import ANALYSES, FORMAT, FORMAT_VERSION, HEADER, Header, numbered
 from station.store.files import PARTIAL, replacing, storage_errors, sync_folder, write_durably
 from station.store.paths import RunPaths
 from station.store.reader import Damaged, Run
 from station.store.records import Record, encode
 
+_STAGED = "staged"
 _SPARE_BYTES = 256 * 1024
 
 
@@ -28,6 +30,7 @@ class RunWriter:
     def __init__(self, path: Path, *, existing: bool) -> None:
         self.paths = RunPaths.of(path)
         self.path = self.paths.packed
+        self._staged: dict[Path, str] = {}
         self._require(existing)
         with storage_errors(self.path):
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -48,11 +51,21 @@ class RunWriter:
 
     def put(self, name: str, record: Record) -> None:
         """Returns once the record would survive a power cut."""
-        if not self.paths.spool.is_dir():
-            with storage_errors(self.paths.spool):
-                self.paths.spool.mkdir(exist_ok=True)
-                sync_folder(self.path.parent)
-        write_durably(self.paths.spooled(name), encode(name, record))
+        self._require_spool()
+        write_durably(self.paths.spooled(name), encode({name: record}))
+
+    def stage(self, group: str, image: bytes) -> None:
+        """An HDF5 file of records that the next `pack` puts into `group`. Until then, they are not part of the run."""
+        self._require_spool()
+        file = self.paths.spool / f"{_STAGED}{len(self._staged)}{PARTIAL}"
+        self._staged[file] = group
+        with storage_errors(file):
+            file.write_bytes(image)
+
+    def drop_staged(self) -> None:
+        for file in self.paths.spool.glob(f"{_STAGED}*{PARTIAL}"):
+            file.unlink()
+        self._staged.clear()
 
     def drop_analysis(self, number: int) -> None:
         """Only for an analysis that has not been packed."""
@@ -83,6 +96,7 @@ class RunWriter:
         for name in set(names) - damaged:
             with suppress(OSError):  # a copy left behind is harmless
                 self.paths.spooled(name).unlink()
+        self.drop_staged()
         if not damaged:
             shutil.rmtree(self.paths.spool, ignore_errors=True)
 
@@ -99,6 +113,12 @@ class RunWriter:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _require_spool(self) -> None:
+        if not self.paths.spool.is_dir():
+            with storage_errors(self.paths.spool):
+                self.paths.spool.mkdir(exist_ok=True)
+                sync_folder(self.path.parent)
+
     def _require(self, existing: bool) -> None:
         if existing and not self.paths.exists():
             raise InputError(f"{self.path}: there is no such run to continue")
@@ -109,12 +129,13 @@ class RunWriter:
             )
 
     def _drop_unfinished_analyses(self, run: Run) -> None:
+        self.drop_staged()
         for number in set(run.numbers(ANALYSES)) - set(run.analyses()):
             self.drop_analysis(number)
 
     def _require_room(self, names: list[str]) -> None:
         """HDF5 recovers badly from a write that fails, so do not start one that must."""
-        files = [self.paths.spooled(name) for name in names] + [self.path] * self.path.exists()
+        files = [self.paths.spooled(name) for name in names] + [*self._staged] + [self.path] * self.path.exists()
         if shutil.disk_usage(self.paths.spool).free < sum(file.stat().st_size for file in files) + _SPARE_BYTES:
             raise OSError(errno.ENOSPC, "no room")
 
@@ -123,7 +144,9 @@ class RunWriter:
         damaged = set()
         with h5py.File(target, "r+", locking=False) as packed:
             for name in names:
-                if name in packed:  # packed before, by a process that died while it emptied the spool
+                folder, _, leaf = name.rpartition("/")
+                parent = hdf5.require_group(packed.id, folder)
+                if parent.links.exists(leaf.encode()):  # packed before, by a process that died as it emptied the spool
                     continue
                 try:
                     run.record(name)
@@ -131,7 +154,35 @@ class RunWriter:
                     damaged.add(name)
                     continue
                 with h5py.File(self.paths.spooled(name), "r", locking=False) as spooled:
-                    packed.copy(spooled[name], packed, name)
+                    h5py.h5o.copy(spooled.id, name.encode(), parent, leaf.encode())
+            for file, group in self._staged.items():
+                with h5py.File(file, "r", locking=False) as staged:
+                    parent = hdf5.require_group(packed.id, group)
+                    for name in hdf5.children(staged.id):
+                        h5py.h5o.copy(staged.id, name.encode(), parent, name.encode())
             root = {"format": FORMAT, "format_version": FORMAT_VERSION, "run_id": run.header.run_id}
             packed.attrs.update(root | {"complete": int(complete)})
         return damaged
+
+
+def copy_run(run: Run, path: Path) -> Run:
+    """A copy that can be written to. One that is there from before is used as it is."""
+    if (paths := RunPaths.of(path)).exists():
+        copy = Run(path)
+        if copy.header.run_id != run.header.run_id or copy.sweep_numbers() != run.sweep_numbers():
+            raise InputError(f"{path}: exists, and does not hold the same sweeps as {run.path}; choose another --out")
+        return copy
+    if run.state == "live":
+        raise InputError(f"{run.path}: is still being measured; reanalyse it without --out, or wait until it ends")
+    with RunWriter(path, existing=False) as writer, storage_errors(path):
+        try:
+            for name in run.paths.spooled_names():
+                paths.spool.mkdir(exist_ok=True)
+                shutil.copyfile(run.paths.spooled(name), paths.spooled(name))
+            if run.path.exists():
+                with replacing(paths.packed) as partial:
+                    shutil.copyfile(run.path, partial)
+        except BaseException:
+            writer.discard()
+            raise
+    return Run(path)

@@ -123,10 +123,7 @@ def _raw_data(run: Run, number: int) -> Data:
     sweep = run.sweep(number)
     if sweep.waveform:
         return Data(None, sweep.waveform)
-    network = sweep.network()
-    if noise := sweep.source.get("noise"):
-        add_noise(network, np.array(json.loads(noise)), f"{run.path}: sweep {number}")
-    return Data(network, switch_terms=sweep.switch_terms)
+    return Data(sweep.network(), switch_terms=sweep.switch_terms)
 
 
 def corrected_items(run: Run, warn: Callable[[str], None]) -> Iterator[Item]:
