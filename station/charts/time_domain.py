@@ -1,12 +1,10 @@
 """Impedance profiles, eyes and channels."""
 
-import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
 
 from analysis.arrays import Real
 from analysis.inputs.units import format_time
@@ -14,18 +12,6 @@ from analysis.time_domain.channel import ChannelArray
 from analysis.time_domain.eye import Eye
 from analysis.time_domain.tdr import Profile
 from station.text import literal
-
-
-def picture(panels: Sequence[Callable[[Axes], None]], suffix: str, title: str = "") -> bytes:
-    """The panels side by side, in the format that `suffix` names."""
-    figure = Figure(figsize=(7.5 if len(panels) == 1 else 5.2 * len(panels), 4.4), layout="constrained")
-    for draw, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
-        draw(axes)
-    if title:
-        figure.suptitle(literal(title), parse_math=False)
-    content = io.BytesIO()
-    figure.savefig(content, format=suffix.lower().lstrip("."), dpi=130)
-    return content.getvalue()
 
 
 def _time_unit(time_s: Real) -> tuple[float, str]:

@@ -11,10 +11,11 @@ from analysis.inputs.files import read_network
 from analysis.inputs.units import format_frequency
 from analysis.time_domain.channel import ChannelArray, channel_figures
 from analysis.time_domain.options import ChannelOptions
+from station.charts.pictures import side_by_side
 from station.cli.lines import in_order
 from station.cli.output import print_json, say, simulation_warnings, warn_all
-from station.cli.signals import Outputs, aligned, options_from, quantity
-from station.cli.writing import write_file
+from station.cli.outputs import Outputs
+from station.cli.time_domain import aligned, options_from, quantity
 
 _TITLES = {
     "bandwidth_hz": "3 dB bandwidth",
@@ -36,10 +37,10 @@ def show_channels(
     array, simulated = channel_figures(networks, options, leaks), simulation_warnings([*networks, *leaks])
     warnings = warn_all([*simulated, *array.warnings])
     if outputs.plot:
-        from station.charts.time_domain import draw_group_delay, draw_transmission, picture
+        from station.charts.time_domain import draw_group_delay, draw_transmission
 
         panels = [partial(draw, array=array) for draw in (draw_transmission, draw_group_delay)]
-        write_file(outputs.plot, picture(panels, outputs.plot.suffix, "Simulated data" if simulated else ""))
+        outputs.draw(side_by_side(panels, "Simulated data" if simulated else ""))
     if outputs.as_json:
         channels = [
             {

@@ -19,6 +19,7 @@ from models.stacks import load_stack
 from models.sweeps import Chart, parse_axis, point_count, standard_axes, sweep
 from models.synthesis import Target, step_count, synthesise
 from station.cli.output import print_json, progress_bar, say, warn_all
+from station.cli.outputs import Outputs
 from station.cli.writing import csv_text, require_free, write_file
 
 _LINE_KINDS = ("s-cpw", "microstrip", "cpw")
@@ -112,10 +113,11 @@ def _chart(
     if out and out.suffix.lower() != ".csv":
         raise InputError(f"{out}: a chart's table must end in .csv; a picture goes to --plot")
     if plot:
-        from station.cli import pictures
+        from station.charts.design import chart_picture, check_axes
 
-        pictures.check(plot, axes)
-    require_free([each for each in (plot, out) if each], force, [path])
+        check_axes(axes)
+    outputs = Outputs([out] if out else [], plot, force)
+    outputs.check([path])
     with progress_bar("Sweeping", point_count(axes)) as advance:
         chart = sweep(geometry, axes, f_hz, advance)
     noted = [note for note in chart.notes if note]
@@ -126,12 +128,12 @@ def _chart(
     if out:
         write_file(out, _csv(chart).encode())
     if plot:
-        write_file(plot, pictures.draw_chart(chart, f"{path.name} at {format_frequency(f_hz)}, modelled", plot.suffix))
+        outputs.draw(chart_picture(chart, f"{path.name} at {format_frequency(f_hz)}, modelled"))
     if as_json:
         grid = {axis.key: axis.values for axis in axes}
         print_json({"f_hz": f_hz, "axes": grid, "figures": chart.figures, "notes": chart.notes, "warnings": warnings})
     else:
-        say(*([f"Wrote {each}" for each in (out, plot) if each] or _text(chart)))
+        say(*(outputs.written or _text(chart)))
 
 
 def _rows(chart: Chart) -> list[tuple[tuple[Any, ...], Any]]:

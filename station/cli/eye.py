@@ -14,9 +14,10 @@ from analysis.time_domain.eye import Eye, eye_difference, eye_from_waveform, eye
 from analysis.time_domain.options import EyeOptions
 from analysis.time_domain.patterns import edge_times
 from analysis.time_domain.prediction import eye_from_network
+from station.charts.pictures import side_by_side
 from station.cli.output import print_json, say, simulation_warnings, warn_all
-from station.cli.signals import Outputs, Reading, aligned, options_from, quantity, refuse_idle
-from station.cli.writing import write_file
+from station.cli.outputs import Outputs
+from station.cli.time_domain import Reading, aligned, options_from, quantity, refuse_idle
 
 _FOR_BOTH, _FOR_WAVEFORMS = ("rate", "modulation"), ("locked", "loop_bandwidth")
 
@@ -81,10 +82,10 @@ def _report(eye: Eye, others: Mapping[str, Eye], source: Mapping[str, Any] | Non
     eyes = {"predicted" if source else "measured": eye, **others}
     warnings = warn_all(text for each in eyes.values() for text in each.warnings)
     if outputs.plot:
-        from station.charts.time_domain import draw_eye, picture
+        from station.charts.time_domain import draw_eye
 
         panels = [partial(draw_eye, eye=each) for each in eyes.values()]
-        write_file(outputs.plot, picture(panels, outputs.plot.suffix))
+        outputs.draw(side_by_side(panels))
     if outputs.as_json:
         about = {"modulation": eye.modulation, "symbols": len(eye.symbols), "source": source}
         beside = {key: others[key].figures if key in others else None for key in ("thru", "measured")}

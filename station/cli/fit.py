@@ -13,7 +13,7 @@ from analysis.lumped.fit import Estimate, LumpedFit, fit_netlist
 from analysis.lumped.options import FitOptions
 from analysis.networks import describe_grid
 from analysis.spice.writer import export_warnings, format_netlist
-from station.cli.model_files import Outputs
+from station.charts.pictures import Picture
 from station.cli.output import (
     frequencies,
     outside_sweep,
@@ -24,7 +24,7 @@ from station.cli.output import (
     table,
     warn_all,
 )
-from station.text import literal
+from station.cli.outputs import SPICE, Outputs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,19 +35,17 @@ _PREFIXES = dict(zip(range(-18, 12, 3), ["a", "f", "p", "n", "u", "m", "", "k", 
 def fit_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Sequence[str] | None, as_json: bool) -> None:
     options, wanted = validate(FitOptions, dict(typed), "the options"), frequencies(at)
     netlist, network = options.load(lambda name: read_bytes(Path(name))), read_network(path)
-    outputs.check([path, Path(options.netlist)])
+    outputs.check([path, Path(options.netlist)], SPICE)
     fit = fit_netlist(netlist, network, options)
-    doubts = [*simulation_warnings([network]), *fit.warnings, *(export_warnings(fit.netlist) if outputs.models else [])]
+    doubts = [*simulation_warnings([network]), *fit.warnings, *(export_warnings(fit.netlist) if outputs.files else [])]
     warnings, points = warn_all([*doubts, *outside_sweep(fit.f_hz, wanted)]), points_at(fit.f_hz, wanted)
-    written = outputs.write(lambda _: format_netlist(fit.netlist, [f"Fitted to {path.name}", _summary(fit), *doubts]))
-    written += outputs.draw(
-        literal(f"{netlist.name} fitted to {network.name}"), (11, 8.5), lambda each: _paint(each, fit)
-    )
+    outputs.write(lambda _: format_netlist(fit.netlist, [f"Fitted to {path.name}", _summary(fit), *doubts]))
+    outputs.draw(Picture(lambda each: _paint(each, fit), (11, 8.5), f"{netlist.name} fitted to {network.name}"))
     if as_json:
         print_json(fit_json(fit, points) | {"warnings": warnings})
         return
     errors = {f"{kind.upper()} error, dB": fit.worst_db(kind)[points] for kind in "ys"}
-    say(*fit_text(fit), *(table(fit.f_hz[points], errors) if wanted else []), *written)
+    say(*fit_text(fit), *(table(fit.f_hz[points], errors) if wanted else []), *outputs.written)
 
 
 def _paint(figure: "Figure", fit: LumpedFit) -> None:

@@ -24,7 +24,6 @@ from models.comparison import predict_on
 from models.geometry import Geometry, read_geometry
 from models.prediction import Prediction, predict
 from station.cli import describe
-from station.cli.model_files import Outputs
 from station.cli.output import (
     frequencies,
     outside_sweep,
@@ -35,6 +34,7 @@ from station.cli.output import (
     table,
     warn_all,
 )
+from station.cli.outputs import SPICE, Outputs
 from station.cli.runs import compare_run
 from station.cli.writing import require_free, write_network
 from station.plans.chain import Chain, Request, Solved
@@ -107,9 +107,9 @@ def extract(
     wanted, width = frequencies(at), LENGTH.parse(width_text) if width_text else None
     if width is not None and width <= 0:
         raise InputError("--width must be greater than zero")
-    if out_length is not None and (not outputs.models or LENGTH.parse(out_length) <= 0):
+    if out_length is not None and (not outputs.files or LENGTH.parse(out_length) <= 0):
         raise InputError("--out-length goes with --out, and must be greater than zero")
-    outputs.check(files)
+    outputs.check(files, SPICE)
     measured = _measure(files, options)
     f_hz, points = measured.f_hz, points_at(measured.f_hz, wanted)
     warnings = warn_all([*measured.warnings, *outside_sweep(f_hz, wanted)])
@@ -122,7 +122,7 @@ def extract(
         content["coupler"] = describe.coupler_json(s[points], bandwidths)
         text += describe.coupler_text(f_hz[points], s[points], bandwidths)
     text.append(f"Method: {measured.method}")
-    if outputs.models:
+    if outputs.files:
         from station.cli.rational import export_line  # only here, as vector fitting is slow to load
 
         length = max(map(LENGTH.parse, [out_length] if out_length else options.lengths))

@@ -18,10 +18,10 @@ from analysis.rational.lines import fit_section
 from analysis.rational.passivity import Passivity
 from analysis.rational.table import format_rational, parse_rational
 from analysis.spice.writer import format_rational_subcircuit
+from station.charts.pictures import Picture
 from station.cli import describe
-from station.cli.model_files import SPICE, Outputs
 from station.cli.output import frequencies, print_json, say, simulation_warnings, table, warn_all
-from station.text import literal
+from station.cli.outputs import SPICE, Outputs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,15 +43,21 @@ def model_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Seque
     outside = [f for f in wanted if not is_table and not fit.f_hz[0] * 0.999 <= f <= fit.f_hz[-1] * 1.001]
     warnings = warn_all([*doubts, *(f"{format_frequency(f)} is outside the band of the fit" for f in outside)])
     summary = _summary(fit, is_table)
-    written = _write(fit, outputs, [f"A rational model of {path.name}", *summary, *doubts])
-    written += outputs.draw(literal(f"{path.name}: {fit.model.order} poles"), (11, 7), lambda each: _paint(each, fit))
+    _write(fit, outputs, [f"A rational model of {path.name}", *summary, *doubts])
+    outputs.draw(Picture(lambda each: _paint(each, fit), (11, 7), f"{path.name}: {fit.model.order} poles"))
     f_hz = np.array(wanted) if wanted else fit.f_hz
     if as_json:
         print_json(rational_json(fit) | {"f_hz": f_hz, "s": fit.model.s(f_hz), "warnings": warnings})
         return
     poles = fit.model.poles / (2 * np.pi)
     text = ["Poles; one with a frequency stands for a pair", *table(poles.imag, {"damping, GHz": -poles.real / 1e9})]
-    say(*text, *(["", *describe.network_text(f_hz, fit.model.s(f_hz))] if wanted else []), "", *summary, *written)
+    say(
+        *text,
+        *(["", *describe.network_text(f_hz, fit.model.s(f_hz))] if wanted else []),
+        "",
+        *summary,
+        *outputs.written,
+    )
 
 
 def export_line(
@@ -62,21 +68,21 @@ def export_line(
     title = f"{format_length(length)} of line" if "line" in lines else f"{format_length(length)} of coupled lines"
     summary = [f"{title}, as a rational model", *_summary(fit, is_table=False)]
     pins = ["p1 runs to p3, and p2 to p4"] * ("line" not in lines)
-    written = _write(fit, outputs, [*summary, *pins, *notes, *fit.warnings])
+    _write(fit, outputs, [*summary, *pins, *notes, *fit.warnings])
     return (
         {"length": length} | rational_json(fit),
-        [*summary, *written],
+        [*summary, *outputs.written],
         [f"the model: {text}" for text in fit.warnings],
     )
 
 
-def _write(fit: RationalFit, outputs: Outputs, notes: Sequence[str]) -> list[str]:
+def _write(fit: RationalFit, outputs: Outputs, notes: Sequence[str]) -> None:
     def text_for(path: Path) -> str:
         if path.suffix.lower() == ".csv":
             return format_rational(fit.model, notes)
         return format_rational_subcircuit(fit.model, path.stem, notes)
 
-    return outputs.write(text_for)
+    outputs.write(text_for)
 
 
 def _paint(figure: "Figure", fit: RationalFit) -> None:

@@ -18,8 +18,10 @@ from analysis.time_domain.ports import response
 from analysis.time_domain.spectrum import Transform, plain_transform
 from analysis.time_domain.steps import Standard
 from analysis.time_domain.tdr import Profile, profile_from_network, profile_from_step
+from station.charts.pictures import side_by_side
 from station.cli.output import print_json, say, simulation_warnings, warn_all
-from station.cli.signals import Outputs, Reading, aligned, options_from, refuse_idle
+from station.cli.outputs import Outputs
+from station.cli.time_domain import Reading, aligned, options_from, refuse_idle
 from station.cli.writing import write_file, write_network
 
 _MOST_ROWS = 60
@@ -62,10 +64,10 @@ def show_profile(
     elif out:
         write_file(out, _csv(columns))
     if outputs.plot:
-        from station.charts.time_domain import draw_profile, picture
+        from station.charts.time_domain import draw_profile
 
         title = path.name + (", simulated" if network and simulation_warnings([network]) else "")
-        write_file(outputs.plot, picture([partial(draw_profile, profile=profile)], outputs.plot.suffix, title))
+        outputs.draw(side_by_side([partial(draw_profile, profile=profile)], title))
     if outputs.as_json:
         gated = {"f_hz": profile.gated.f, "s": profile.gated.s} if profile.gated else None
         about = {
@@ -125,10 +127,10 @@ def _show_transform(network: skrf.Network, options: TdrOptions, kind: str, notes
     if outputs.out:
         write_file(outputs.out, _csv(columns))
     if outputs.plot:
-        from station.charts.time_domain import draw_response, picture
+        from station.charts.time_domain import draw_response
 
         panel = partial(draw_response, time_s=time_s, values=values, label=f"{kind.capitalize()} response")
-        write_file(outputs.plot, picture([panel], outputs.plot.suffix, network.name))
+        outputs.draw(side_by_side([panel], network.name))
     if outputs.as_json:
         print_json({**columns, "warnings": warnings})
     else:

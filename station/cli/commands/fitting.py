@@ -36,7 +36,7 @@ def fit(
 ) -> None:
     """Fit a SPICE netlist's values to S-parameters."""
     from station.cli.fit import fit_file
-    from station.cli.model_files import Outputs
+    from station.cli.outputs import Outputs
 
     options = {"netlist": netlist, "start": start, "stop": stop, "fix": fix or ()}
     with reporting():
@@ -64,7 +64,7 @@ def rational(
     as_json: Json = False,
 ) -> None:
     """Fit poles and residues to S-parameters, and make the model passive."""
-    from station.cli.model_files import Outputs
+    from station.cli.outputs import Outputs
     from station.cli.rational import model_file
 
     options = {"start": start, "stop": stop, "poles": poles, "tolerance": tolerance, "passive": passive}

@@ -66,7 +66,7 @@ def line(
 ) -> None:
     """Z0 and gamma from one line, or from several without their pads."""
     from station.cli.lines import Extraction, extract
-    from station.cli.model_files import Outputs
+    from station.cli.outputs import Outputs
 
     scatter = scatter_options(noise, contact_resistance, contact_inductance, length_error)
     options = Extraction(tuple(lengths or ()), pairs, eps_estimate, z0_method, scatter)

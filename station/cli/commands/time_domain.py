@@ -51,12 +51,16 @@ def tdr(
     as_json: Json = False,
 ) -> None:
     """An impedance profile, from S-parameters or a TDR step."""
-    from station.cli.signals import Outputs, Reading
+    from station.cli.outputs import Outputs
     from station.cli.tdr import show_profile
+    from station.cli.time_domain import Reading
 
     keys = {"rise": rise, "stop": stop, "gate": gate, "eps_eff": eps_eff, "mode": mode, "port": port, "z_ref": z_ref}
     keys |= {"loss": loss, "loss_at": loss_at, "loss_kind": loss_kind, "amplitude": amplitude}
-    reading, outputs = Reading(sample_interval, channel, minus, pairs), Outputs(plot, force, as_json, out)
+    reading, outputs = (
+        Reading(sample_interval, channel, minus, pairs),
+        Outputs([out] if out else [], plot, force, as_json),
+    )
     with reporting():
         show_profile(file, keys, {"open": open_, "short": short, "load": load}, transform, reading, outputs)
 
@@ -96,7 +100,8 @@ def eye(
 ) -> None:
     """The eye of a waveform, or that predicted from S-parameters."""
     from station.cli.eye import show_eye
-    from station.cli.signals import Outputs, Reading
+    from station.cli.outputs import Outputs
+    from station.cli.time_domain import Reading
 
     keys = {"rate": rate, "modulation": modulation, "locked": locked or None, "loop_bandwidth": loop_bandwidth}
     signal = {"pattern": pattern, "symbols": symbols, "amplitude": amplitude, "rise": rise, "fall": fall, "edge": edge}
@@ -108,7 +113,7 @@ def eye(
         "load_capacitance": load_capacitance,
     }
     paths = {"mode": mode, "port": port, "aggressors": aggressor or None, "aggressor_delay": aggressor_delay}
-    reading, outputs = Reading(sample_interval, channel, minus, pairs), Outputs(plot, force, as_json)
+    reading, outputs = Reading(sample_interval, channel, minus, pairs), Outputs([], plot, force, as_json)
     with reporting():
         show_eye(file, keys | signal | ends | paths, crosstalk or [], thru, measured, reading, outputs)
 
@@ -126,7 +131,7 @@ def channel(
 ) -> None:
     """Bandwidth, delay and crosstalk of channels, and the skew between them."""
     from station.cli.channel import show_channels
-    from station.cli.signals import Outputs
+    from station.cli.outputs import Outputs
 
     with reporting():
-        show_channels(files, {"stop": stop, "mode": mode}, crosstalk or [], pairs, Outputs(plot, force, as_json))
+        show_channels(files, {"stop": stop, "mode": mode}, crosstalk or [], pairs, Outputs([], plot, force, as_json))

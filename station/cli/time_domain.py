@@ -1,7 +1,7 @@
-"""What `station tdr`, `eye` and `channel` share: reading either kind of file, and their outputs."""
+"""What `station tdr`, `eye` and `channel` share: reading either kind of file, and showing figures."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,9 +14,6 @@ from analysis.inputs.units import TIME, format_frequency, format_time
 from analysis.inputs.waveforms import read_waveform
 from analysis.time_domain.waveform import Waveform
 from station.cli.lines import in_order
-from station.cli.writing import require_free
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 @dataclass(frozen=True)
@@ -36,23 +33,6 @@ class Reading:
 
     def network(self, path: Path) -> skrf.Network:
         return in_order(read_network(path), self.pairs)
-
-
-@dataclass(frozen=True)
-class Outputs:
-    plot: Path | None
-    force: bool
-    as_json: bool
-    out: Path | None = None
-
-    def check(self, inputs: Iterable[Path | None]) -> None:
-        if self.plot and self.plot.suffix.lower() not in _PICTURES:
-            raise InputError(f"{self.plot}: a picture must end in {', '.join(_PICTURES)}")
-        require_free([each for each in (self.plot, self.out) if each], self.force, filter(None, inputs))
-
-    @property
-    def written(self) -> list[str]:
-        return [f"Wrote {each}" for each in (self.out, self.plot) if each]
 
 
 def options_from(table: type[T], keys: Mapping[str, object]) -> T:

@@ -1,8 +1,6 @@
-"""Design charts as pictures."""
+"""A geometry's figures over its swept dimensions."""
 
-import io
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,8 +11,8 @@ from analysis.errors import InputError
 from models.geometry import show
 from models.sweeps import Axis, Chart
 from models.tables import is_length
+from station.charts.pictures import Picture
 
-_FORMATS = (".png", ".svg", ".pdf")
 _SINGLE = {"z0": "Z0, ohm", "eps_eff": "eps_eff", "loss_db_per_mm": "Loss, dB/mm", "q": "Q"}
 _COUPLED = {"z0": "Zc = sqrt(Zeven Zodd), ohm", "k_c": "|kC|", "k_l": "kL"}
 
@@ -25,10 +23,8 @@ def _split(axes: Sequence[Axis]) -> tuple[list[int], list[int]]:
     return plotted, [index for index, axis in enumerate(axes) if index not in plotted and len(axis.values) > 1]
 
 
-def check(path: Path, axes: Sequence[Axis]) -> None:
+def check_axes(axes: Sequence[Axis]) -> None:
     plotted, columns = _split(axes)
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a picture must end in {', '.join(_FORMATS)}")
     if not plotted or len(columns) > 1 or any(len(axes[index].values) > 6 for index in columns):
         raise InputError("a picture shows one or two swept numbers, and up to 6 values of one more key; or use --out")
 
@@ -38,13 +34,17 @@ def _scale(axis: Axis) -> tuple[str, Real]:
     return title, np.array(axis.values) / unit
 
 
-def draw_chart(chart: Chart, title: str, suffix: str) -> bytes:
+def chart_picture(chart: Chart, title: str) -> Picture:
+    _, others = _split(chart.axes)
+    titles = _COUPLED if "k_l" in chart.figures else _SINGLE
+    shape = (len(titles), len(chart.axes[others[0]].values)) if others else (2, 2) if len(titles) == 4 else (1, 3)
+    return Picture(lambda figure: _paint(figure, chart, titles, shape), (4.2 * shape[1], 3.2 * shape[0] + 0.4), title)
+
+
+def _paint(figure: Figure, chart: Chart, titles: Mapping[str, str], shape: tuple[int, int]) -> None:
     plotted, others = _split(chart.axes)
     varied = chart.axes[others[0]] if others else None
-    titles = _COUPLED if "k_l" in chart.figures else _SINGLE
     columns = len(varied.values) if varied else 1
-    shape = (len(titles), columns) if varied else (2, 2) if len(titles) == 4 else (1, 3)
-    figure = Figure(figsize=(4.2 * shape[1], 3.2 * shape[0] + 0.4), layout="constrained")
     panels = figure.subplots(*shape, squeeze=False).reshape(len(titles), columns)
     scales = [_scale(chart.axes[index]) for index in plotted]
     for row, (name, words) in zip(panels, titles.items(), strict=True):
@@ -55,10 +55,6 @@ def draw_chart(chart: Chart, title: str, suffix: str) -> bytes:
             panel.set_title(words + where, fontsize=10)
             panel.set_xlabel(scales[0][0])
             (_curve if len(scales) == 1 else _contours)(panel, scales, grid[index])
-    figure.suptitle(title, parse_math=False)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=suffix.lower().lstrip("."), dpi=130)
-    return picture.getvalue()
 
 
 def _curve(panel: Axes, scales: Sequence[tuple[str, Real]], values: Real) -> None:
