@@ -1,6 +1,11 @@
 """Outside text on its way to a terminal, a file name or a stored attribute."""
 
+import math
 import re
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from analysis.statistics import Yield
 
 
 def literal(text: str) -> str:
@@ -22,3 +27,17 @@ def age(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.1f} {unit}"
     return f"{max(seconds, 0):.0f} s"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A dash for one that is unknown."""
+    return f"{value:#.{digits}g}".rstrip(".") if math.isfinite(value) else "-"
+
+
+def yield_text(found: "Yield | None") -> str:
+    if found is None:
+        return "no limits are set"
+    low, high = found.interval95
+    return (
+        f"{found.passed} of {found.count} dies pass, {found.percent:.0f} % (95 % interval: {low:.0f} to {high:.0f} %)"
+    )

@@ -27,7 +27,7 @@ def show_analyses(path: Path, first: int | None, second: int | None, as_json: bo
     held = run.analyses()
     if first is None:
         listed = [describe_analysis(run, number) for number in held]
-        print_json({"run": run.path, "analyses": listed}) if as_json else say(run_title(run), *_table(listed))
+        print_json({"run": run.path, "analyses": listed}) if as_json else say(run_title(run), *analyses_text(listed))
         return
     second = second or max(held, default=0)
     if missing := [number for number in (first, second) if number not in held]:
@@ -48,7 +48,7 @@ def describe_analysis(run: Run, number: int) -> dict[str, Any]:
     }
 
 
-def _table(listed: list[dict[str, Any]]) -> list[str]:
+def analyses_text(listed: list[dict[str, Any]]) -> list[str]:
     return [
         f"Analysis {each['number']}: {each['recipe']}, {each['created']}, {each['software']}: "
         + ", ".join(f"{count} {verdict}" for verdict, count in each["verdicts"].items())
@@ -68,7 +68,9 @@ def _recipe_changes(run: Run, *numbers: int) -> Iterator[str]:
                 yield f"{name}: {'added' if name not in before else 'removed' if name not in after else 'changed'}"
             continue
         old, new = (decode(files.get(name, b""), name).splitlines() for files in (before, after))
-        yield from difflib.unified_diff(old, new, *(f"{name} of {number}" for number in numbers), n=1, lineterm="")
+        yield from difflib.unified_diff(
+            old, new, f"{name} of {numbers[0]}", f"{name} of {numbers[1]}", n=1, lineterm=""
+        )
 
 
 def _result_changes(run: Run, *numbers: int) -> dict[str, Any]:
@@ -88,7 +90,9 @@ def _result_changes(run: Run, *numbers: int) -> dict[str, Any]:
                 largest[name][figure] = max(change, largest[name].get(figure, 0.0))
             notes.update(_notes(old, new, place))
             if (was := old.text("verdict")) != (now := new.text("verdict")):
-                verdicts.append({"sweep": sweep, "die": place.die, "name": name, "place": str(place), "was": was, "now": now})
+                verdicts.append(
+                    {"sweep": sweep, "die": place.die, "name": name, "place": str(place), "was": was, "now": now}
+                )
     return {
         "largest_changes": dict(largest),
         "verdicts": verdicts,
@@ -111,9 +115,9 @@ def _changes(old: Record, new: Record) -> Iterator[tuple[str, float]]:
             if np.isfinite(change).any():
                 name = "s" if path == "s" else f"{path.removeprefix('line/').replace('/', '.')}_percent"
                 yield name, float(change[np.isfinite(change)].max())
-    before, after = (_numbers(each) for each in (old, new))
-    for name in (name for name in after if before.get(name) and after[name] is not None):
-        yield f"{name}_percent", abs(100 * (after[name] / before[name] - 1))
+    was, now = _numbers(old), _numbers(new)
+    for name in (name for name in now if was.get(name) and now[name] is not None):
+        yield f"{name}_percent", abs(100 * (now[name] / was[name] - 1))
 
 
 def _numbers(record: Record) -> dict[str, Any]:
@@ -148,7 +152,7 @@ def _text(content: dict[str, Any]) -> list[str]:
         if content[key]
     ]
     return [
-        *_table(content["analyses"]),
+        *analyses_text(content["analyses"]),
         "",
         *(content["recipe"] or ["The recipes are the same."]),
         "",

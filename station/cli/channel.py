@@ -13,9 +13,9 @@ from analysis.time_domain.channel import ChannelArray, channel_figures
 from analysis.time_domain.options import ChannelOptions
 from station.charts.pictures import side_by_side
 from station.cli.lines import in_order
-from station.cli.output import print_json, say, simulation_warnings, warn_all
+from station.cli.output import aligned, file_warnings, print_json, say, warn_all
 from station.cli.outputs import Outputs
-from station.cli.time_domain import aligned, options_from, quantity
+from station.cli.time_domain import options_from, quantity
 
 _TITLES = {
     "bandwidth_hz": "3 dB bandwidth",
@@ -34,7 +34,7 @@ def show_channels(
     options = options_from(ChannelOptions, keys)
     outputs.check([*files, *crosstalk])
     networks, leaks = [in_order(each, pairs) for each in _read(files)], _read(crosstalk)
-    array, simulated = channel_figures(networks, options, leaks), simulation_warnings([*networks, *leaks])
+    array, simulated = channel_figures(networks, options, leaks), file_warnings([*networks, *leaks])
     warnings = warn_all([*simulated, *array.warnings])
     if outputs.plot:
         from station.charts.time_domain import draw_group_delay, draw_transmission

@@ -15,7 +15,7 @@ from analysis.inputs.files import read_networks
 from analysis.inputs.touchstone import is_touchstone
 from analysis.modes import pairing_warnings
 from station.cli import describe
-from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, simulation_warnings, warn_all
+from station.cli.output import file_warnings, frequencies, outside_sweep, points_at, print_json, say, warn_all
 from station.cli.writing import require_free, write_network
 from station.plans.chain import Device, Request, Solved
 from station.plans.kit import read_kit
@@ -47,7 +47,7 @@ def correct_files(
     doubts = solved.calibration.doubts if solved.calibration else devices[0].doubts
     points = points_at(f_hz, wanted)
     pairings = [text for network in networks for text in pairing_warnings(network)] if solved.chain.assembly else []
-    warnings = warn_all([*kit.warnings, *pairings, *simulation_warnings(networks), *outside_sweep(f_hz, wanted)])
+    warnings = warn_all([*kit.warnings, *pairings, *file_warnings(networks), *outside_sweep(f_hz, wanted)])
     if as_json:
         print_json(
             {

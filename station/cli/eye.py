@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
-from analysis.inputs.files import is_network_file, read_network
+from analysis.inputs.files import holds_networks, read_network
 from analysis.inputs.units import format_time
 from analysis.time_domain.eye import Eye, eye_difference, eye_from_waveform, eye_penalty
 from analysis.time_domain.options import EyeOptions
 from analysis.time_domain.patterns import edge_times
 from analysis.time_domain.prediction import eye_from_network
 from station.charts.pictures import side_by_side
-from station.cli.output import print_json, say, simulation_warnings, warn_all
+from station.cli.output import aligned, print_json, say, simulation_warnings, warn_all
 from station.cli.outputs import Outputs
-from station.cli.time_domain import Reading, aligned, options_from, quantity, refuse_idle
+from station.cli.time_domain import Reading, options_from, quantity, refuse_idle
 
 _FOR_BOTH, _FOR_WAVEFORMS = ("rate", "modulation"), ("locked", "loop_bandwidth")
 
@@ -31,11 +31,11 @@ def show_eye(
     reading: Reading,
     outputs: Outputs,
 ) -> None:
-    options, predicts = options_from(EyeOptions, keys), is_network_file(path.name)
+    options, predicts = options_from(EyeOptions, keys), holds_networks(path)
     outputs.check([path, thru, measured, *crosstalk])
-    if thru and is_network_file(thru.name) != predicts:
+    if thru and holds_networks(thru) != predicts:
         raise InputError(f"{thru}: the thru and {path} must both be waveforms, or both S-parameters")
-    if measured and is_network_file(measured.name):
+    if measured and holds_networks(measured):
         raise InputError(f"{measured}: --measured takes a waveform, not S-parameters")
     eyes: dict[str, Eye] = {}
     if predicts:

@@ -14,16 +14,7 @@ from analysis.lumped.options import FitOptions
 from analysis.networks import describe_grid
 from analysis.spice.writer import export_warnings, format_netlist
 from station.charts.pictures import Picture
-from station.cli.output import (
-    frequencies,
-    outside_sweep,
-    points_at,
-    print_json,
-    say,
-    simulation_warnings,
-    table,
-    warn_all,
-)
+from station.cli.output import file_warnings, frequencies, outside_sweep, points_at, print_json, say, table, warn_all
 from station.cli.outputs import SPICE, Outputs
 
 if TYPE_CHECKING:
@@ -37,7 +28,7 @@ def fit_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Sequenc
     netlist, network = options.load(lambda name: read_bytes(Path(name))), read_network(path)
     outputs.check([path, Path(options.netlist)], SPICE)
     fit = fit_netlist(netlist, network, options)
-    doubts = [*simulation_warnings([network]), *fit.warnings, *(export_warnings(fit.netlist) if outputs.files else [])]
+    doubts = [*file_warnings([network]), *fit.warnings, *(export_warnings(fit.netlist) if outputs.files else [])]
     warnings, points = warn_all([*doubts, *outside_sweep(fit.f_hz, wanted)]), points_at(fit.f_hz, wanted)
     outputs.write(lambda _: format_netlist(fit.netlist, [f"Fitted to {path.name}", _summary(fit), *doubts]))
     outputs.draw(Picture(lambda each: _paint(each, fit), (11, 8.5), f"{netlist.name} fitted to {network.name}"))

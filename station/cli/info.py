@@ -10,9 +10,10 @@ from analysis.errors import InputError
 from analysis.inputs.datasets import oddities
 from analysis.inputs.files import format_of, read_networks
 from analysis.networks import describe_grid, impedance_is_known, is_simulated
+from station.cli.analyses import analyses_text, describe_analysis
 from station.cli.output import print_json, say, warn_all
 from station.cli.transfer.stamp import without_stamps
-from station.store.contents import SKIPS, recipe_name
+from station.store.contents import SKIPS
 from station.store.reader import Run
 
 _SHOWN_COMMENTS = 12
@@ -73,16 +74,7 @@ def _run(run: Run) -> tuple[dict[str, Any], list[str]]:
     among = ", ".join(f"{kind}: {count}" for kind, count in apart.items() if count)
     dies = list(dict.fromkeys(die for die, _ in places))
     structures = list(dict.fromkeys(name for _, name in places))
-    analyses = [
-        {
-            "number": number,
-            "recipe": next(iter(record.json("files")), "the plan"),
-            "created": record.text("created"),
-            "software": record.text("software"),
-        }
-        for number in run.analyses()
-        if (record := run.record(recipe_name(number)))
-    ]
+    analyses = [describe_analysis(run, number) for number in run.analyses()]
     skipped = len(run.numbers(SKIPS))
     content = {
         "format_version": run.format_version,
@@ -113,6 +105,6 @@ def _run(run: Run) -> tuple[dict[str, Any], list[str]]:
             for role, identity in header.instruments.items()
         ),
         f"Created {header.created} by {header.software}, format version {run.format_version}",
-        *(f"Analysis {each['number']}: {each['recipe']}, {each['created']}, {each['software']}" for each in analyses),
+        *analyses_text(analyses),
     ]
     return content, text

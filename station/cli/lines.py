@@ -13,7 +13,7 @@ from analysis.arrays import Real
 from analysis.coupler import Bandwidths, coupler_bandwidths
 from analysis.errors import InputError
 from analysis.extraction import Z0Method
-from analysis.inputs.files import is_network_file, read_network
+from analysis.inputs.files import holds_networks, read_network
 from analysis.inputs.tables import validate
 from analysis.inputs.units import LENGTH, format_length
 from analysis.line import Line
@@ -24,16 +24,7 @@ from models.comparison import predict_on
 from models.geometry import Geometry, read_geometry
 from models.prediction import Prediction, predict
 from station.cli import describe
-from station.cli.output import (
-    frequencies,
-    outside_sweep,
-    points_at,
-    print_json,
-    say,
-    simulation_warnings,
-    table,
-    warn_all,
-)
+from station.cli.output import file_warnings, frequencies, outside_sweep, points_at, print_json, say, table, warn_all
 from station.cli.outputs import SPICE, Outputs
 from station.cli.runs import compare_run
 from station.cli.writing import require_free, write_network
@@ -86,7 +77,7 @@ def _measure(files: Sequence[Path], options: Extraction, default_length: float |
     networks = [in_order(read_network(path), options.pairs) for path in files]
     request = Request(tuple(lengths), options.eps_estimate, cast(Z0Method, options.z0_method))
     lines = Solved(Chain((), scatter), {}, {}).device(networks, request).lines
-    warnings = simulation_warnings(networks) + [text for network in networks for text in pairing_warnings(network)]
+    warnings = file_warnings(networks) + [text for network in networks for text in pairing_warnings(network)]
     warnings += [
         f"{network.name}: its reference impedance is unknown, so there is no Z0; give the kit an [impedance]"
         for network in networks
@@ -234,7 +225,7 @@ def compare_files(
     names = [name for text in fitted for name in text.split(",") if name.strip()]
     geometries = [path for path in paths if path.suffix.lower() == ".toml"]
     files = [path for path in paths if path not in geometries]
-    if len(paths) == len(files) == 1 and not is_network_file(files[0].name):
+    if len(paths) == len(files) == 1 and not holds_networks(files[0]):
         if options != Extraction((), None, None, "bridged", dict.fromkeys(options.uncertainty)):
             raise InputError("a run is compared as its recipe says; change that with `station reanalyze --recipe`")
         if film or (names and at):

@@ -10,16 +10,7 @@ from analysis.inputs.files import read_network
 from analysis.modes import mixed_mode, pairing_warnings
 from analysis.networks import impedance_is_known, real_reference
 from station.cli.lines import in_order
-from station.cli.output import (
-    frequencies,
-    outside_sweep,
-    points_at,
-    print_json,
-    say,
-    simulation_warnings,
-    table,
-    warn_all,
-)
+from station.cli.output import file_warnings, frequencies, outside_sweep, points_at, print_json, say, table, warn_all
 
 _ORDER = ("d1", "d2", "c1", "c2")
 
@@ -28,9 +19,7 @@ def show_modes(path: Path, pairs: str | None, at: Sequence[str] | None, as_json:
     wanted, network = frequencies(at), in_order(read_network(path), pairs)
     points, known, z_ref = points_at(network.f, wanted), impedance_is_known(network), real_reference(network)
     found = {name: matrix[points] for name, matrix in mixed_mode(network).items()}
-    warnings = warn_all(
-        [*simulation_warnings([network]), *pairing_warnings(network), *outside_sweep(network.f, wanted)]
-    )
+    warnings = warn_all([*file_warnings([network]), *pairing_warnings(network), *outside_sweep(network.f, wanted)])
     named = {
         f"{row[0]}{column[0]}{row[1]}{column[1]}": (i, j)
         for i, row in enumerate(_ORDER)

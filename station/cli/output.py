@@ -94,7 +94,11 @@ def simulation_warnings(networks: Iterable[skrf.Network]) -> list[str]:
 
 def file_warnings(networks: Iterable[skrf.Network]) -> list[str]:
     """That the data is simulated, or looks mislabelled."""
-    return [text for each in networks for text in (*simulation_warnings([each]), *(f"{each.name}: {odd}" for odd in oddities(each)))]
+    return [
+        text
+        for each in networks
+        for text in (*simulation_warnings([each]), *(f"{each.name}: {odd}" for odd in oddities(each)))
+    ]
 
 
 def outside_sweep(f_hz: Real, wanted: Sequence[float]) -> list[str]:
@@ -114,3 +118,9 @@ def table(f_hz: Real, columns: Mapping[str, Real], doubts: Mask | None = None) -
     rows = [list(cells), *zip(*cells.values(), strict=True)]
     marks = ["", *("  ?" if doubts is not None and doubts[point] else "" for point in range(len(f_hz)))]
     return ["  ".join(map(str.rjust, row, widths)) + mark for row, mark in zip(rows, marks, strict=True)]
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Names to the left, values to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]

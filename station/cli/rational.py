@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.inputs.files import read_network
+from analysis.inputs.files import holds_networks, read_network
 from analysis.inputs.tables import validate
 from analysis.inputs.text import read_bytes
 from analysis.inputs.units import format_frequency, format_length
@@ -20,7 +20,7 @@ from analysis.rational.table import format_rational, parse_rational
 from analysis.spice.writer import format_rational_subcircuit
 from station.charts.pictures import Picture
 from station.cli import describe
-from station.cli.output import frequencies, print_json, say, simulation_warnings, table, warn_all
+from station.cli.output import file_warnings, frequencies, print_json, say, table, warn_all
 from station.cli.outputs import SPICE, Outputs
 
 if TYPE_CHECKING:
@@ -32,13 +32,13 @@ MODEL_FILES = (".csv", *SPICE)
 def model_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Sequence[str] | None, as_json: bool) -> None:
     options, wanted = validate(RationalOptions, dict(typed), "the options"), frequencies(at)
     outputs.check([path], MODEL_FILES)
-    if is_table := path.suffix.lower() == ".csv":
+    if is_table := path.suffix.lower() == ".csv" and not holds_networks(path):
         if {"poles", "tolerance"} & typed.keys():
             raise InputError(f"{path}: a table is not fitted again, so it takes no --poles or --tolerance")
         fit, doubts = review_table(parse_rational(read_bytes(path), str(path)), options), []
     else:
         network = read_network(path)
-        fit, doubts = fit_rational(network, options), simulation_warnings([network])
+        fit, doubts = fit_rational(network, options), file_warnings([network])
     doubts += fit.warnings
     outside = [f for f in wanted if not is_table and not fit.f_hz[0] * 0.999 <= f <= fit.f_hz[-1] * 1.001]
     warnings = warn_all([*doubts, *(f"{format_frequency(f)} is outside the band of the fit" for f in outside)])

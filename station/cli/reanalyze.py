@@ -61,7 +61,9 @@ class _Told:
         if result.reports and not result.seams and id(result.reports[0]) != self._reported:
             which = Pass(result.condition.band, result.measured_ports, result.condition.temperature_c)
             points = points_at(result.f_hz, self.wanted)
-            told = describe.reports_json(result.reports, points) if self.as_json else describe.reports_text(result.reports)
+            told = (
+                describe.reports_json(result.reports, points) if self.as_json else describe.reports_text(result.reports)
+            )
             self.calibrations[which], self._reported = (result.sweep, told), id(result.reports[0])
         if self.wanted and not self.as_json:
             points = points_at(result.f_hz, self.wanted)
@@ -114,7 +116,13 @@ def _recipe(run: Run, path: Path | None) -> Recipe:
 
 
 def _reanalyse(
-    path: Path, name: Path, wishes: Wishes, is_archive: bool, told: "partial[_Told]", workers: Workers | None, advance: Advance
+    path: Path,
+    name: Path,
+    wishes: Wishes,
+    is_archive: bool,
+    told: "partial[_Told]",
+    workers: Workers | None,
+    advance: Advance,
 ) -> tuple[dict[str, Any], list[str]]:
     run = Run(path)
     recipe = _recipe(run, wishes.recipe)

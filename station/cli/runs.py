@@ -5,19 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from analysis.arrays import Real
-from analysis.calibration.report import Report
 from analysis.coupler import coupler_bandwidths
 from analysis.errors import InputError
 from station.cli import describe
 from station.cli.output import frequencies, outside_sweep, points_at, print_json, say, warn, warn_all
-from station.pipeline.archive import latest_recipe, recipe_for, studies_json
+from station.pipeline.archive import latest_recipe, studies_json
 from station.pipeline.offline import current_results, each_result
 from station.pipeline.result import Result
 from station.pipeline.summary import Summary, WaferSummary
-from station.plans.places import Pass, die_label
-from station.plans.recipe import Recipe
-from station.plans.sources import Sources
+from station.plans.places import die_label
 from station.store.paths import RunPaths
 from station.store.reader import Run
 
@@ -30,7 +26,11 @@ def find_runs(paths: Sequence[Path]) -> dict[Path, Path]:
             found[RunPaths.of(path).packed] = Path(RunPaths.of(path).packed.name)
             continue
         inside = (each for each in sorted(path.rglob("*")) if each.name.lower().endswith((".h5", ".h5.spool")))
-        runs = [RunPaths.of(each).packed for each in inside if each.parent.suffix != ".spool" and not each.name.startswith("._")]
+        runs = [
+            RunPaths.of(each).packed
+            for each in inside
+            if each.parent.suffix != ".spool" and not each.name.startswith("._")
+        ]
         if not runs:
             raise InputError(f"{path}: there is no run in this folder")
         found |= {run: run.relative_to(path) if run.is_relative_to(path) else Path(run.name) for run in runs}

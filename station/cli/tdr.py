@@ -10,7 +10,7 @@ import skrf
 
 from analysis.arrays import Real
 from analysis.errors import InputError
-from analysis.inputs.files import is_network_file
+from analysis.inputs.files import holds_networks
 from analysis.inputs.units import format_time
 from analysis.modes import pairing_warnings
 from analysis.time_domain.options import TdrOptions
@@ -19,9 +19,9 @@ from analysis.time_domain.spectrum import Transform, plain_transform
 from analysis.time_domain.steps import Standard
 from analysis.time_domain.tdr import Profile, profile_from_network, profile_from_step
 from station.charts.pictures import side_by_side
-from station.cli.output import print_json, say, simulation_warnings, warn_all
+from station.cli.output import aligned, file_warnings, print_json, say, simulation_warnings, warn_all
 from station.cli.outputs import Outputs
-from station.cli.time_domain import Reading, aligned, options_from, refuse_idle
+from station.cli.time_domain import Reading, options_from, refuse_idle
 from station.cli.writing import write_file, write_network
 
 _MOST_ROWS = 60
@@ -40,11 +40,11 @@ def show_profile(
     if out and out.suffix.lower() not in ((".csv", ".s1p") if options.gate else (".csv",)):
         raise InputError(f"{out}: must end in .csv for the profile, or, with --gate, in .s1p for the gated reflection")
     network, warnings = None, []
-    if is_network_file(path.name):
+    if holds_networks(path):
         steps = {"amplitude": keys["amplitude"], "z_ref": keys["z_ref"], **references, **reading.for_waveforms}
         refuse_idle(path, steps, "holds S-parameters, not a recorded step")
         network = reading.network(path)
-        warnings = simulation_warnings([network]) + (pairing_warnings(network) if options.mode != "single" else [])
+        warnings = file_warnings([network]) + (pairing_warnings(network) if options.mode != "single" else [])
         if transform:
             shaping = {key: value for key, value in keys.items() if key not in ("mode", "port")}
             refuse_idle(path, shaping, "--transform gives the response as it is")

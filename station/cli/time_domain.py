@@ -1,7 +1,7 @@
 """What `station tdr`, `eye` and `channel` share: reading either kind of file, and showing figures."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,9 +65,3 @@ def quantity(key: str, value: float) -> str:
         case "percent":
             return f"{round(value, 1) + 0.0:.1f} %"
     return f"{value:.4g}"
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Names to the left, values to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]

@@ -13,17 +13,7 @@ from station import __version__
 from station.pipeline.result import Result, Verdict
 from station.plans.recipe import Recipe, read_recipe
 from station.plans.sources import Sources
-from station.store.contents import (
-    ANALYSES,
-    SWEEPS,
-    now,
-    numbered,
-    place_attributes,
-    place_of,
-    recipe_name,
-    results_group,
-    sources_record,
-)
+from station.store.contents import ANALYSES, now, numbered, place_attributes, recipe_name, results_group, sources_record
 from station.store.reader import Run
 from station.store.records import Record, encode
 from station.store.writer import RunWriter

@@ -48,17 +48,22 @@ def map_results(
     warn: Warn,
     *,
     current: bool = False,
+    only: Callable[[Sweep], bool] = lambda _: True,
     workers: Workers | None = None,
     advance: Advance = lambda _: None,
 ) -> Iterator[T]:
     """What `reduce` makes of each piece of the results. With `workers`, it and what it returns must pickle.
 
-    `current` leaves out the results that a later attempt, or the stitching of bands, has replaced.
+    `current` leaves out the results that a later attempt, or the stitching of bands, has replaced. `only` chooses
+    among the sweeps, which it sees without their data.
     """
     entries = _outline(run, warn, workers, advance)
-    pieces = list(_pieces(_due(entries, recipe, current), {each.sweep.number: each.size for each in entries}))
+    sizes = {each.sweep.number: each.size for each in entries if only(each.sweep)}
+    pieces = list(_pieces((each for each in _due(entries, recipe, current) if each.number in sizes), sizes))
     if workers:
-        job = _Job(run.path.resolve(), run.header.run_id, recipe.sources, SOFTWARE, zlib.compress(pickle.dumps(entries)))
+        job = _Job(
+            run.path.resolve(), run.header.run_id, recipe.sources, SOFTWARE, zlib.compress(pickle.dumps(entries))
+        )
         outcomes = workers.map(_work, ((job, piece, reduce) for piece in pieces))
     else:
         replay = _Replay(run, recipe, entries)
@@ -68,8 +73,10 @@ def map_results(
         yield outcome
 
 
-def each_result(run: Run, recipe: Recipe, warn: Warn, *, current: bool = False) -> Iterator[Result]:
-    for piece in map_results(run, recipe, list, warn, current=current):
+def each_result(
+    run: Run, recipe: Recipe, warn: Warn, *, current: bool = False, only: Callable[[Sweep], bool] = lambda _: True
+) -> Iterator[Result]:
+    for piece in map_results(run, recipe, list, warn, current=current, only=only):
         yield from piece
 
 
@@ -129,7 +136,8 @@ def _entry(sweep: Sweep) -> _Entry:
 
 
 def _due(entries: Sequence[_Entry], recipe: Recipe, current: bool) -> list[_Due]:
-    pipeline, moments, latest = Pipeline(recipe, _never_loaded), {}, {}
+    pipeline, latest = Pipeline(recipe, _never_loaded), {}
+    moments: dict[int, int] = {}
     for moment, (sweep, _) in enumerate(entries, 1):
         moments |= dict.fromkeys(pipeline.note(sweep), moment)
         if sweep.number in moments:

@@ -37,15 +37,24 @@ class Check:
     value: float
     outcome: Literal["pass", "fail", "doubtful"]
 
-    def __str__(self) -> str:
-        bounds = " and ".join(
+    @property
+    def wanted(self) -> str:
+        return f"{self.limit.figure} {self._bounds}" + (
+            f" at {format_frequency(self.limit.at)}" if self.limit.at else ""
+        )
+
+    @property
+    def _bounds(self) -> str:
+        return " and ".join(
             f"at {word} {bound:g}"
             for word, bound in (("least", self.limit.min), ("most", self.limit.max))
             if bound is not None
         )
+
+    def __str__(self) -> str:
         where = f" at {format_frequency(self.f_hz)}" if self.limit.at else ""
         doubt = (", a flagged point" if self.limit.at else ", which is not determined") * (self.outcome == "doubtful")
-        return f"{self.limit.figure} is {self.value:.4g}{where}{doubt}; wanted {bounds}"
+        return f"{self.limit.figure} is {self.value:.4g}{where}{doubt}; wanted {self._bounds}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from station.pipeline.result import WORST_FIRST, Result, Verdict
 from station.plans.figures import S_ERROR
 from station.plans.places import Die, die_label
 
-_MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
+MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
 _HEADLINES = (
     ("eps_eff", "z0", "loss_db_per_mm", "eps_eff_error_percent"),
     ("through_db", "coupling_db", "isolation_db", "phase_difference_deg"),
@@ -81,14 +81,18 @@ class Summary:
 
     def mark(self, name: str) -> str:
         """One character for a map: the verdict, or that this figure's point is flagged."""
-        return _MARKS[self.verdict] or ("?" if name in self.flagged else " ")
+        return MARKS[self.verdict] or ("?" if name in self.flagged else " ")
 
-    def __str__(self) -> str:
+    @property
+    def headline(self) -> tuple[str, ...]:
+        """The figures over frequency that say most about it."""
         names: tuple[str, ...] = next((names for names in _HEADLINES if names[0] in self.figures), ())
         if self.role != "device" and "even.eps_eff" in self.figures:
             names = ("even.eps_eff", "odd.eps_eff", "even.z0", "odd.z0")
-        if self.merits:
-            names = (*self.merits[:3], S_ERROR)
+        return (*self.merits[:3], S_ERROR) if self.merits else names
+
+    def __str__(self) -> str:
+        names = self.headline
         quoted = ", ".join(
             f"{name} {self.value(name)}" for name in names if not np.isnan(self.figures.get(name, np.nan))
         )

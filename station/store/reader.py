@@ -19,7 +19,6 @@ from analysis.errors import InputError
 from station.plans.places import Place
 from station.plans.sources import Sources
 from station.store import hdf5
-from station.store.hdf5 import read_attributes
 from station.store.contents import (
     ANALYSES,
     FORMAT,
@@ -34,6 +33,7 @@ from station.store.contents import (
     recipe_name,
     sources_of,
 )
+from station.store.hdf5 import read_attributes
 from station.store.paths import RunPaths
 from station.store.records import Record, decode
 
@@ -77,9 +77,8 @@ class Run:
     def numbers(self, group: str) -> list[int]:
         inside = (name.removeprefix(f"{group}/") for name in self.paths.spooled_names() if name.startswith(f"{group}/"))
         children = {name.partition("/")[0] for name in inside}
-        with self._packed() as file:
-            with suppress(KeyError):
-                children.update(hdf5.children(hdf5.open_group(file.id, group)) if file else ())
+        with self._packed() as file, suppress(KeyError):
+            children.update(hdf5.children(hdf5.open_group(file.id, group)) if file else ())
         return sorted(int(child) for child in children if child.isdecimal())
 
     def has(self, name: str) -> bool:

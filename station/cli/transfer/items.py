@@ -1,6 +1,5 @@
 """What an export holds: each raw sweep or current result, with its name and all that has to be said about it."""
 
-import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ from analysis.arrays import Complex, Mask
 from analysis.calibration.result import Reference
 from analysis.doubts import describe_doubts
 from analysis.errors import InputError
-from analysis.inputs.datasets import add_noise
 from analysis.networks import SIMULATED_NOTE, UNKNOWN_IMPEDANCE_NOTE, make_network, one_ports
 from station.cli.transfer.stamp import Stamp, without_stamps
 from station.pipeline.archive import latest_recipe

@@ -1,0 +1,1 @@
+"""The results of one run or many, gathered by structure, with their statistics."""
