@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +14,7 @@ from station.pipeline.result import WORST_FIRST, Result, Verdict
 from station.plans.figures import S_ERROR
 from station.plans.places import Die, die_label
 
-_MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
+MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
 _HEADLINES = (
     ("eps_eff", "z0", "loss_db_per_mm", "eps_eff_error_percent"),
     ("through_db", "coupling_db", "isolation_db", "phase_difference_deg"),
@@ -80,14 +81,18 @@ class Summary:
 
     def mark(self, name: str) -> str:
         """One character for a map: the verdict, or that this figure's point is flagged."""
-        return _MARKS[self.verdict] or ("?" if name in self.flagged else " ")
+        return MARKS[self.verdict] or ("?" if name in self.flagged else " ")
 
-    def __str__(self) -> str:
+    @property
+    def headline(self) -> tuple[str, ...]:
+        """The figures over frequency that say most about it."""
         names: tuple[str, ...] = next((names for names in _HEADLINES if names[0] in self.figures), ())
         if self.role != "device" and "even.eps_eff" in self.figures:
             names = ("even.eps_eff", "odd.eps_eff", "even.z0", "odd.z0")
-        if self.merits:
-            names = (*self.merits[:3], S_ERROR)
+        return (*self.merits[:3], S_ERROR) if self.merits else names
+
+    def __str__(self) -> str:
+        names = self.headline
         quoted = ", ".join(
             f"{name} {self.value(name)}" for name in names if not np.isnan(self.figures.get(name, np.nan))
         )
@@ -95,6 +100,11 @@ class Summary:
         details += [f"{name} {self.value(name)}" for name in self.findings]
         words = "; ".join([*details, *self.remarks])
         return f"die {die_label(self.die)} {self.label}: {self.verdict}" + (f": {words}" if words else "")
+
+
+def tally(verdicts: Iterable[Verdict]) -> dict[Verdict, int]:
+    counts = Counter(verdicts)
+    return {verdict: counts[verdict] for verdict in reversed(WORST_FIRST) if counts[verdict]}
 
 
 @dataclass
@@ -114,8 +124,7 @@ class WaferSummary:
         )
 
     def tally(self) -> dict[Verdict, int]:
-        counts = Counter(each.verdict for dies in self.by_structure.values() for each in dies.values())
-        return {verdict: counts[verdict] for verdict in reversed(WORST_FIRST) if counts[verdict]}
+        return tally(each.verdict for dies in self.by_structure.values() for each in dies.values())
 
     def tally_text(self) -> str:
         return ", ".join(f"{count} {verdict}" for verdict, count in self.tally().items())
