@@ -8,14 +8,14 @@ import time
 
 import numpy as np
 import pytest
+from station.console.plot import Plot
+from station.console.wafer_map import draw_map
 from support import MANUAL, load_plan, spawn
 
 from station.acquire.control import Control
 from station.acquire.session import open_session
 from station.console.launch import console_for, follow, viewer_for
-from station.console.plot import Plot
 from station.console.traces import extremes
-from station.console.wafer_map import draw_map
 from station.pipeline.archive import latest_recipe
 from station.store.reader import Run
 

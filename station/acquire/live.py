@@ -27,6 +27,7 @@ from station.store.contents import Sweep
 from station.store.reader import Run
 
 NOTE = "note"  # among a sweep's readings
+LIFT_REMINDER = "Lift the probes: they may still be on the wafer. The VNA keeps the plan's settings."
 _LEAST_PERIOD_S = 0.15  # nobody can follow more sweeps than that
 _LIFT = Prompt("lift", "Lift the probes clear of the wafer.")
 
@@ -72,7 +73,9 @@ class LiveSession(Session):
         name, note = name.strip(), note.strip()
         if fault := self.name_fault(sweep, name):
             raise InputError(fault)
-        structure, state = (name, "") if sweep.structure == OTHER else (sweep.structure, name * (name != sweep.structure))
+        structure, state = (
+            (name, "") if sweep.structure == OTHER else (sweep.structure, name * (name != sweep.structure))
+        )
         sweep = replace(sweep, structure=structure, condition=replace(sweep.condition, state=state))
         with self._storing:
             if not self._is_open:
@@ -108,12 +111,14 @@ class LiveSession(Session):
         finally:
             self._open(False)
             self.bench.leave_as_set()  # the VNA's own power could harm what the probes may still be on
-            self._warn("Lift the probes: they may still be on the wafer. The VNA keeps the plan's settings.")
+            self._warn(LIFT_REMINDER)
             analysis.finish()
 
         if self._ledger.is_empty:
             self._writer.discard()
-            return Ended("failed" if failure else "stopped", f"{reason}nothing was stored, so no run was written", failure)
+            return Ended(
+                "failed" if failure else "stopped", f"{reason}nothing was stored, so no run was written", failure
+            )
         failure = self._pack(complete=True) or failure
         kept = self._kept.total()
         text = f"{reason}{kept} named sweep{'s' * (kept != 1)} and the standards are in {self.path}"

@@ -148,7 +148,14 @@ class Session:
 
 @contextmanager
 def open_session(
-    plan: Plan, path: Path, control: Control, *, resume: bool, pace: float = 1.0, calibration: Path | None = None, kind: type[Session] = Session
+    plan: Plan,
+    path: Path,
+    control: Control,
+    *,
+    resume: bool,
+    pace: float = 1.0,
+    calibration: Path | None = None,
+    kind: type[Session] = Session,
 ) -> Iterator[Session | None]:
     """Raises for anything that can be known before the first move. Gives None if the run is complete already.
 

@@ -124,13 +124,12 @@ def _comparison_json(result: Result, wanted: Sequence[float]) -> dict[str, Any]:
 
 def view_run(path: Path, headless: bool) -> None:
     run = Run(path)
-    recipe = latest_recipe(run)
     if not headless and sys.stdout.isatty():
         from station.console.launch import watch
 
-        watch(run, recipe)
+        watch(run)
         return
     wafer = WaferSummary()
-    for result in each_result(run, recipe, warn, current=True):
+    for result in each_result(run, latest_recipe(run), warn, current=True):
         wafer.add(Summary.of(result))
     say(run_title(run), *map(str, wafer.all()), *wafer_text(wafer))

@@ -103,7 +103,7 @@ class Board:
             case events.Stored(sweep, die, structure):
                 self.write(f"stored {sweep} die {die_label(die)} {structure}", "muted")
             case events.Swept():
-                self.swept, self.sweeps_seen = news, self.sweeps_seen + 1
+                self.swept, self.sweeps_seen, self.progress = news, self.sweeps_seen + 1, events.Progress(0, 0)
             case events.Visiting():
                 self.visiting, self.activity, self.swept = news, "", None
             case events.Activity(text):

@@ -29,7 +29,9 @@ class Cells:
 
     def text(self, column: int, row: int, text: str, ink: str, paper: str | None = None) -> int:
         """Cut at the edges. Returns the column after it."""
-        codes = [ord(c) for c in text] if text.isascii() else [k for c in text for k in (ord(c), _COVERED)[: cell_len(c)]]
+        codes = (
+            [ord(c) for c in text] if text.isascii() else [k for c in text for k in (ord(c), _COVERED)[: cell_len(c)]]
+        )
         start, stop = max(column, 0), min(column + len(codes), self.width)
         if 0 <= row < self.height and start < stop:
             self._codes[row, start:stop] = codes[start - column : stop - column]
@@ -73,7 +75,9 @@ class Cells:
             segments = []
             for start, stop in pairwise(edges):
                 ink, paper = divmod(int(keys[start]), len(colours))
-                segments.append(Segment(line[start:stop].replace(chr(_COVERED), ""), _style(colours[ink], colours[paper])))
+                segments.append(
+                    Segment(line[start:stop].replace(chr(_COVERED), ""), _style(colours[ink], colours[paper]))
+                )
             strips.append(Strip(segments, self.width))
         return strips
 

@@ -56,6 +56,7 @@ class Viewport:
     span: tuple[float, float] | None = None  # None for all of it
     log_x: bool = False
     log_y: bool = False
+    magnified: bool = False  # a Smith chart, until its traces fill it
     marker: float | None = None
     reference: float | None = None  # a second marker, that differences are counted from
 
@@ -72,9 +73,8 @@ class Viewport:
         scale, parts = self.x_scale(chart), []
         for trace in chart.traces:
             part = within(trace.x, scale)
-            y, kept = trace.y[part], np.s_[:]
-            if trace.flagged is not None and not trace.flagged[part].all():
-                kept = ~trace.flagged[part]  # type: ignore[assignment]
+            y, flagged = trace.y[part], None if trace.flagged is None else trace.flagged[part]
+            kept = np.s_[:] if flagged is None or flagged.all() else ~flagged
             parts += [y[kept]] + ([] if trace.model is None else [trace.model[part]])
             if trace.band is not None and np.isfinite(band := trace.band[part][kept]).any():
                 typical = float(np.median(band[np.isfinite(band)]))

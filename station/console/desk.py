@@ -46,7 +46,7 @@ class Desk:
         self.failure = ""  # why the wish could not be met
         self.shows_live = live is not None
         self.follower: Follower | None = None
-        self.deliver: Callable[[Callable[[], None]], object] = lambda _: None  # to the screen's thread
+        self.deliver: Callable[[Callable[[], object]], object] = lambda _: None  # to the screen's thread
         self.drawing = Lane("drawing", lambda call: self.deliver(call), latest_only=True)
         self.fitting = Lane("fitting", lambda call: self.deliver(call))
         self.writing = Lane("writing", lambda call: self.deliver(call))
@@ -71,7 +71,8 @@ class Desk:
             headlines = tuple(line for report in result.reports for line in report.headlines())
             news = [Arrived(library.enter(result), Solution.of(result), headlines, result.warnings)]
         elif isinstance(event, events.Stored) and (raw := event.raw):
-            news = [replace(event, raw=None), *[Landed.of(raw)] * (raw.purpose == "structure")]
+            news = [Landed.of(raw)] * (raw.purpose == "structure")
+            news += [replace(event, raw=None)] * bool(self.control)  # in a viewer, the log would give it the wrong time
         for each in news:
             self._inbox.put((library, each))
 

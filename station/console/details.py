@@ -3,53 +3,64 @@
 from rich.text import Text
 
 from analysis.inputs.units import format_frequency
-from station.console.traces import Shown
-from station.pipeline.result import Verdict
+from station.console.colours import VERDICT_STYLES
+from station.console.shown import Shown
+from station.console.widgets.lines import row, say
+from station.pipeline.summary import Summary
 from station.plans.figures import S_ERROR, VS_MODEL
-from station.text import literal
 
-VERDICT_STYLES: dict[Verdict, str] = {
-    "pass": "green",
-    "fail": "bold red",
-    "doubtful": "bold yellow",
-    "waiting": "dim",
-    "error": "bold red",
-}
-_WIDTH = 38
-_ROWS = (
+_LINE_ROWS = (
     ("eps_eff", "eps_eff", "eps_eff"),
-    ("z0", "z0", "Z0, ohm"),
+    ("z0", "z0", "Z0, Ω"),
     ("loss_db_per_mm", "loss", "loss, dB/mm"),
     ("q", "", "Q"),
 )
+_AGAINST = 7  # columns
 
 
-def draw_details(shown: Shown | None) -> Text:
-    if shown is None:
-        return Text("Not measured", "dim")
-    summary = shown.summary
-    text = Text.assemble((summary.verdict.upper(), VERDICT_STYLES[summary.verdict]))
-    if summary.figures:
-        text.append(f" at {format_frequency(summary.f_hz)}")
-    if summary.merits or any(name.endswith("_error_percent") for name in summary.figures):
-        text.append("vs model".rjust(_WIDTH - len(text)), "dim")
-    text.append("\n")
-    for remark in summary.remarks:
-        text.append(f"{literal(remark)}\n", VERDICT_STYLES[summary.verdict])
-    for name in summary.merits:
-        text.append(f"{name:<21}{summary.value(name):>8}")
-        text.append(f"{summary.figures[name + VS_MODEL]:+9.2f}\n", "dim")
-    for name in summary.figures:
-        if summary.merits:
-            if name == S_ERROR or name.endswith("_percent"):
-                text.append(f"{name:<21}{summary.value(name):>8}\n")
-        elif name.endswith(("_db", "_deg")) and name not in ("s12_db", "s22_db", "imbalance_db"):
-            text.append(f"{name:<21}{summary.value(name):>8}\n")
+def details(shown: Shown, remarks: list[str], width: int) -> list[Text]:
+    summary, style = shown.summary, VERDICT_STYLES[shown.summary.verdict]
+    rows = list(_figures(summary))
+    first = row(
+        (summary.verdict.upper(), style), f" at {format_frequency(summary.f_hz)}" * (summary.f_hz > 0 and bool(rows))
+    )
+    if any(against for *_, against in rows):
+        first.append("vs model".rjust(width - first.cell_len), "muted")
+    reasons = [say((remark, style)) for remark in summary.remarks]
+    lines = [first, *reasons[:1], *(say((each, "italic")) for each in remarks)]
+    for label, value, against in rows:
+        room = (
+            width
+            - (max(_AGAINST, len(against) + 1) if against or len(label + value) + _AGAINST < width else 0)
+            - len(label)
+        )
+        lines.append(row(label, (value.rjust(room), "bold"), (f" {against}".rjust(_AGAINST) * bool(against), "muted")))
+    notes = (note for note in shown.notes if note.removeprefix("? ") not in summary.remarks)
+    return [*lines, *reasons[1:], *(say((note, "muted")) for note in notes)]
+
+
+def _figures(summary: Summary) -> list[tuple[str, str, str]]:
+    """Label, value, and distance from the model."""
+    figures = summary.figures
+    studies = tuple(name.partition(".")[0] + "." for name in summary.findings)
+    rows = [(name, summary.value(name), f"{figures[name + VS_MODEL]:+.2f}") for name in summary.merits]
+    for name in (name for name in figures if not name.startswith(studies)):
+        is_of_network = name.endswith(("_db", "_deg")) and name not in ("s12_db", "s22_db", "imbalance_db")
+        if name == S_ERROR or (name.endswith("_percent") if summary.merits else is_of_network):
+            rows.append((name, summary.value(name), ""))
+    of_lines = []
     for prefix in ("", "even.", "odd."):
-        for name, short, label in _ROWS:
+        for name, short, label in _LINE_ROWS:
             if summary.value(prefix + name) != "-":
-                error = summary.figures.get(f"{prefix}{short}_error_percent")
-                text.append(f"{prefix.replace('.', ' ') + label:<21}{summary.value(prefix + name):>8}")
-                text.append("\n" if error is None else f"{error:+8.1f}%\n", "dim")
-    text.append("\n".join(literal(note) for note in shown.notes), "dim")
-    return text
+                error = figures.get(f"{prefix}{short}_error_percent")
+                of_lines.append(
+                    (
+                        prefix.replace(".", " ") + label,
+                        summary.value(prefix + name),
+                        "" if error is None else f"{error:+.1f}%",
+                    )
+                )
+    rows = of_lines + rows if "eps_eff" in figures else rows + of_lines
+    return rows + [
+        (name, summary.value(name), "") for name in figures if name.startswith(studies) and summary.value(name) != "-"
+    ]

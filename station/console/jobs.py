@@ -13,7 +13,9 @@ _PATIENCE_S = 2.0
 class Lane:
     """One thread, one job at a time. Its outcome, or its failure, is handed to `deliver` as something to call."""
 
-    def __init__(self, name: str, deliver: Callable[[Callable[[], None]], object], *, latest_only: bool = False) -> None:
+    def __init__(
+        self, name: str, deliver: Callable[[Callable[[], object]], object], *, latest_only: bool = False
+    ) -> None:
         """With `latest_only`, a new job replaces any that has not begun."""
         self._name, self._deliver = name, deliver
         self._waiting: deque[Callable[[], None]] = deque(maxlen=1 if latest_only else None)
@@ -27,10 +29,11 @@ class Lane:
     def submit(self, work: Callable[[], T], done: Callable[[T], object], failed: Callable[[str], object]) -> None:
         def job() -> None:
             try:
-                outcome = partial(done, work())
+                found = work()
             except Exception as error:  # a failure here must not close the console over a running wafer
-                outcome = partial(failed, str(error) or type(error).__name__)
-            self._deliver(outcome)  # type: ignore[arg-type]
+                self._deliver(partial(failed, str(error) or type(error).__name__))
+            else:
+                self._deliver(partial(done, found))
 
         with self._lock:
             self._waiting.append(job)

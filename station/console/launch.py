@@ -1,81 +1,63 @@
 """Opening the console on a session, or on a stored run."""
 
-import threading
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from station.acquire.events import Analysed, Ended, Notice, Observer, Progress
+from station.acquire.events import Ended
+from station.acquire.live import LiveSession
 from station.acquire.session import Session
-from station.console.app import Console, Heading
+from station.console.app import Console
+from station.console.desk import Desk
+from station.console.library import Library
 from station.console.terminal import surviving_hangup
-from station.pipeline.engine import Pipeline
+from station.pipeline.archive import latest_recipe, recipe_for
 from station.plans.plan import read_plan
-from station.plans.recipe import Recipe
 from station.signals import stopping_on_signals
-from station.store.contents import SKIPS
-from station.store.reader import Damaged, Run
+from station.store.reader import Run
 
-_POLL_S = 0.5
+_SWITCH_S = 0.0005
 
 
 def console_for(session: Session) -> Console:
-    header = session.header
-    app = Console(Heading(header.wafer, str(session.path), header.simulated, session.plan.wafer.dies), session.control)
-    session.control.observer = app.observe
-    return app
+    run, live = Run(session.path), session if isinstance(session, LiveSession) else None
+    desk = Desk(Library(run, recipe_for(run, None)), session.plan, session.control, live)
+    session.control.observer = desk.observe
+    return Console(desk)
 
 
 def operate(session: Session) -> Ended:
     app = console_for(session)
-
-    def leave() -> None:
-        session.control.stop()
-        app.leaving = True
-
-    with stopping_on_signals(leave), surviving_hangup(), session.running() as outcome:
+    with stopping_on_signals(app.leave), surviving_hangup(), responsive(), session.running() as outcome:
         app.run()
     return outcome.result()
 
 
 def viewer_for(run: Run) -> Console:
-    header = run.header
-    dies = read_plan(header.plan).wafer.dies if header.plan else ()
-    return Console(Heading(header.wafer, str(run.path), header.simulated, dies), None)
+    recipe = latest_recipe(run)
+    library = Library(run, recipe, recipe.sources.main if recipe.sources else "")
+    return Console(Desk(library, read_plan(run.header.plan) if run.header.plan else None))
 
 
-def watch(run: Run, recipe: Recipe) -> None:
-    app, closed = viewer_for(run), threading.Event()
-    follower = threading.Thread(target=follow, args=(run, recipe, app.observe, closed), name="follower")
-    follower.start()
+def watch(run: Run) -> bool:
+    """False if it was ended by Ctrl-C or a signal."""
+    app = viewer_for(run)
+    with stopping_on_signals(app.leave), surviving_hangup(), responsive():
+        app.run()
+    return not (app.is_abandoned or app.return_code)
+
+
+@contextmanager
+def responsive() -> Iterator[None]:
+    """Each numpy call of a redraw gives up the interpreter, and beside a busy thread would wait 5 ms to get it back.
+    And what is loaded by now need not be searched for garbage again and again.
+    """
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_S)
+    gc.freeze()
     try:
-        with stopping_on_signals(lambda: setattr(app, "leaving", True)), surviving_hangup():
-            app.run()
+        yield
     finally:
-        closed.set()
-        follower.join()
-
-
-def follow(run: Run, recipe: Recipe, emit: Observer, closed: threading.Event) -> None:
-    """Analyse the run's sweeps, and then each new one as another process stores it."""
-    pipeline, seen, places, last_state = Pipeline(recipe, run.sweep), 0, set(), ""
-    try:
-        while last_state != "complete":
-            state, skipped = run.state, len(run.numbers(SKIPS))
-            for number in (number for number in run.sweep_numbers() if number > seen):
-                if closed.is_set():
-                    return
-                seen = number
-                try:
-                    sweep = run.sweep(number)
-                except Damaged as damage:
-                    emit(Notice(str(damage), is_warning=True))
-                    continue
-                places.add((sweep.die, sweep.structure))
-                for result in pipeline.add(sweep):
-                    emit(Analysed(result))
-                emit(Progress(len(places) + skipped, run.header.planned))
-            if state != last_state:
-                emit(Notice(f"the run is {state}"))
-                last_state = state
-            if state != "complete" and closed.wait(_POLL_S):
-                return
-    except Exception as error:
-        emit(Notice(f"the run can no longer be followed: {error}", is_warning=True))
+        gc.unfreeze()
+        sys.setswitchinterval(usual)

@@ -47,8 +47,10 @@ class Library:
             if result is None or result.inputs != entry.inputs:  # what was fed before has had a say
                 self._start_afresh()
                 result = self._replay(entry)
-            if result is None or result.inputs != entry.inputs:
-                raise InputError(f"{self.run.path}: sweep {entry.summary.sweep} no longer gives the result that it gave")
+            if result.inputs != entry.inputs:
+                raise InputError(
+                    f"{self.run.path}: sweep {entry.summary.sweep} no longer gives the result that it gave"
+                )
             result = replace(result, suspect=entry.suspect)
         self._keep(entry, result)
         return result
@@ -56,15 +58,14 @@ class Library:
     def _start_afresh(self) -> None:
         self._pipeline, self._fed = Pipeline(self.recipe, self.run.sweep), set[int]()
 
-    def _replay(self, entry: Entry) -> Result | None:
+    def _replay(self, entry: Entry) -> Result:
         """Standards that were fed before stay, so that their calibration is solved once."""
-        found, wanted = None, entry.summary.sweep
+        wanted = self.run.sweep(entry.summary.sweep)
         for number in entry.inputs:
-            if number == wanted or number not in self._fed:
+            if number == wanted.number or number not in self._fed:
                 self._fed.add(number)
-                for result in self._pipeline.add(self.run.sweep(number)):
-                    found = result if result.sweep == wanted else found
-        return found
+                self._pipeline.note(wanted if number == wanted.number else self.run.sweep(number))
+        return self._pipeline.result(wanted)
 
     def _keep(self, entry: Entry, result: Result) -> None:
         with self._lock:

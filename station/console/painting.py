@@ -1,11 +1,12 @@
 """Charts as terminal cells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from rich.cells import cell_len
 
-from analysis.arrays import Real, nearest
+from analysis.arrays import Complex, Real, nearest
 from station.console.cells import Cells, joined, thinned
 from station.console.chart import Chart, Trace, Viewport, within
 from station.console.colours import Colours, ramp
@@ -14,7 +15,7 @@ from station.console.scales import Scale
 MODEL, FLAGGED, BAND = "o", "▒", "░"
 _MODEL_EVERY = 7  # cells
 _DENSITY_LEVELS = 12
-_SMITH_VALUES = (0.2, 0.5, 1.0, 2.0, 5.0)
+_SMITH_VALUES: tuple[float, ...] = (0.2, 0.5, 1.0, 2.0, 5.0)
 _MOST_SMITH_POINTS = 1500
 
 
@@ -55,7 +56,7 @@ def paint(chart: Chart, view: Viewport, width: int, height: int, colours: Colour
 def _axes(cells: Cells, x_scale: Scale, y_scale: Scale, chart: Chart, colours: Colours) -> Cells:
     """Returns the blank area inside them."""
     rows = cells.height - 2
-    y_labels, y_unit = y_scale.labels(max(min(rows // 2, 9), 3), chart.unit)
+    y_labels, y_unit = y_scale.labels(max(min(rows // 2 - 1, 9), 2), chart.unit)
     left = min(max([4, *map(len, y_labels.values())]) + 1, cells.width // 2)
     area = Cells(cells.width - left, rows, colours.paper)
     cells.put(np.s_[:rows, left - 1], "│", colours.faint)
@@ -92,7 +93,7 @@ class _Lines:
     def draw(self, chart: Chart, view: Viewport) -> Real:
         """Returns the columns that hold a flagged point."""
         area, colours, own = self.area, self.colours, chart.own
-        flagged = np.unique(np.concatenate([self._flagged(trace) for trace in own] or [[]])).astype(int)
+        flagged = np.unique(np.concatenate([np.empty(0), *map(self._flagged, own)])).astype(int)
         area.fill(np.s_[:, flagged], colours.shade)
         for x, ink in ((view.reference, colours.faint), (view.marker, colours.muted)):
             if x is not None and self.x_scale.low <= x <= self.x_scale.high:
@@ -101,12 +102,14 @@ class _Lines:
             self._band(trace)
         for trace in own:
             if trace.model is not None:
-                x, y = joined(*self._dots(trace.x, trace.model))
-                area.dots(x[x % 4 < 1], y[x % 4 < 1], colours.tint(colours.trace(trace.colour), 0.6))
+                across, down = joined(*self._dots(trace.x, trace.model))
+                area.dots(
+                    across[across % 2 < 1], down[across % 2 < 1], colours.tint(_model_ink(trace, chart, colours), 0.6)
+                )
         for trace in reversed(chart.traces):
             area.dots(*joined(*self._dots(trace.x, trace.y)), _ink(trace, colours))
         for place, trace in enumerate(own):
-            self._model_marks(trace, place)
+            self._model_marks(trace, place, _model_ink(trace, chart, colours))
         for x, y, is_most in chart.limits:
             self._mark(x, y, "▼" if is_most else "▲", colours.bad)
         if view.marker is not None:
@@ -134,7 +137,7 @@ class _Lines:
         return np.concatenate([holding.astype(int), np.flatnonzero(near)])
 
     def _centres(self) -> Real:
-        return np.asarray(self.x_scale.at((np.arange(self.area.width) + 0.5) / self.area.width))  # type: ignore[arg-type]
+        return self.x_scale.at((np.arange(self.area.width) + 0.5) / self.area.width)
 
     def _band(self, trace: Trace) -> None:
         """Its edges in dots, and the cells between them tinted."""
@@ -147,11 +150,11 @@ class _Lines:
         for edge in edges:
             self.area.dots(*joined(*self._dots(trace.x, edge)), self.colours.tint(colour, 0.4))
 
-    def _model_marks(self, trace: Trace, place: int) -> None:
+    def _model_marks(self, trace: Trace, place: int, ink: str) -> None:
         """On top, so that a model that agrees with the measurement still shows."""
         if trace.model is not None:
             for x in self._centres()[2 + place % 4 :: _MODEL_EVERY]:
-                self._mark(x, np.interp(x, trace.x, trace.model), MODEL, self.colours.trace(trace.colour))
+                self._mark(x, np.interp(x, trace.x, trace.model), MODEL, ink)
 
     def _mark(self, x: float, y: float, character: str, ink: str) -> None:
         across, up = float(self.x_scale.fraction(x)), float(self.y_scale.fraction(y))
@@ -180,11 +183,19 @@ def _ink(trace: Trace, colours: Colours) -> str:
     return colours.trace(trace.colour)
 
 
-def _smith(cells: Cells, chart: Chart, view: Viewport, colours: Colours) -> None:
-    radius, scale = min(cells.width, 2 * cells.height) - 1, view.x_scale(chart)
+def _model_ink(trace: Trace, chart: Chart, colours: Colours) -> str:
+    return colours.ink if len(chart.own) == 1 else colours.trace(trace.colour)
 
-    def dots(gamma: Real) -> tuple[Real, Real]:
-        gamma = np.where(np.abs(gamma) < 3, gamma, np.nan)
+
+def _smith(cells: Cells, chart: Chart, view: Viewport, colours: Colours) -> None:
+    scale, reach = view.x_scale(chart), 1.0
+    if view.magnified:
+        sizes = np.abs(np.concatenate([trace.y[within(trace.x, scale)] for trace in chart.traces]))
+        reach = float(np.clip(1.1 * np.max(sizes, initial=0, where=np.isfinite(sizes)), 0.01, 1))
+    radius = (min(cells.width, 2 * cells.height) - 1) / reach  # of the unit circle, in dots
+
+    def dots(gamma: Complex) -> tuple[Real, Real]:
+        gamma = np.where(np.abs(gamma) < 3 * reach, gamma, np.nan)
         return cells.width + radius * gamma.real, 2 * cells.height - radius * gamma.imag
 
     def mark(gamma: complex, text: str, ink: str) -> None:
@@ -192,27 +203,46 @@ def _smith(cells: Cells, chart: Chart, view: Viewport, colours: Colours) -> None
         if np.isfinite(x):
             cells.text(int(x // 2), int(y // 4), text, ink)
 
-    along, values = np.tan(np.linspace(-1.56, 1.56, 121)), _SMITH_VALUES[1:-1] if radius < 40 else _SMITH_VALUES
-    values = values[1:2] if radius < 24 else values
-    grid = [(1 + r) * 1j * along + r for r in values] + [np.abs(along) + 1j * x for v in (0, *values) for x in {v, -v}]
-    z = np.concatenate([np.append(curve, np.nan) for curve in grid])
-    with np.errstate(invalid="ignore"):
-        cells.dots(*joined(*dots((z - 1) / (z + 1))), colours.tint(colours.faint, 0.7))
+    resistances, grid = _smith_grid(radius, reach)
+    cells.dots(*joined(*dots(grid)), colours.tint(colours.faint, 0.7))
     cells.dots(*joined(*dots(np.exp(2j * np.pi * np.linspace(0, 1, 181)))), colours.muted)
-    for r in values if radius >= 24 else ():
-        mark((r - 1) / (r + 1), f"{r * (chart.z_ohm or 1):.3g}", colours.muted)
-    for trace in reversed(chart.traces):
-        part, ink = within(trace.x, scale), _ink(trace, colours)
-        gamma, kept = trace.y[part], _turning_points(trace.y[part])
-        cells.dots(*joined(*dots(gamma[kept])), ink)
-        if trace.flagged is not None and not trace.is_overlay:
-            cells.dots(*dots(gamma[trace.flagged[part]]), colours.warn)
+    for trace in chart.own:
         if trace.model is not None:
-            for point in trace.model[part][:: max(len(gamma) // 12, 1)]:
-                mark(point, MODEL, ink)
+            model = trace.model[within(trace.x, scale)]
+            for point in model[:: max(len(model) // 16, 1)]:
+                mark(point, MODEL, _model_ink(trace, chart, colours))
+    for trace in reversed(chart.traces):
+        part = within(trace.x, scale)
+        gamma = trace.y[part]
+        cells.dots(*joined(*dots(gamma[_turning_points(gamma)])), _ink(trace, colours))
+        if trace.flagged is not None:
+            cells.dots(*dots(gamma[trace.flagged[part]]), colours.warn)
+    for r in resistances if radius >= 30 else ():
+        if r != 1 or reach < 1:  # a matched trace lies at the centre
+            mark((r - 1) / (r + 1), f"{r * (chart.z_ohm or 1):.3g}", colours.muted)
     if view.marker is not None:
         for trace in chart.own:
             mark(trace.y[nearest(trace.x, view.marker)], "◆", colours.ink)
+    if reach < 1:
+        cells.text(0, 0, f"|Γ| to {reach:.2g}", colours.ink)
+
+
+@np.errstate(invalid="ignore")
+def _smith_grid(radius: float, reach: float) -> tuple[Sequence[float], Complex]:
+    """The normalised resistances that have a circle, and all the curves as reflections, parted by NaN."""
+    resistances = reactances = (
+        _SMITH_VALUES[2:3] if radius < 30 else _SMITH_VALUES[1:4] if radius < 60 else _SMITH_VALUES
+    )
+    along = np.tan(np.linspace(-1.56, 1.56, 241))
+    if reach < 0.3:
+        step = Scale(0, 2 * reach).ticks(3)[1]
+        resistances, reactances = tuple(1 + step * k for k in range(-2, 3) if step * k > -1), (step, 2 * step)
+        along = np.linspace(-4, 4, 121) * reach
+    curves = [r + 1j * (1 + r) * along for r in resistances]
+    line = 1 + 2 * along[along > -0.5] if reach < 0.3 else along[along >= 0]
+    curves += [line + 1j * x for x in (0, *reactances, *(-x for x in reactances))]
+    z = np.concatenate([np.append(curve, np.nan) for curve in curves])
+    return resistances, (z - 1) / (z + 1)
 
 
 def _turning_points(gamma: Real) -> Real:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,8 @@ class Scale:
             return np.log(np.divide(values, self.low)) / math.log(self.high / self.low)
         return np.subtract(values, self.low) / (self.high - self.low)
 
-    def at(self, fraction: float) -> float:
+    def at(self, fraction: Any) -> Any:
+        """Of a number or an array."""
         if self.is_log:
             return self.low * (self.high / self.low) ** fraction
         return self.low + fraction * (self.high - self.low)
@@ -47,14 +49,21 @@ class Scale:
         if self.is_log and self.high >= 10 * self.low:
             decades = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
             for steps in ((1, 2, 5), (1, 3), (1,)):
-                found = [tick for power in decades for step in steps if self.low <= (tick := step * 10.0**power) <= self.high]
+                found = [
+                    tick for power in decades for step in steps if self.low <= (tick := step * 10.0**power) <= self.high
+                ]
                 if len(found) <= most:
                     break
             return found[:: -(-len(found) // max(most, 1)) or 1]
-        least = (self.high - self.low) / max(most, 2)
-        size = 10.0 ** math.floor(math.log10(least))
-        step = next(size * factor for factor in (1, 2, 2.5, 5, 10) if size * factor >= least)
-        return [count * step for count in range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)]
+        size = 10.0 ** math.floor(math.log10((self.high - self.low) / max(most, 2)))
+        choices = [self._multiples(size * factor) for factor in (10, 5, 2, 1)]
+        fitting = [each for each in choices if 2 <= len(each) <= most + 1]
+        return fitting[-1] if fitting else next((each for each in choices if len(each) >= 2), choices[-1])
+
+    def _multiples(self, step: float) -> list[float]:
+        return [
+            count * step for count in range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
+        ]
 
     def labels(self, most: int, unit: str) -> tuple[dict[float, str], str]:
         """Each tick's text, and the unit that they are in."""

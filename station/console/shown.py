@@ -33,6 +33,14 @@ class Wish:
     in_time: bool = False
     rate: float | None = None  # of a predicted eye
 
+    @property
+    def swept(self) -> Swept | None:
+        return self.source if isinstance(self.source, Swept) else None
+
+    @property
+    def structure(self) -> str:
+        return self.source.raw.structure if isinstance(self.source, Swept) else self.source.summary.structure
+
 
 @dataclass(frozen=True, eq=False)
 class Shown:
@@ -47,12 +55,8 @@ class Shown:
     deviations: dict[str, dict[str, Deviation]] = field(default_factory=dict)  # by mode
 
     @property
-    def is_live(self) -> bool:
-        return isinstance(self.wish.source, Swept)
-
-    @property
     def title(self) -> str:
-        return f"{'LIVE ' * self.is_live}{self.summary.label} on die {die_label(self.summary.die)}"
+        return f"{'LIVE ' * bool(self.wish.swept)}{self.summary.label} on die {die_label(self.summary.die)}"
 
 
 class Studio:
@@ -66,7 +70,7 @@ class Studio:
         source = wish.source
         result = source.result if isinstance(source, Swept) else self.library.result(source)
         summary = Summary.of(result) if isinstance(source, Swept) else source.summary
-        sets, warnings, apart = trace_sets(result), [], {}
+        sets, warnings, apart = trace_sets(result), list[str](), {}
         chosen = wish.trace_set if wish.trace_set in sets else sets[0]
         subject = self.library.recipe.subjects.get(result.structure)
         if wish.changes is not None and result.model and subject:

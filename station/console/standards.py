@@ -91,7 +91,9 @@ class Calibration:
 
     @property
     def newest(self) -> int:
-        return max((each.landed.number for each in self.standards if each.landed and not each.landed.rejected), default=0)
+        return max(
+            (each.landed.number for each in self.standards if each.landed and not each.landed.rejected), default=0
+        )
 
 
 class Calibrations:
@@ -100,7 +102,9 @@ class Calibrations:
         for landing in schedule(plan) if plan else ():
             if landing.is_standard and landing.vna_pass:
                 name, role = landing.structure.name, landing.structure.role
-                self._of(landing.vna_pass).standards.append(Standard(name, role, landing.die, landing.condition.label(name)))
+                self._of(landing.vna_pass).standards.append(
+                    Standard(name, role, landing.die, landing.condition.label(name))
+                )
 
     def find(self, series: str) -> tuple[Calibration, Standard] | None:
         pairs = ((calibration, each) for calibration in self.by_pass.values() for each in calibration.standards)

@@ -18,7 +18,7 @@ _TDR, _EYE = "TDR", "Eye"
 
 
 def studied_charts(result: Result) -> dict[str, Chart]:
-    charts = {}
+    charts: dict[str, Chart] = {}
     for finding in result.findings:
         if isinstance(finding.outcome, Profile):
             charts.setdefault("tdr", _profile_chart(finding.outcome, _TDR))
@@ -50,8 +50,8 @@ def time_charts(result: Result, chosen: str, rate: float | None) -> tuple[dict[s
     if "eye" not in charts or rate or not is_usual:
         rate = rate or max((each for each in _RATES if 2 * each <= result.f_hz[-1]), default=_RATES[0])
         try:
-            eye = eye_from_network(network, EyeOptions(rate=f"{rate!r}Bd", mode=mode, port=port))  # type: ignore[arg-type]
-            charts["eye"] = _eye_chart(eye, f"{_EYE}, predicted, {where}")
+            eye = eye_from_network(network, EyeOptions(rate=rate, mode=mode, port=port))
+            charts["eye"] = _eye_chart(eye, f"{_EYE}, predicted for 1 V PRBS7, {where}")
             warnings += eye.warnings
         except InputError as error:
             charts["eye"] = Chart(_EYE, caption=str(error))
@@ -74,7 +74,8 @@ def _profile_chart(profile: Profile, title: str) -> Chart:
 def _eye_chart(eye: Eye, title: str) -> Chart:
     figures = eye.figures
     caption = (
-        f"{engineering(figures['baud'], 'Bd', 6)} {eye.modulation.upper()}; height {engineering(figures['height_v'], 'V', 3)};"
+        f"{engineering(figures['baud'], 'Bd', 6)} {eye.modulation.upper()};"
+        f" height {engineering(figures['height_v'], 'V', 3)};"
         f" width {engineering(figures['width_s'], 's', 3)}; jitter {engineering(figures['jitter_rms_s'], 's', 3)} rms"
     )
     return Chart(title, "V", x_unit="s", kind="density", density=eye.density, caption=caption)

@@ -1,6 +1,6 @@
 """A result as charts over frequency."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,7 +54,11 @@ def frequency_charts(result: Result, chosen: str, residual: bool) -> dict[str, C
     charts = first | {name: _why_empty(name, chart) for name, chart in charts.items() if name not in known}
     if residual:
         charts = {name: _residual(name, chart) for name, chart in charts.items()}
-    return {name: replace(chart, title=f"RAW {chart.title}") for name, chart in charts.items()} if is_raw(result) else charts
+    return (
+        {name: replace(chart, title=f"RAW {chart.title}") for name, chart in charts.items()}
+        if is_raw(result)
+        else charts
+    )
 
 
 def _why_empty(name: str, chart: Chart) -> Chart:
@@ -82,8 +86,7 @@ def _waves(result: Result, chosen: str) -> Iterator[_Wave]:
 
 
 def _wave_charts(result: Result, waves: list[_Wave], flagged: Mask) -> tuple[Chart, Chart, Chart]:
-    def traces(convert: object, band: str) -> tuple[Trace, ...]:
-        assert callable(convert)
+    def traces(convert: Callable[[Complex], Complex], band: str) -> tuple[Trace, ...]:
         return tuple(
             Trace(
                 each.label,

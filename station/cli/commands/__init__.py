@@ -1,15 +1,18 @@
 """Every command's arguments and help. Nothing heavy is imported until a command runs."""
 
+import sys
 from typing import Annotated
 
 import typer
 
 from station import __version__
 from station.cli.commands import bench, files, fitting, modelling, networks, runs, time_domain
+from station.cli.commands.options import reporting
 
 app = typer.Typer(
-    help="An on-wafer RF measurement station: acquire, calibrate, extract Z0 and gamma, compare with a model.",
-    no_args_is_help=True,
+    help="An on-wafer RF measurement station: acquire, calibrate, extract Z0 and gamma, compare with a model."
+    " Without a command, it opens the start screen.",
+    invoke_without_command=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -27,6 +30,16 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
 ) -> None:
     """Carries the options that come before a command."""
+    if context.invoked_subcommand:
+        return
+    if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
+        print(context.get_help())
+        return
+    from station.cli.measure import start
+
+    with reporting():
+        start()

@@ -8,6 +8,7 @@ import typer
 from station.cli.commands.options import Fast, Force, Headless, Json, PlanFile, Resume, RunOut, reporting
 
 app = typer.Typer()
+_Calibration = Annotated[Path | None, typer.Option(metavar="RUN.h5", help="Reuse this earlier run's standards.")]
 
 
 @app.command()
@@ -46,9 +47,7 @@ def run(
     out: RunOut = None,
     resume: Resume = False,
     yes: Annotated[bool, typer.Option("--yes", help="Answer every prompt. Simulated benches only.")] = False,
-    calibration: Annotated[
-        Path | None, typer.Option(metavar="RUN.h5", help="Reuse this earlier run's standards.")
-    ] = None,
+    calibration: _Calibration = None,
     fast: Fast = False,
     as_json: Json = False,
 ) -> None:
@@ -57,6 +56,23 @@ def run(
 
     with reporting():
         measure_plan(plan, Options(headless, out, resume, yes, fast, as_json, calibration))
+
+
+@app.command()
+def live(
+    plan: PlanFile,
+    out: RunOut = None,
+    calibration: _Calibration = None,
+    on: Annotated[
+        str | None, typer.Option(metavar="STRUCTURE", help="The device to begin with. [default: the first]")
+    ] = None,
+    fast: Fast = False,
+) -> None:
+    """Sweep continuously, corrected, while you land the probes by hand."""
+    from station.cli.measure import Options, measure_live
+
+    with reporting():
+        measure_live(plan, on, Options(out=out, fast=fast, calibration=calibration))
 
 
 @app.command()
