@@ -1,6 +1,6 @@
 """Reanalysis at scale, by whole commands: beside a scikit-rf script, against size, and on two workers.
 
-`python benchmarks/archive.py [POINTS [SWEEPS]]`. It needs about 15 GB of scratch space, and Linux for memory.
+`python benchmarks/archive.py [POINTS [SWEEPS]]`. It needs about 20 GB of scratch space, and Linux for memory.
 """
 
 import os
@@ -50,15 +50,15 @@ def prepare(folder: Path, points: int, count: int) -> None:
     devices = [bench.measure(section(f, gamma, z0, DEVICE_LENGTH).s) for z0 in np.linspace(55, 65, 50)]
     for number in range(count):
         write_network(folder / "dies" / f"{number:05d}.s2p", devices[number % 50])
+
+    def hundred(start: int) -> bytes:
+        sweeps = (Sweep(n + 1, divmod(n, 150), "dut", now(), f, devices[n % 50].s) for n in range(start, start + 100))
+        return encode({f"{each.number:06d}": each.to_record() for each in sweeps})
+
     for size in (count, 10 * count):
         with RunWriter(folder / f"{size}.h5", existing=False) as writer:
             writer.begin(Header(f"id{size}", "W", now(), "benchmark", True, size, {}, None))
-            for start in range(0, size, 100):
-                sweeps = (
-                    Sweep(n + 1, divmod(n, 150), "dut", now(), f, devices[n % 50].s) for n in range(start, start + 100)
-                )
-                writer.stage(SWEEPS, encode({f"{each.number:06d}": each.to_record() for each in sweeps}))
-            writer.pack(complete=True)
+            writer.pack(complete=True, more=((SWEEPS, hundred(start)) for start in range(0, size, 100)))
 
 
 def with_scikit_rf(folder: Path) -> None:
@@ -114,14 +114,12 @@ def reanalysed(folder: Path, size: int, jobs: int) -> tuple[float, float]:
     return timed("-m", "station", "reanalyze", copy, "--recipe", folder / "recipe.toml", "--jobs", jobs)
 
 
-def main(points: int = 801, count: int = 2000) -> None:
+def main(points: int = 1601, count: int = 2000) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         timed(__file__, "prepare", folder, points, count)
         (small, _), (theirs, _) = reanalysed(folder, count, 1), timed(__file__, "scikit-rf", folder)
-        print(
-            f"{count} sweeps of {points} points: {small:.1f} s, scikit-rf {theirs:.1f} s: {theirs / small:.1f} times as fast"
-        )
+        print(f"{count} sweeps of {points} points: {small:.1f} s, scikit-rf {theirs:.1f} s: ratio {theirs / small:.1f}")
         large, peak = reanalysed(folder, 10 * count, 1)
         print(f"{10 * count} sweeps: {large:.1f} s, {large / small:.1f} times as long, in {peak:.0f} MB")
         two, _ = reanalysed(folder, 10 * count, 2)

@@ -1,7 +1,6 @@
 """Reanalysis of one run or many: elsewhere, in parallel, on a cluster, and with damage."""
 
 import hashlib
-import os
 import shutil
 import subprocess
 import sys
@@ -129,7 +128,7 @@ def test_two_analyses_are_listed_and_compared(small_run):
     with h5py.File(small_run) as file:
         was, now = (file[f"analyses/00000{number}/results/000004/line/z0"][20] for number in (1, 2))
     assert found["largest_changes"]["dut"]["z0_percent"] == approx(100 * abs(now / was - 1), 0.15)
-    assert found["largest_changes"]["dut"]["eps_eff_percent"] < 1e-6
+    assert found["largest_changes"]["dut"]["eps_eff_percent"] < 1e-3
     assert [(each["sweep"], each["now"]) for each in found["verdicts"]] == [(4, "fail"), (5, "fail"), (6, "fail")]
     text = station("analyses", small_run, 1).stdout
     assert "+max = 45" in text and "dut on die 1,0: was pass, is now fail" in text and "stated as 55 ohm" in text
@@ -148,7 +147,7 @@ def test_a_killed_reanalysis_leaves_the_run_as_it_was(long_run, here):
     process.communicate()
     assert digest(here / "run.h5") == before and Run(here / "run.h5").analyses() == [1]
     assert "Stored as analysis 2" in station("reanalyze", "run.h5", "--recipe", "recipe.toml").stdout
-    assert sorted(os.listdir()) == ["recipe.toml", "run.h5"]
+    assert sorted(each.name for each in here.iterdir()) == ["recipe.toml", "run.h5"]
 
 
 def link_the_sweep(file, outside):

@@ -160,7 +160,7 @@ def test_a_recipe_adds_an_analysis_and_changes_nothing_earlier(demo_run, here):
     report = station_json("reanalyze", "run.h5", "--recipe", "recipe.toml", "--at", "60GHz")["runs"][0]
     wide = report["results"][4]
     assert (report["analysis"], wide["verdict"], wide["inputs"]) == (2, "fail", [2, 3, 4, 6])
-    assert wide["line"]["eps_eff"][0] == pytest.approx(live(demo_run, 5, "line/eps_eff")[118] / 4, rel=0.01)
+    assert wide["line"]["eps_eff"][0] == pytest.approx(live(demo_run, 6, "line/eps_eff")[118] / 4, rel=0.01)
     np.testing.assert_array_equal(live("run.h5", 5, "line/eps_eff"), live(demo_run, 5, "line/eps_eff"))
     Path("recipe.toml").unlink()
     assert "wide: fail" in station("view", "run.h5").stdout
@@ -189,7 +189,7 @@ def test_switch_terms_outlast_a_change_of_thru(demo_run, here):
     Path("recipe.toml").write_text(f'[calibration.GSG]\nshift = "-180um"\n{text}')
     report = station_json("reanalyze", "run.h5", "--recipe", "recipe.toml", "--at", "70GHz")["runs"][0]
     assert not report["warnings"] and report["results"][4]["inputs"] == [2, 3, 4, 5, 6]
-    np.testing.assert_allclose(complexes(report["results"][4]["s"])[0], live(demo_run, 5)[138], atol=5e-3)
+    np.testing.assert_allclose(complexes(report["results"][4]["s"])[0], live(demo_run, 6)[138], atol=5e-3)
 
 
 def test_a_recipe_that_suits_nothing_is_not_kept(demo_run, exported, here):

@@ -67,8 +67,9 @@ def lot(tmp_path_factory):
     """Two wafers at two temperatures, with repeats. One die is dead, and the oxide's slope breaks a limit."""
     folder = tmp_path_factory.mktemp("lot")
     for name, more in (("<b>W1 $x^", "dead_dies = [[1, 1]]\n"), ("=W2", "seed = 2\n")):
-        add = f'[run]\nrepeats = 3\n[contact]\n[monitor]\n[temperature]\nvalues = ["25C", "85C"]\nsoak = "1s"\n[simulation]\n{more}'
-        plan = write_plan(folder, NINE_DIES, ('"W1"', f'"{name}"'), ("max = 14", "max = 13.85"), add=add)
+        add = "[run]\nrepeats = 3\n[contact]\n[monitor]\n"
+        add += f'[temperature]\nvalues = ["25C", "85C"]\nsoak = "1s"\n[simulation]\n{more}'
+        plan = write_plan(folder, NINE_DIES, ('"W1"', f'"{name}"'), ("max = 14", "max = 13.7"), add=add)
         station("run", plan, "--yes", "--fast", "--out", folder / "runs" / f"{name[-1] == '2'}.h5")
     return folder / "runs"
 
@@ -90,7 +91,7 @@ def test_repeatability_is_told_apart_from_the_wafers_slope(lot, here):
         and eps["die_to_die"] > 3 * eps["repeatability"]
     )
     assert cold["bands"]["eps_eff"]["p95"][20] == approx(eps["p95"])
-    good = sum(each.max() <= 13.85 for each in repeats)
+    good = sum(each.max() <= 13.7 for each in repeats)
     assert 0 < good < 17 and (cold["yield"]["passed"], cold["yield"]["count"]) == (good, 18)
     (loss,) = (each for each in found["trends"] if each["figure"] == "loss_db_per_mm")
     assert 0.2 < loss["per_kelvin"] / (0.0039 * 0.37) < 1  # the skin effect halves the metal's own coefficient

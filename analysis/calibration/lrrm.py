@@ -14,8 +14,8 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy
 import skrf
-from scipy.optimize import least_squares
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest, matrix2, product
 from analysis.calibration.line_family import WELL_CONDITIONED
@@ -78,7 +78,7 @@ def lrrm(
     inductance = stated
     if telling:  # the Cauchy loss passes over bad points; the bounds are far beyond any usable match
         tight = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-14)
-        fit = least_squares(
+        fit = scipy.optimize.least_squares(
             partial(loss_of, telling[0]), start, bounds=(start - 5, start + 5), loss="cauchy", f_scale=0.01, **tight
         )
         inductance = unit * float(fit.x[0])

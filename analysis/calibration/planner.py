@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import differential_evolution
+import scipy
 
 from analysis.arrays import Real
 from analysis.errors import InputError
@@ -66,7 +66,7 @@ def _optimise(betas: Sequence[Real], count: int, longest: float) -> KitProposal:
         return -margin.min(axis=-1) + 5 * np.exp(-margin / 15).mean(axis=-1)
 
     bounds = [(np.log(shortest), np.log(longest))] * count
-    found = differential_evolution(
+    found = scipy.optimize.differential_evolution(
         cost, bounds, seed=0, maxiter=60, popsize=12, polish=False, vectorized=True, updating="deferred", tol=1e-3
     )
     extra = np.sort(lengths(found.x))

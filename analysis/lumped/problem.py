@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from analysis.arrays import Complex, Real, inverse, largest
 from analysis.lumped.nodal import Solution
@@ -149,7 +149,7 @@ class Problem:
 
         bounds = low - start + 1, high - start + 1
         with np.errstate(all="ignore"):
-            found = least_squares(
+            found = scipy.optimize.least_squares(
                 length,
                 np.ones(len(start)),
                 slopes,

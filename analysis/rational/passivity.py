@@ -7,8 +7,8 @@ the change over the band of the data. So both are done here.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
 
 from analysis.arrays import Complex, Real, true_runs
 from analysis.rational.model import Rational
@@ -131,5 +131,5 @@ def _shortest(planes: Real, room: Real) -> Real:
     """The shortest y with planes @ y <= room, through non-negative least squares (Lawson and Hanson)."""
     scale = np.abs(room.min())
     system, target = -np.vstack([planes.T, room / scale]), np.r_[np.zeros(planes.shape[1]), 1]
-    left = system @ nnls(system, target, maxiter=50 * len(room))[0] - target
+    left = system @ scipy.optimize.nnls(system, target, maxiter=50 * len(room))[0] - target
     return -scale * left[:-1] / left[-1]

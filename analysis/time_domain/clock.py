@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.fft import next_fast_len, rfft
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
 
 from analysis.arrays import Real
 from analysis.errors import InputError
@@ -98,7 +97,7 @@ def fit_clock(waveform: Waveform, numbers: Real, times: Real, period: float | No
         error = np.interp(every, numbers, times - origin - period * numbers)
         gain = -np.expm1(-2 * np.pi * loop_hz * period * waveform.interval_s)
         settled = error[: int(1 / gain) + 1].mean()  # the loop was in lock before the record began
-        boundaries += settled + lfilter([0, gain], [1, gain - 1], error - settled)
+        boundaries += settled + scipy.signal.lfilter([0, gain], [1, gain - 1], error - settled)
     return Clock(boundaries, period)
 
 
@@ -110,7 +109,7 @@ def recover_clock(waveform: Waveform, options: EyeOptions) -> tuple[Clock, bool,
     rate, warnings = _find_rate(waveform, edges, options)
     exact = options.rate is not None and rate == options.rate * waveform.interval_s
     turns = np.exp(2j * np.pi * rate * edges)
-    drift = np.unwrap(np.angle(uniform_filter1d(turns, _TRACKED_EDGES))) / (2 * np.pi)
+    drift = np.unwrap(np.angle(scipy.ndimage.uniform_filter1d(turns, _TRACKED_EDGES))) / (2 * np.pi)
     if exact and not options.loop_bandwidth:
         drift = np.full(len(edges), np.angle(turns.mean()) / (2 * np.pi))
     numbers, times = group_means(np.maximum.accumulate(np.rint(rate * edges - drift)), edges)

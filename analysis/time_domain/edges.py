@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import uniform_filter1d
 
 from analysis.arrays import Real
 from analysis.errors import InputError
@@ -45,7 +45,7 @@ def _block_means(volts: Real, block: int, most: int) -> Real:
 
 def _first_hump(volts: Real, name: str) -> tuple[int, int]:
     """Where the first large move of a record starts, and where most of its slope is over."""
-    away = uniform_filter1d(volts, 3) - np.median(volts[:5])
+    away = scipy.ndimage.uniform_filter1d(volts, 3) - np.median(volts[:5])
     reach = float(np.abs(away).max())
     if reach <= max(12 * white_noise(volts), 1e-9 * np.abs(volts).max()):
         raise InputError(f"{name}: shows no step above its noise; record the incident edge, or average more")
@@ -53,7 +53,9 @@ def _first_hump(volts: Real, name: str) -> tuple[int, int]:
     sign = np.sign(away[start])
     foot = start - int(np.argmax(sign * away[start::-1] < 0.08 * reach))
     span = (start - foot) | 1  # long enough to quieten the noise, and short beside the edge
-    slope = sign * np.gradient(uniform_filter1d(uniform_filter1d(volts, span), span))[start:]
+    slope = (
+        sign * np.gradient(scipy.ndimage.uniform_filter1d(scipy.ndimage.uniform_filter1d(volts, span), span))[start:]
+    )
     return foot, start + int(np.argmax(slope < 0.25 * np.maximum.accumulate(slope)))
 
 
@@ -88,7 +90,7 @@ def first_edge(volts: Real, name: str) -> Edge:
     baseline = _block_means(volts[begins::-1], block, 40)
     scatter = max(white_noise(volts) / np.sqrt(block), 0.8 * float(baseline.std()) if len(baseline) >= 6 else 0)
     height, blocks, is_flat = _plateau(levels - before, scatter)
-    share = (uniform_filter1d(volts, (block // 4) | 1)[begins:] - before) / height
+    share = (scipy.ndimage.uniform_filter1d(volts, (block // 4) | 1)[begins:] - before) / height
     low, middle, high = (_passes(share, level) for level in (0.1, 0.5, 0.9))
     gains = np.diff(levels[: blocks + 1]) / height
     # A plain edge only ever slows down: it neither turns back nor picks up again.

@@ -1,8 +1,8 @@
 """Pseudorandom test patterns, and their spectra."""
 
 import numpy as np
+import scipy
 from scipy.fft import fft
-from scipy.signal import max_len_seq
 
 from analysis.arrays import Complex, Real
 from analysis.time_domain.options import EyeOptions, Pattern
@@ -30,7 +30,7 @@ _DEFAULT_RISE = 0.35  # symbols
 def prbs(pattern: Pattern, length: int) -> Real:
     order = int(pattern.removeprefix("prbs"))
     state = (_MIXED_STATE >> np.arange(order)) & 1 if order == 31 else None
-    return max_len_seq(order, state, length, [order - power for power in _POWERS[order]])[0]
+    return scipy.signal.max_len_seq(order, state, length, [order - power for power in _POWERS[order]])[0]
 
 
 def pattern_symbols(options: EyeOptions) -> Real:

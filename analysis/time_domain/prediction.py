@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 import skrf
 from scipy.fft import irfft
-from scipy.signal import bessel, freqs
 
 from analysis.arrays import Complex, Real, divide_right
 from analysis.errors import InputError
@@ -63,7 +63,11 @@ def _transfers(
 
 
 def _receiver(f_hz: Real, bandwidth: float | None) -> Complex:
-    return freqs(*bessel(4, 1, analog=True, norm="mag"), f_hz / bandwidth)[1] if bandwidth else np.ones(len(f_hz))
+    return (
+        scipy.signal.freqs(*scipy.signal.bessel(4, 1, analog=True, norm="mag"), f_hz / bandwidth)[1]
+        if bandwidth
+        else np.ones(len(f_hz))
+    )
 
 
 def _band_warnings(network: skrf.Network, f_hz: Real, sent: Complex, transfer: Complex) -> list[str]:

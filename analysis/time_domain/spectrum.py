@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import make_interp_spline
-from scipy.signal import czt
+import scipy
 
 from analysis.arrays import Complex, Real
 from analysis.errors import InputError
@@ -27,7 +25,7 @@ def gaussian_edge(f_hz: Real, rise_s: float) -> Real:
 def _tones(values: Complex, step_hz: float, time_s: Real) -> Complex:
     """The sum of values[k] exp(2 pi j k step t), at evenly spaced times."""
     turn = 2j * np.pi * step_hz
-    return czt(values, len(time_s), np.exp(turn * (time_s[1] - time_s[0])), np.exp(-turn * time_s[0]))
+    return scipy.signal.czt(values, len(time_s), np.exp(turn * (time_s[1] - time_s[0])), np.exp(-turn * time_s[0]))
 
 
 def impulse_response(values: Complex, step_hz: float, time_s: Real) -> Real:
@@ -64,7 +62,9 @@ class Spectrum:
         slow = self.values * np.exp(2j * np.pi * self.f_hz * self.delay_s)
         both_sides = np.concatenate([-self.f_hz[:0:-1], self.f_hz]), np.concatenate([slow[:0:-1].conj(), slow])
         fade = np.cos(np.pi * np.clip(f_hz / top - 1, 0, 0.5)) ** 2
-        spline = make_interp_spline(*both_sides, k=5 if _is_even(self.f_hz[len(self.f_hz) // 2 :]) else 3)
+        spline = scipy.interpolate.make_interp_spline(
+            *both_sides, k=5 if _is_even(self.f_hz[len(self.f_hz) // 2 :]) else 3
+        )
         return spline(np.minimum(f_hz, top)) * fade * np.exp(-2j * np.pi * f_hz * self.delay_s)
 
     @property
@@ -167,6 +167,6 @@ def plain_transform(f_hz: Real, values: Complex, kind: Transform, name: str) -> 
     impulse = impulse_response(spectrum.at(grid), spectrum.step_hz, time_s)
     return (
         time_s,
-        impulse if kind == "impulse" else cumulative_trapezoid(impulse, initial=0),
+        impulse if kind == "impulse" else scipy.integrate.cumulative_trapezoid(impulse, initial=0),
         spectrum.warnings(time_s[-1]),
     )

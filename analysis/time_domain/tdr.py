@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from types import MappingProxyType
 
 import numpy as np
+import scipy
 import skrf
-from scipy.integrate import cumulative_trapezoid
-from scipy.signal import czt
 
 from analysis.arrays import SPEED_OF_LIGHT, Real
 from analysis.errors import InputError
@@ -117,7 +116,9 @@ def _rise_time(reflection: Reflection) -> float:
     """Of the edge that is left after every filter and the end of the band."""
     width = 1 / ((2 * reflection.window.sum() - 1) * reflection.step_hz)  # area over peak
     time_s = np.linspace(0, 2 * width, 400)
-    half = cumulative_trapezoid(impulse_response(reflection.window + 0j, reflection.step_hz, time_s), initial=0)
+    half = scipy.integrate.cumulative_trapezoid(
+        impulse_response(reflection.window + 0j, reflection.step_hz, time_s), initial=0
+    )
     return 2 * float(np.interp(0.4, np.maximum.accumulate(half), time_s))
 
 
@@ -165,6 +166,6 @@ def _gated(reflection: Reflection, gate: tuple[float, float], rise_s: float) -> 
     kept = opening * impulse_response(reflection.values * reflection.window, reflection.step_hz, time_s)
     count = int(np.argmax(np.append(reflection.window, 0) < 0.15))
     f_hz = reflection.f_hz[:count]
-    values = czt(kept, count, np.exp(-2j * np.pi * reflection.step_hz * (time_s[1] - time_s[0])))
+    values = scipy.signal.czt(kept, count, np.exp(-2j * np.pi * reflection.step_hz * (time_s[1] - time_s[0])))
     values *= np.exp(-2j * np.pi * f_hz * time_s[0]) / reflection.window[:count]
     return make_network(f_hz, values[:, None, None], reflection.z_ref, f"{reflection.name}, gated")

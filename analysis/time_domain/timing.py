@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from analysis.arrays import Mask, Real
 from analysis.time_domain.clock import Clock, group_means
@@ -17,8 +17,8 @@ def steadied(volts: Real, period: float) -> Real:
     if size < 3:
         return volts
     known = np.isfinite(volts)
-    share = uniform_filter1d(known.astype(np.float32), size)
-    return uniform_filter1d(np.where(known, volts, 0), size) / np.where(share > 0.5, share, np.nan)
+    share = scipy.ndimage.uniform_filter1d(known.astype(np.float32), size)
+    return scipy.ndimage.uniform_filter1d(np.where(known, volts, 0), size) / np.where(share > 0.5, share, np.nan)
 
 
 @dataclass(frozen=True, eq=False)

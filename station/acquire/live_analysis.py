@@ -5,12 +5,13 @@ import sys
 import threading
 
 from station.acquire.events import Analysed, Notice, Observer
-from station.pipeline.archive import AnalysisWriter
+from station.pipeline.archive import NewAnalysis, result_record
 from station.pipeline.engine import Pipeline
 from station.pipeline.result import Verdict
 from station.pipeline.summary import tally
 from station.plans.places import Die
 from station.plans.recipe import Recipe
+from station.store.contents import numbered, recipe_name, results_group
 from station.store.files import StorageError
 from station.store.reader import Run
 from station.store.writer import RunWriter
@@ -22,7 +23,7 @@ class LiveAnalysis:
     def __init__(self, writer: RunWriter, recipe: Recipe, emit: Observer) -> None:
         self._run, self._emit = Run(writer.path), emit
         self._pipeline = Pipeline(recipe, self._run.sweep)
-        self._archive = AnalysisWriter(writer, recipe)
+        self._writer, self._digest, self._analysis = writer, recipe.digest, NewAnalysis(self._run, recipe)
         self._storing = True
         self._verdicts: dict[tuple[Die, str], tuple[int, Verdict]] = {}  # with the sweep, by series
         self._backlog: queue.SimpleQueue[int | None] = queue.SimpleQueue()
@@ -37,7 +38,8 @@ class LiveAnalysis:
         self._thread.join()
         if self._storing:
             try:
-                self._archive.commit(tally(verdict for _, verdict in self._verdicts.values()))
+                verdicts = tally(verdict for _, verdict in self._verdicts.values())
+                self._writer.put(recipe_name(self._analysis.number), self._analysis.recipe_record(verdicts))
             except StorageError as error:
                 self._give_up_storing(error)
 
@@ -55,7 +57,9 @@ class LiveAnalysis:
                 self._verdicts[key] = latest
             try:
                 if self._storing:
-                    self._archive.add(result)
+                    record = result_record(result, self._digest)
+                    self._writer.put(numbered(results_group(self._analysis.number), result.sweep), record)
+                    self._analysis.checksums[result.sweep] = record.checksum
             except StorageError as error:
                 self._give_up_storing(error)
             self._emit(Analysed(result))
@@ -63,5 +67,5 @@ class LiveAnalysis:
     def _give_up_storing(self, error: StorageError) -> None:
         """Results can be computed again and sweeps cannot, so what room there is goes to the sweeps."""
         self._storing = False
-        self._archive.abandon()
+        self._writer.drop_analysis(self._analysis.number)
         self._emit(Notice(f"results are no longer stored; `station reanalyze` restores them: {error}", is_warning=True))

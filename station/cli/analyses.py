@@ -110,7 +110,7 @@ def _changes(old: Record, new: Record) -> Iterator[tuple[str, float]]:
         before, after = old.arrays[path], new.arrays[path]
         if (path == "s" or leaf in _RELATIVE) and "band95" not in folder and before.shape == after.shape:
             flags = f"{folder}/doubts".lstrip("/")
-            change = np.abs(after - before if path == "s" else 100 * (after / before - 1))
+            change = np.abs(after - before) * (1 if path == "s" else 100 / np.abs(before))
             change = change[(old.arrays[flags] | new.arrays[flags]) == 0]
             if np.isfinite(change).any():
                 name = "s" if path == "s" else f"{path.removeprefix('line/').replace('/', '.')}_percent"

@@ -13,10 +13,9 @@ from station import __version__
 from station.pipeline.result import Result, Verdict
 from station.plans.recipe import Recipe, read_recipe
 from station.plans.sources import Sources
-from station.store.contents import ANALYSES, now, numbered, place_attributes, recipe_name, results_group, sources_record
+from station.store.contents import ANALYSES, now, place_attributes, recipe_name, sources_record
 from station.store.reader import Run
-from station.store.records import Record, encode
-from station.store.writer import RunWriter
+from station.store.records import Record
 
 SOFTWARE = f"cpw-station {__version__}"
 _DIGEST = "results_sha256"
@@ -42,48 +41,21 @@ def recipe_of(run: Run, analysis: int | None) -> Recipe:
     return recipe_for(run, run.recipe_sources(analysis or held[-1]) if held else None)
 
 
-class AnalysisWriter:
-    """Stores results as they come. The analysis counts only once `commit` has stored its recipe."""
+class NewAnalysis:
+    """Its number and its records. It counts only once its recipe is stored, which is done last."""
 
-    def __init__(self, writer: RunWriter, recipe: Recipe) -> None:
-        self._writer, self._recipe = writer, recipe
-        self._run = Run(writer.path)
-        self._checksums: dict[int, str] = {}
-        self.number = max(self._run.numbers(ANALYSES), default=0) + 1
-
-    def add(self, result: Result) -> None:
-        record = result_record(result, self._recipe.digest)
-        self._writer.put(numbered(results_group(self.number), result.sweep), record)
-        self._checksums[result.sweep] = record.checksum
-
-    def add_many(self, image: bytes, checksums: Mapping[int, str]) -> None:
-        """An HDF5 file of results by sweep. They reach the run only through `commit_and_pack`."""
-        self._writer.stage(results_group(self.number), image)
-        self._checksums |= checksums
+    def __init__(self, run: Run, recipe: Recipe) -> None:
+        self._run, self._recipe = run, recipe
+        self.number = max(run.numbers(ANALYSES), default=0) + 1
+        self.checksums: dict[int, str] = {}  # of its results, by sweep
 
     def twin(self) -> int | None:
         """An earlier analysis with the same recipe and software, and the same results to the last bit."""
         digest = self._digest()
-        earlier = reversed(self._run.analyses())
+        earlier = (each for each in reversed(self._run.analyses()) if each < self.number)
         return next((each for each in earlier if self._run.attributes(recipe_name(each)).get(_DIGEST) == digest), None)
 
-    def commit(self, verdicts: Mapping[Verdict, int]) -> None:
-        self._writer.put(recipe_name(self.number), self._recipe_record(verdicts))
-
-    def commit_and_pack(self, verdicts: Mapping[Verdict, int], *, complete: bool) -> None:
-        """Recipe and results arrive in one step, so a kill leaves the run with all of the analysis or none."""
-        self._writer.stage(numbered(ANALYSES, self.number), encode({"recipe": self._recipe_record(verdicts)}))
-        self._writer.pack(complete=complete)
-
-    def abandon(self) -> None:
-        """Take back whatever is not packed."""
-        self._writer.drop_analysis(self.number)
-        self._writer.drop_staged()
-
-    def _digest(self) -> str:
-        return hashlib.sha256("".join(self._checksums[sweep] for sweep in sorted(self._checksums)).encode()).hexdigest()
-
-    def _recipe_record(self, verdicts: Mapping[Verdict, int]) -> Record:
+    def recipe_record(self, verdicts: Mapping[Verdict, int]) -> Record:
         attributes: dict[str, str | int] = {
             "created": now(),
             "software": SOFTWARE,
@@ -93,6 +65,9 @@ class AnalysisWriter:
             "verdicts": json.dumps(dict(verdicts)),
         }
         return sources_record(attributes, self._recipe.sources)
+
+    def _digest(self) -> str:
+        return hashlib.sha256("".join(self.checksums[sweep] for sweep in sorted(self.checksums)).encode()).hexdigest()
 
 
 def studies_json(result: Result) -> dict[str, Any]:

@@ -1,18 +1,18 @@
 """Adding an analysis to a stored run."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import Generic, Protocol, TypeVar
 
-from station.pipeline.archive import SOFTWARE, AnalysisWriter, result_record
+from station.pipeline.archive import SOFTWARE, NewAnalysis, result_record
 from station.pipeline.offline import Advance, Warn, map_results
 from station.pipeline.result import Result
 from station.pipeline.summary import Summary, WaferSummary
 from station.pipeline.workers import Workers
 from station.plans.recipe import Recipe
-from station.store.contents import recipe_name
+from station.store.contents import ANALYSES, numbered, recipe_name, results_group
 from station.store.files import StorageError
 from station.store.reader import Run
 from station.store.records import Record, encode
@@ -42,6 +42,10 @@ class _Piece(Generic[C]):
     collected: C
 
 
+class _NotWorthStoring(Exception):
+    """Ends the packing, and so leaves the run as it was."""
+
+
 def finished_analysis(run: Run, recipe: Recipe) -> int | None:
     """The run's latest, if this version made it by this recipe from all the sweeps that there are."""
     for number in run.analyses()[-1:]:
@@ -57,28 +61,36 @@ def reanalyse(
 ) -> Reanalysis[C]:
     """The analysis is stored, unless the run's latest is the very same, nothing came of it, or the run is busy."""
     wafer, collected = WaferSummary(), []
-    with ExitStack() as stack:
-        try:
-            writer = stack.enter_context(RunWriter(run.path, existing=True))
-            stored = AnalysisWriter(writer, recipe)
-            stack.callback(stored.abandon)
-        except (Busy, StorageError) as obstacle:
-            warn(f"the results are not stored; --out stores them elsewhere: {obstacle}")
-            stored = None
-        reduce = partial(_reduce, recipe.digest if stored else None, collector)
+
+    def pieces(digest: str | None) -> Iterator[_Piece[C]]:
+        reduce = partial(_reduce, digest, collector)
         for piece in map_results(run, recipe, reduce, warn, workers=workers, advance=advance):
             collected.append(piece.collected)
             for summary in piece.summaries:
                 wafer.add(summary)
-            if stored:
-                stored.add_many(piece.image, piece.checksums)
-        if stored is None:
-            return Reanalysis(wafer, collected, None)
-        twin = stored.twin()
-        if set(wafer.tally()) <= {"error"} or [twin] == run.analyses()[-1:]:
-            return Reanalysis(wafer, collected, twin, twin)
-        stored.commit_and_pack(wafer.tally(), complete=run.complete)
-        return Reanalysis(wafer, collected, stored.number, twin)
+            yield piece
+
+    def records(new: NewAnalysis) -> Iterator[tuple[str, bytes]]:
+        for piece in pieces(recipe.digest):
+            new.checksums |= piece.checksums
+            yield results_group(new.number), piece.image
+        if set(wafer.tally()) <= {"error"} or [new.twin()] == run.analyses()[-1:]:
+            raise _NotWorthStoring
+        yield numbered(ANALYSES, new.number), encode({"recipe": new.recipe_record(wafer.tally())})
+
+    try:
+        writer = RunWriter(run.path, existing=True)
+    except (Busy, StorageError) as obstacle:
+        warn(f"the results are not stored; --out stores them elsewhere: {obstacle}")
+        deque(pieces(None), maxlen=0)
+        return Reanalysis(wafer, collected, None)
+    with writer:
+        new = NewAnalysis(run, recipe)
+        try:
+            writer.pack(complete=run.complete, more=records(new))
+        except _NotWorthStoring:
+            return Reanalysis(wafer, collected, new.twin(), new.twin())
+        return Reanalysis(wafer, collected, new.number, new.twin())
 
 
 def _reduce(digest: str | None, collector: Callable[[], C], results: Iterator[Result]) -> _Piece[C]:

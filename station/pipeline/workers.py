@@ -54,7 +54,7 @@ def open_workers(jobs: int, scheduler: str | None) -> Iterator[Workers | None]:
         # Spawned as on Windows. Ctrl-C is for this process, which then lets them finish their piece.
         context = multiprocessing.get_context("spawn")
         with ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-            yield Workers(pool, jobs, (BrokenExecutor,))
+            yield Workers(pool, jobs, (BrokenExecutor, OSError))
     else:
         yield None
 
@@ -74,4 +74,4 @@ def _cluster(address: str) -> Iterator[Workers]:
             client.wait_for_workers(1, timeout=_CONNECT_S)
         except TimeoutError:
             raise InputError(f"--scheduler {address}: has no workers; start some with `dask worker`") from None
-        yield Workers(client.get_executor(pure=False), sum(client.nthreads().values()), (distributed.KilledWorker,))
+        yield Workers(client.get_executor(pure=False), sum(client.nthreads().values()), (distributed.KilledWorker, OSError))

@@ -2,7 +2,8 @@
 
 import errno
 import shutil
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -16,12 +17,20 @@ from station.store.paths import RunPaths
 from station.store.reader import Damaged, Run
 from station.store.records import Record, encode
 
-_STAGED = "staged"
+_PACKING = f"packing{PARTIAL}"
 _SPARE_BYTES = 256 * 1024
 
 
 class Busy(InputError):
     """Another process is writing the run."""
+
+
+@contextmanager
+def _as_os_errors() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:  # how h5py reports some failed writes
+        raise OSError(errno.EIO, str(error)) from error
 
 
 class RunWriter:
@@ -30,7 +39,6 @@ class RunWriter:
     def __init__(self, path: Path, *, existing: bool) -> None:
         self.paths = RunPaths.of(path)
         self.path = self.paths.packed
-        self._staged: dict[Path, str] = {}
         self._require(existing)
         with storage_errors(self.path):
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -54,19 +62,6 @@ class RunWriter:
         self._require_spool()
         write_durably(self.paths.spooled(name), encode({name: record}))
 
-    def stage(self, group: str, image: bytes) -> None:
-        """An HDF5 file of records that the next `pack` puts into `group`. Until then, they are not part of the run."""
-        self._require_spool()
-        file = self.paths.spool / f"{_STAGED}{len(self._staged)}{PARTIAL}"
-        self._staged[file] = group
-        with storage_errors(file):
-            file.write_bytes(image)
-
-    def drop_staged(self) -> None:
-        for file in self.paths.spool.glob(f"{_STAGED}*{PARTIAL}"):
-            file.unlink()
-        self._staged.clear()
-
     def drop_analysis(self, number: int) -> None:
         """Only for an analysis that has not been packed."""
         for name in self.paths.spooled_names():
@@ -77,26 +72,33 @@ class RunWriter:
         """Take back a new run that holds nothing worth keeping."""
         shutil.rmtree(self.paths.spool, ignore_errors=True)
 
-    def pack(self, *, complete: bool) -> None:
-        """Merge the spool into the one file. If this fails or is killed, the run stays as it was."""
+    def pack(self, *, complete: bool, more: Iterable[tuple[str, bytes]] = ()) -> None:
+        """Merge the spool into the one file. If this fails or is killed, the run stays as it was.
+
+        `more` gives further records as they become ready: a group, and an HDF5 file of what goes into it.
+        """
         run = Run(self.path)  # refuses a file that is not this run's, so nothing foreign is replaced
         names = sorted(self.paths.spooled_names())
         with storage_errors(self.path):
             self.paths.spool.mkdir(exist_ok=True)
-            self._require_room(names)
-        with replacing(self.path, self.paths.spool / f"packing{PARTIAL}") as partial:
+            files = [self.paths.spooled(name) for name in names] + [self.path] * self.path.exists()
+            self._require_room(sum(file.stat().st_size for file in files))
+        with replacing(self.path, self.paths.spool / _PACKING) as partial:
             if self.path.exists():
                 shutil.copyfile(self.path, partial)
-            else:
-                h5py.File(partial, "w", locking=False).close()
+            with _as_os_errors():
+                packed = h5py.File(partial, "r+" if self.path.exists() else "w", locking=False)
             try:
-                damaged = self._merge(partial, names, run, complete)
-            except RuntimeError as error:  # how h5py reports some failed writes
-                raise OSError(errno.EIO, str(error)) from error
+                damaged = self._merge_spool(packed, names, run, complete)
+                for group, image in more:
+                    self._require_room(2 * len(image))
+                    _merge_image(packed, group, image)
+            finally:
+                with _as_os_errors():
+                    packed.close()
         for name in set(names) - damaged:
             with suppress(OSError):  # a copy left behind is harmless
                 self.paths.spooled(name).unlink()
-        self.drop_staged()
         if not damaged:
             shutil.rmtree(self.paths.spool, ignore_errors=True)
 
@@ -129,40 +131,42 @@ class RunWriter:
             )
 
     def _drop_unfinished_analyses(self, run: Run) -> None:
-        self.drop_staged()
+        (self.paths.spool / _PACKING).unlink(missing_ok=True)
         for number in set(run.numbers(ANALYSES)) - set(run.analyses()):
             self.drop_analysis(number)
 
-    def _require_room(self, names: list[str]) -> None:
+    def _require_room(self, size: int) -> None:
         """HDF5 recovers badly from a write that fails, so do not start one that must."""
-        files = [self.paths.spooled(name) for name in names] + [*self._staged] + [self.path] * self.path.exists()
-        if shutil.disk_usage(self.paths.spool).free < sum(file.stat().st_size for file in files) + _SPARE_BYTES:
+        if shutil.disk_usage(self.paths.spool).free < size + _SPARE_BYTES:
             raise OSError(errno.ENOSPC, "no room")
 
-    def _merge(self, target: Path, names: list[str], run: Run, complete: bool) -> set[str]:
+    @_as_os_errors()
+    def _merge_spool(self, packed: h5py.File, names: list[str], run: Run, complete: bool) -> set[str]:
         """Returns the records that could not be read; their files stay in the spool as evidence."""
         damaged = set()
-        with h5py.File(target, "r+", locking=False) as packed:
-            for name in names:
-                folder, _, leaf = name.rpartition("/")
-                parent = hdf5.require_group(packed.id, folder)
-                if parent.links.exists(leaf.encode()):  # packed before, by a process that died as it emptied the spool
-                    continue
-                try:
-                    run.record(name)
-                except Damaged:
-                    damaged.add(name)
-                    continue
-                with h5py.File(self.paths.spooled(name), "r", locking=False) as spooled:
-                    h5py.h5o.copy(spooled.id, name.encode(), parent, leaf.encode())
-            for file, group in self._staged.items():
-                with h5py.File(file, "r", locking=False) as staged:
-                    parent = hdf5.require_group(packed.id, group)
-                    for name in hdf5.children(staged.id):
-                        h5py.h5o.copy(staged.id, name.encode(), parent, name.encode())
-            root = {"format": FORMAT, "format_version": FORMAT_VERSION, "run_id": run.header.run_id}
-            packed.attrs.update(root | {"complete": int(complete)})
+        for name in names:
+            folder, _, leaf = name.rpartition("/")
+            parent = hdf5.require_group(packed.id, folder)
+            if parent.links.exists(leaf.encode()):  # packed before, by a process that died as it emptied the spool
+                continue
+            try:
+                run.record(name)
+            except Damaged:
+                damaged.add(name)
+                continue
+            with h5py.File(self.paths.spooled(name), "r", locking=False) as spooled:
+                h5py.h5o.copy(spooled.id, name.encode(), parent, leaf.encode())
+        root = {"format": FORMAT, "format_version": FORMAT_VERSION, "run_id": run.header.run_id}
+        packed.attrs.update(root | {"complete": int(complete)})
         return damaged
+
+
+@_as_os_errors()
+def _merge_image(packed: h5py.File, group: str, image: bytes) -> None:
+    with h5py.File(h5py.h5f.open_file_image(image)) as source:
+        parent = hdf5.require_group(packed.id, group)
+        for name in hdf5.children(source.id):
+            h5py.h5o.copy(source.id, name.encode(), parent, name.encode())
 
 
 def copy_run(run: Run, path: Path) -> Run:
