@@ -102,6 +102,31 @@ def design(
 
 
 @app.command()
+def experiment(
+    file: Annotated[Path, typer.Argument(metavar="EXPERIMENT.toml")],
+    more: Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)] = None,
+    data: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE...", help="Runs or CSV tables to fit, in place of the model.")
+    ] = None,
+    at: At = None,
+    plot: Plot = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write the variants: a table, geometries and plan entries.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Latin-hypercube variants of a geometry, and a response surface through their figures."""
+    from station.cli.experiment import show_experiment
+    from station.cli.outputs import Outputs
+
+    if more and not data:
+        raise typer.BadParameter(f"give one experiment; measurements go after --data, like --data {more[0]}")
+    with reporting():
+        show_experiment(file, [*(data or []), *(more or [])], at, Outputs([out] if out else [], plot, force, as_json))
+
+
+@app.command()
 def circuit(
     file: Annotated[Path, typer.Argument(metavar="CIRCUIT.toml")],
     at: At = None,

@@ -1,0 +1,1 @@
+"""Designed experiments: Latin hypercubes within constraints, and response surfaces."""

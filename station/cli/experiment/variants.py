@@ -1,0 +1,66 @@
+"""The files of an experiment's variants: a table, their geometries, and their entries for a plan."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from analysis.errors import InputError
+from analysis.inputs.text import read_bytes
+from analysis.inputs.units import format_length
+from models.experiments import Base, Experiment, Placement
+
+
+def variant_files(experiment: Experiment, folder: Path) -> tuple[dict[Path, bytes], list[str]]:
+    """With warnings."""
+    if folder.suffix.lower() in (".csv", ".toml", ".json"):
+        raise InputError(f"{folder}: --out takes a folder, for the table and the variants' geometries")
+    files, base = {folder / "variants.csv": _table(experiment)}, experiment.base
+    if base is None:
+        return files, []
+    stack = {}
+    if len(base.files) > 1:  # a copy, so that the folder can move
+        stack, files[folder / "stack.toml"] = {"stack": "stack.toml"}, read_bytes(base.files[1])
+    for name in experiment.variants:
+        files[folder / f"{name}.toml"] = tomli_w.dumps(base.content_with(experiment.values(name)) | stack).encode()
+    files[folder / "structures.toml"] = _structures(experiment, base, folder.resolve().name)
+    lacking = ["a length in the geometry"] * (base.geometry.length is None)
+    lacking += ["a [placement] in the experiment"] * (experiment.table.placement is None)
+    return files, [f"structures.toml is not ready for a plan without {' and '.join(lacking)}"] * bool(lacking)
+
+
+def _table(experiment: Experiment) -> bytes:
+    """Names and keys start with a letter, so no cell can be read as a formula."""
+    text = io.StringIO()
+    rows = ([name, *settings] for name, settings in experiment.variants.items())
+    csv.writer(text).writerows([["name", *experiment.keys], *rows])
+    return text.getvalue().encode()
+
+
+def _structures(experiment: Experiment, base: Base, folder: str) -> bytes:
+    """Where the probes land is never guessed: without a placement those keys are missing, and a plan says so."""
+    parts, placement = ["# For a plan that lies beside this folder.\n"], experiment.table.placement
+    if placement:
+        _require_room(placement, max(base.built_with(experiment.values(name)).width for name in experiment.variants))
+    for index, name in enumerate(experiment.variants):
+        entry = {"name": name, "role": "device", "probe": "GSGSG" if base.geometry.coupled else "GSG"}
+        entry |= {"geometry": f"{folder}/{name}.toml"} | (_place(placement, index) if placement else {})
+        parts.append(f"[[structure]]\n{tomli_w.dumps(entry)}")
+    return "\n".join(parts).encode()
+
+
+def _require_room(placement: Placement, width: float) -> None:
+    across, up = map(abs, placement.pitch)
+    if up < width:
+        raise InputError(f"placement.pitch: rows would overlap, as the widest variant takes {format_length(width)}")
+    if placement.columns > 1 and across <= placement.pad_span:
+        raise InputError("placement.pitch: columns would overlap; set them further apart than the pad_span")
+
+
+def _place(placement: Placement, index: int) -> dict[str, Any]:
+    row, column = divmod(index, placement.columns)
+    x, y = placement.position[0] + column * placement.pitch[0], placement.position[1] + row * placement.pitch[1]
+    span, *position = (f"{round(length * 1e6, 4):.12g}um" for length in (placement.pad_span, x, y))
+    return {"pad_span": span, "position": position}
