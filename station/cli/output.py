@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
@@ -14,9 +15,12 @@ import skrf
 import typer
 
 from analysis.arrays import Mask, Real, nearest
+from analysis.inputs.datasets import oddities
 from analysis.inputs.units import FREQUENCY, format_frequency
 from analysis.networks import SIMULATED_NOTE, describe_grid, is_simulated
 from station.text import literal
+
+_TICKS = 1000
 
 
 def say(*lines: str) -> None:
@@ -40,10 +44,18 @@ def warn_all(texts: Iterable[str]) -> list[str]:
 
 
 @contextmanager
-def progress_bar(label: str, steps: int) -> Iterator[Callable[[], None]]:
-    """On stderr, and only in a terminal."""
-    with typer.progressbar(length=steps, label=label, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
-        yield lambda: bar.update(1)
+def progress_bar(label: str, steps: int) -> Iterator[Callable[..., None]]:
+    """On stderr, and only in a terminal. Any thread may advance it, by one step or by a part of one."""
+    done, lock = 0.0, threading.Lock()
+    with typer.progressbar(length=_TICKS, label=label, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
+
+        def advance(by: float = 1.0) -> None:
+            nonlocal done
+            with lock:
+                done += by
+                bar.update(round(_TICKS * done / steps) - bar.pos)
+
+        yield advance
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -80,6 +92,15 @@ def simulation_warnings(networks: Iterable[skrf.Network]) -> list[str]:
     return [f"{network.name}: {SIMULATED_NOTE}" for network in networks if is_simulated(network)]
 
 
+def file_warnings(networks: Iterable[skrf.Network]) -> list[str]:
+    """That the data is simulated, or looks mislabelled."""
+    return [
+        text
+        for each in networks
+        for text in (*simulation_warnings([each]), *(f"{each.name}: {odd}" for odd in oddities(each)))
+    ]
+
+
 def outside_sweep(f_hz: Real, wanted: Sequence[float]) -> list[str]:
     return [
         f"{format_frequency(each)} is outside the data ({describe_grid(f_hz)}), so the nearest end is used"
@@ -97,3 +118,9 @@ def table(f_hz: Real, columns: Mapping[str, Real], doubts: Mask | None = None) -
     rows = [list(cells), *zip(*cells.values(), strict=True)]
     marks = ["", *("  ?" if doubts is not None and doubts[point] else "" for point in range(len(f_hz)))]
     return ["  ".join(map(str.rjust, row, widths)) + mark for row, mark in zip(rows, marks, strict=True)]
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Names to the left, values to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]

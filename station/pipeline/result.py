@@ -37,15 +37,24 @@ class Check:
     value: float
     outcome: Literal["pass", "fail", "doubtful"]
 
-    def __str__(self) -> str:
-        bounds = " and ".join(
+    @property
+    def wanted(self) -> str:
+        return f"{self.limit.figure} {self._bounds}" + (
+            f" at {format_frequency(self.limit.at)}" if self.limit.at else ""
+        )
+
+    @property
+    def _bounds(self) -> str:
+        return " and ".join(
             f"at {word} {bound:g}"
             for word, bound in (("least", self.limit.min), ("most", self.limit.max))
             if bound is not None
         )
+
+    def __str__(self) -> str:
         where = f" at {format_frequency(self.f_hz)}" if self.limit.at else ""
         doubt = (", a flagged point" if self.limit.at else ", which is not determined") * (self.outcome == "doubtful")
-        return f"{self.limit.figure} is {self.value:.4g}{where}{doubt}; wanted {bounds}"
+        return f"{self.limit.figure} is {self.value:.4g}{where}{doubt}; wanted {self._bounds}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +97,7 @@ class Result:
 
     @property
     def series(self) -> str:
-        """On one die, a later result replaces an earlier one of the same series."""
-        return (self.condition.in_any_band if self.role == "device" else self.condition).label(self.structure)
+        return series_of(self.place, self.role)
 
     @cached_property
     def figures(self) -> dict[str, Curve]:
@@ -163,6 +171,11 @@ class Result:
         if curve is None or not self.f_hz[0] * (1 - 1e-9) <= limit.at <= self.f_hz[-1] * (1 + 1e-9):
             return Check(limit, limit.at, np.nan, "doubtful")
         return _judged(limit, f_hz, float(curve.values[point]), bool(curve.doubts[point]))
+
+
+def series_of(place: Place, role: str) -> str:
+    """On one die, a later result replaces an earlier one of the same series."""
+    return (place.condition.in_any_band if role == "device" else place.condition).label(place.structure)
 
 
 def _judged(limit: Limit, f_hz: float, value: float, is_flagged: bool) -> Check:
