@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -30,6 +29,7 @@ from analysis.inputs.paths import portable
 from analysis.inputs.tables import Frequency, Length, PositiveLength, Table, Whole, parse_toml, suggestion, validate
 from analysis.inputs.text import read_bytes
 from analysis.inputs.units import TEMPERATURE
+from models.circuits.lines import faults_of
 from models.geometry import Geometry, build_geometry, split_key
 from models.sweeps import sweep
 from models.tables import Feature, Names, is_length
@@ -105,22 +105,14 @@ class Experiment:
         return dict(zip(self.keys, self.variants[variant], strict=True))
 
 
-@contextmanager
-def _located(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(*(f"{where}: {fault}" for fault in error.faults)) from None
-
-
 def read_experiment(path: Path) -> Experiment:
     table = validate(ExperimentTable, parse_toml(read_bytes(path), str(path)), str(path))
-    with _located(str(path)):
+    with faults_of(str(path)):
         base = _read_base(path.parent / portable(table.geometry)) if table.geometry else None
         factors, names = _factors(table, base)
         constraints = []
         for text in table.constraints:
-            with _located(f"constraints: {text[:80]!r}"):
+            with faults_of(f"constraints: {text[:80]!r}"):
                 constraints.append(parse_constraint(text, names))
         return _draw(table, base, factors, constraints)
 
@@ -149,7 +141,7 @@ def _factors(table: ExperimentTable, base: Base | None) -> tuple[tuple[Factor, .
     grid = table.grid or (base.geometry.stack.grid if base and base.geometry.stack else _FINEST_GRID)
     factors = []
     for key, ends in written:
-        with _located(f"factors.{key}"):
+        with faults_of(f"factors.{key}"):
             factors.append(_factor(key, ends, names, base, grid))
         names[key] = variable(key, factors[-1].is_length)
     return tuple(factors), names

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist
-from support import ROOT, SMALL_PLAN, approx, station, station_json, write_plan
+from support import ROOT, approx, station, station_json, write_plan
 
 from analysis import InputError
 from analysis.experiments.expressions import constant, parse_constraint, parse_expression, variable
@@ -330,9 +330,7 @@ def test_a_simulated_wafer_of_the_variants_gives_the_models_surface(example, her
     file = example(("count = 16", "count = 9"), ('"quadratic"', '"interactions"'))
     model = station_json("experiment", file, "--out", "variants")["responses"]
     pasted = Path("variants/structures.toml").read_text()
-    plan = write_plan(
-        here, ("[0, 1]]", "[-1, 0], [0, 1]]"), text=SMALL_PLAN, add=pasted + "[simulation]\ndead_dies = [[0, 1]]"
-    )
+    plan = write_plan(here, ("[0, 1]]", "[-1, 0], [0, 1]]"), add=pasted + "[simulation]\ndead_dies = [[0, 1]]")
     station("run", plan, "--headless", "--yes", "--fast", "--out", "run.h5")
     found = station_json("experiment", file, "--data", "run.h5", "--plot", "fit.png")
     assert found["source"] == "simulated"
@@ -348,3 +346,23 @@ def test_a_simulated_wafer_of_the_variants_gives_the_models_surface(example, her
     assert effects(json.loads(later.stdout)["responses"][0]) == approx(effects(found["responses"][0]))
     assert "twice" in station("experiment", file, "--data", "run.h5", "run.h5", status=2).stderr
     assert "outside the sweep" in station("experiment", file, "--data", "run.h5", "--at", "200GHz", status=2).stderr
+
+
+def test_temperatures_are_never_pooled_and_repeats_are_no_replicates(example, here):
+    file = example(("count = 16", "count = 6"), ('"quadratic"', '"linear"'), ('"z0", "eps_eff"', '"loss_db_per_mm"'))
+    station("experiment", file, "--out", "variants")
+    more = (
+        Path("variants/structures.toml").read_text()
+        + '[run]\nrepeats = 2\n[temperature]\nvalues = ["25C", "125C"]\nsoak = "0s"'
+    )
+    plan = write_plan(here, ("[[0, 0], [1, 0], [0, 1]]", "[[0, 0]]"), add=more)
+    station("run", plan, "--headless", "--yes", "--fast", "--out", "run.h5")
+    assert "more than one temperature" in station("experiment", file, "--data", "run.h5", status=2).stderr
+    cool, hot = (
+        station_json(
+            "experiment", write("t.toml", f'temperature = "{each}"\n{Path(file).read_text()}'), "--data", "run.h5"
+        )["responses"][0]
+        for each in ("25C", "125C")
+    )
+    assert hot["replicates"] == [1] * 6 and hot["lack_of_fit"] is None
+    assert effects(hot)["centre"] > 1.05 * effects(cool)["centre"]

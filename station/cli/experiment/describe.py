@@ -6,7 +6,7 @@ from typing import Any
 
 from analysis.experiments.responses import Response
 from models.experiments import Experiment
-from station.cli.time_domain import aligned
+from station.cli.output import aligned
 
 
 def variants_text(experiment: Experiment) -> list[str]:

@@ -1,7 +1,5 @@
 """The files of an experiment's variants: a table, their geometries, and their entries for a plan."""
 
-import csv
-import io
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +9,7 @@ from analysis.errors import InputError
 from analysis.inputs.text import read_bytes
 from analysis.inputs.units import format_length
 from models.experiments import Base, Experiment, Placement
+from station.cli.writing import csv_text
 
 
 def variant_files(experiment: Experiment, folder: Path) -> tuple[dict[Path, bytes], list[str]]:
@@ -32,11 +31,8 @@ def variant_files(experiment: Experiment, folder: Path) -> tuple[dict[Path, byte
 
 
 def _table(experiment: Experiment) -> bytes:
-    """Names and keys start with a letter, so no cell can be read as a formula."""
-    text = io.StringIO()
     rows = ([name, *settings] for name, settings in experiment.variants.items())
-    csv.writer(text).writerows([["name", *experiment.keys], *rows])
-    return text.getvalue().encode()
+    return csv_text([["name", *experiment.keys], *rows]).encode()
 
 
 def _structures(experiment: Experiment, base: Base, folder: str) -> bytes:
