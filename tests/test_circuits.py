@@ -1,23 +1,22 @@
 import re
 import shutil
-import threading
 
 import h5py
 import numpy as np
 import pytest
 import skrf
+from operating import drive, until
 from skrf.circuit import Circuit as Netlist
 from skrf.media import DefinedGammaZ0
 from support import NO_NOISE, ROOT, complexes, load_plan, station, station_json, structure, write_plan
-from test_console import drive, until
 
 from analysis import InputError, read_network
 from analysis.inputs.touchstone import format_network
 from analysis.networks import make_network
 from models import predict, read_geometry
 from models.circuits import read_circuit
-from station.console.launch import follow, viewer_for
-from station.console.traces import Shown
+from station.console.launch import viewer_for
+from station.console.traces import frequency_charts, trace_sets
 from station.pipeline.archive import latest_recipe
 from station.pipeline.offline import final_results
 from station.plans.plan import read_plan
@@ -415,17 +414,22 @@ def test_a_recipe_that_moves_the_planes_must_restate_a_circuit_and_can_make_it_a
 
 def test_the_console_overlays_a_circuit(wafer):
     run = Run(wafer)
-    shown = {each.structure: Shown.of(each) for each in final_results(run, latest_recipe(run), print)}
+    found = {each.structure: each for each in final_results(run, latest_recipe(run), print)}
     for name, labels in (("divider", ["S21", "S31", "S11", "S32"]), ("blocker", ["Sdd21", "Sdd11"])):
-        assert [trace.label for trace in shown[name].plots["s"] if trace.model] == labels
+        chart = frequency_charts(found[name], trace_sets(found[name])[0], residual=False)["magnitude"]
+        assert [trace.label for trace in chart.traces if trace.model is not None] == labels
 
     async def script(pilot):
-        for words in ("blocker on die 1,0", "cm_rejection_db", "─Sdd21 ─Sdd11 o model", "vs model"):
+        for words in (
+            "VIEWING, complete",
+            "blocker on die 1,0",
+            "cm_rejection_db",
+            "─Sdd21 ─Sdd11 o model",
+            "vs model",
+        ):
             await until(pilot, words)
 
-    app = viewer_for(run)
-    follow(run, latest_recipe(run), app.observe, threading.Event())
-    drive(app, script)
+    drive(viewer_for(run), script)
 
 
 def device(name="c", y_um=2000, **keys):

@@ -14,12 +14,15 @@ from station.console.chart import Chart, Viewport, within
 from station.console.colours import LIGHT
 from station.console.library import Library
 from station.console.scales import engineering, prefixed
+from station.pipeline.archive import latest_recipe
+from station.plans.sources import Sources
 from station.store.files import storage_errors, write_durably
 from station.text import literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NO_CHANGES = Sources("as-measured.toml", {"as-measured.toml": b"# no changes\n"})
 _X_NAMES = {"Hz": "Frequency", "s": "Time"}
 
 
@@ -34,7 +37,9 @@ def export_report(library: Library, path: Path) -> Path:
     from station.report import write_report
 
     _require_new(path, (".html",))
-    write_report([library.run], path, library.recipe.sources)
+    # Given no recipe, the report would take the run's latest, which need not be the one in view.
+    is_unchanged = library.recipe.sources is None and latest_recipe(library.run).sources is not None
+    write_report([library.run], path, _NO_CHANGES if is_unchanged else library.recipe.sources)
     return path
 
 

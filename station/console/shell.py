@@ -41,10 +41,10 @@ class Shell(App[T]):
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (112, "-wide"), (170, "-very-wide")]  # noqa: RUF012 (Textual's own declaration)
     VERTICAL_BREAKPOINTS = [(0, "-short"), (32, "-tall"), (46, "-very-tall")]  # noqa: RUF012
     BINDINGS: ClassVar[Keys] = [
-        key("question_mark,f1", "help", "Help", "This list of keys", "?"),
+        key("question_mark,f1", "help", "Help", "Help with the keys", "?"),
         key("ctrl+p", "command_palette", "", "Search all commands", "Ctrl-P"),
-        key("T", "light_or_dark", "", "Light or dark"),
-        key("q", "quit", "Quit", "Leave; a run is first stopped in good order"),
+        key("T", "light_or_dark", "", "Light or dark theme"),
+        key("q", "quit", "Quit", "Quit; a run is first stopped in good order"),
     ]
     LEGEND: ClassVar[tuple[str, ...]] = ()
     _is_dark: ClassVar[bool] = True  # the choice outlasts one app

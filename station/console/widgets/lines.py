@@ -51,6 +51,7 @@ class Drawn(Widget):
     """Draws all its lines at once, when they are first needed after a change."""
 
     ALLOW_SELECT = False
+    failure = ""  # the last, if it has ever failed to draw
     _strips: list[Strip] | None = None
     _drawn_for: object = None
     _titles = ("", "")
@@ -75,7 +76,12 @@ class Drawn(Widget):
         width, height = self.size
         if self._strips is None or self._drawn_for != (width, height, self.colours):
             self._drawn_for, style = (width, height, self.colours), self.rich_style
-            self._strips = [strip.apply_style(style) for strip in self.draw(width, height)]
+            try:
+                strips = self.draw(width, height) if width and height else []
+            except Exception as error:  # closing the console would stop the wafer
+                self.failure = f"This cannot be drawn: {error!r}"
+                strips = strips_of(say((self.failure, "bad")), width, self.colours)
+            self._strips = [strip.apply_style(style) for strip in strips]
         return self._strips[y] if y < len(self._strips) else Strip.blank(width, self.rich_style)
 
     async def on_click(self, event: events.Click) -> None:

@@ -58,7 +58,7 @@ class Plot(Drawn):
         if self._in_full and self.view.marker is not None and chart.traces:
             above, below = [legend(chart, Viewport(), colours, width)], readout(chart, self.view, colours)
         else:
-            above, below = [legend(chart, self.view, colours, width)] * bool(chart.traces), []
+            above, below = [legend(chart, self.view, colours, width)] if chart.traces else [], []
         top = [strip for line in above for strip in strips_of(line, width, colours)][:2]
         below += [say((chart.caption, "muted"))] * bool(chart.caption)
         bottom = [strip for line in below for strip in strips_of(line, width, colours)]

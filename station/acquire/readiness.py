@@ -16,7 +16,7 @@ from station.plans.sources import Sources
 
 
 @dataclass(frozen=True)
-class Survey:
+class Readiness:
     plan: Plan | None
     needs: Needs
     faults: list[str]  # of the plan
@@ -31,7 +31,7 @@ class Survey:
         return {role: each.identity for role, each in self.instruments.items() if each.identity}
 
 
-def survey(path: Path, recorder: Recorder | None = None) -> Survey:
+def look_over(path: Path, recorder: Recorder | None = None) -> Readiness:
     """With a `recorder`, and a plan without faults, each sweep and capture is also tried once."""
     try:
         draft = read_draft(Sources.from_disk(path))
@@ -52,4 +52,4 @@ def survey(path: Path, recorder: Recorder | None = None) -> Survey:
         found = look_at(
             needs, recorder, exercise=bool(recorder and not faults), thermal=bool(draft.plan and draft.plan.temperature)
         )
-    return Survey(draft.plan, draft.needs, faults, found)
+    return Readiness(draft.plan, draft.needs, faults, found)
