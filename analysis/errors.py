@@ -1,5 +1,8 @@
 """The error for input that cannot be used."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """One or more faults in a user's input. Each names its cause and, where there is one, the fix."""
@@ -10,3 +13,12 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.faults)
+
+
+@contextmanager
+def faults_of(owner: str) -> Iterator[None]:
+    """Says whose they are."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{owner}: {fault}" for fault in error.faults)) from None

@@ -9,8 +9,6 @@ from drivers.errors import Cancelled, InstrumentError
 from drivers.link import Connection, Link
 from drivers.prober import Prober, Site, Whereabouts
 from drivers.registry import driver_names, open_dca, open_prober, open_vna
-from drivers.vectorstar import VectorStar
-from drivers.velox import Velox
 from drivers.vna import Measurement, Segment, SweepSetup, Vna
 
 __all__ = [
@@ -27,8 +25,6 @@ __all__ = [
     "SweepSetup",
     "TdrSetup",
     "Trace",
-    "VectorStar",
-    "Velox",
     "Vna",
     "Whereabouts",
     "dca_contract",

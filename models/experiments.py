@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from analysis.arrays import Real
-from analysis.errors import InputError
+from analysis.errors import InputError, faults_of
 from analysis.experiments.expressions import (
     NAME,
     Constraint,
@@ -29,7 +29,6 @@ from analysis.inputs.paths import portable
 from analysis.inputs.tables import Frequency, Length, PositiveLength, Table, Whole, parse_toml, suggestion, validate
 from analysis.inputs.text import read_bytes
 from analysis.inputs.units import TEMPERATURE
-from models.circuits.lines import faults_of
 from models.geometry import Geometry, build_geometry, split_key
 from models.sweeps import sweep
 from models.tables import Feature, Names, is_length

@@ -55,8 +55,14 @@ def simulator_for(table: InstrumentTable) -> str:
     return name
 
 
+def simulators_of(plan: Plan) -> list[str]:
+    return list(dict.fromkeys(simulator_for(table) for table in plan.needs.tables.values() if table.address))
+
+
 def serve(stack: ExitStack, bench: Bench, instrument: str, port: int = 0, faults: float = 0.0) -> str:
     """Start a simulator on loopback, until `stack` closes. Returns its VISA address."""
+    if instrument not in simulated.SIMULATORS:
+        raise InputError(f"there is no simulator {instrument!r}; choose from {', '.join(simulated.SIMULATORS)}")
     injected = simulated.Faults(faults, bench.seed) if faults else None
     try:
         return stack.enter_context(simulated.Server(simulated.SIMULATORS[instrument](bench), port, injected)).address

@@ -1,13 +1,16 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
-from support import ROOT, station
+from support import ROOT, SMALL_PLAN, load_plan, station, station_json
 
 from analysis import Doubt
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST = [ROOT / "README.md", ROOT / "docs/simulation.md"]  # these make the runs that the other pages use
+PAGES = [*FIRST, *sorted(set((ROOT / "docs").glob("*.md")) - set(FIRST))]
 
 
 def blocks(language, pages=PAGES):
@@ -23,13 +26,53 @@ def test_the_commands_and_examples_of_the_docs_run(here, capsys):
     for command in commands:
         station(*command)
     assert "Verdicts: 5 pass" in station("view", "example.h5").stdout
-    for block in blocks("python"):
-        exec(block, {})
-    ratio, stored = capsys.readouterr().out.splitlines()
-    assert abs(float(ratio) - 1) < 0.01 and stored.startswith("wide 60000000000.0 (43.")
+    printed = {}
+    for page in PAGES:
+        for block in blocks("python", [page]):
+            exec(block, {})
+        printed[page.stem] = capsys.readouterr().out.splitlines()
+    assert printed["python"][0].startswith("(0, 0) pass -0.") and abs(float(printed["python"][-1]) - 1) < 0.01
+    assert printed["run-format"][0].startswith("wide 60000000000.0 (43.")
 
-    Path("recipe.toml").write_text(blocks("toml", [ROOT / "docs/plans.md"])[-1])
+    Path("recipe.toml").write_text(blocks("toml", [ROOT / "docs/reanalysis.md"])[-1])
     assert "stated as 50 ohm" in station("reanalyze", "wafer.h5", "--recipe", "recipe.toml").stdout
+
+
+def test_the_tables_of_the_docs_make_a_valid_plan(tmp_path):
+    _, bands, hook = blocks("toml", [ROOT / "docs/plans.md"])
+    text = (
+        re.sub(r"(?s)\[sweep\].*?(?=\[wafer\])", "", SMALL_PLAN)
+        + bands
+        + hook
+        + blocks("toml", [ROOT / "docs/overnight.md"])[0]
+    )
+    plan = load_plan(tmp_path, ('name = "dut"', 'name = "dut"\nstates = ["1V"]'), text=text)
+    assert [band.vna.ports.GSG for band in plan.bands] == [(1, 2), (1, 3)] and plan.hook.settle == 0.1
+
+
+def test_the_overnight_example_catches_its_dead_die_and_nothing_else(here):
+    station("run", ROOT / "examples/overnight.toml", "--yes", "--fast", "--out", "run.h5")
+    found = station_json("stats", "run.h5")
+    assert found["verdicts"] == {"pass": 52, "error": 8} and found["yield"]["passed"] == 3
+    errors = [
+        each["mean"] for group in found["structures"] for each in group["figures"] if "error_percent" in each["figure"]
+    ]
+    assert len(errors) == 2 and max(map(abs, errors)) < 2
+    assert station_json("report", "run.h5", "--out", "run.html")["verdict"] == "check"
+
+
+def test_the_example_of_a_users_own_test_passes(here):
+    shutil.copy(ROOT / "examples/test_my_bench.py", here)
+    done = subprocess.run([sys.executable, "-m", "pytest", "-q"], capture_output=True, text=True, timeout=120)
+    assert "1 passed" in done.stdout, done.stdout
+
+
+def test_every_example_is_run_or_is_part_of_one_that_is():
+    """Those that are not named are geometries and circuits, which other tests take by the folder."""
+    examples = [path for path in (ROOT / "examples").rglob("*") if path.is_file() and "__pycache__" not in path.parts]
+    users = [*(path for path in examples if path.suffix == ".toml"), *(ROOT / "tests").glob("*.py")]
+    text = "".join([*blocks("console"), *(path.read_text("utf-8") for path in users)])
+    assert {path.parent.name for path in examples if path.name not in text} <= {"lines", "circuits"}
 
 
 def test_the_kits_of_the_docs_lack_nothing_but_their_files(here):

@@ -38,7 +38,7 @@ def test_a_clean_wafer_raises_no_alarm(here):
     found = station_json("demo", "--fast", "--dies", 5, "--out", "clean.h5")
     sweeps = list(Run(here / "clean.h5").sweeps(pytest.fail))
     assert found["complete"] and not any(each.rejected or each.alarm for each in sweeps)
-    for reading, limit, sign in (("change_db", -26, 1), ("transmission_db", -20, 1), ("drift", -30, -1)):
+    for reading, limit, sign in (("change_db", -26, 1), ("transmission_db", -20, 1), ("drift_db", -30, -1)):
         margins = [sign * (each.readings[reading] - limit) for each in sweeps if reading in each.readings]
         assert len(margins) > 1 and min(margins) > 10
 

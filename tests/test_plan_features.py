@@ -11,6 +11,7 @@ from support import MANUAL, NO_NOISE, ROOT, approx, load_plan, station, station_
 
 from analysis import InputError
 from drivers import Connection, Link
+from simulated_instruments import Mishaps
 from station.acquire import events
 from station.acquire.control import Control
 from station.pipeline.archive import latest_recipe
@@ -267,3 +268,18 @@ def test_an_unknown_driver_is_named_but_does_not_keep_a_stored_plan_from_being_r
     assert "did you mean 'vectorstar'" in station("check", plan, status=2).stderr
     assert "did you mean 'vectorstar'" in station("run", plan, "--out", tmp_path / "x.h5", status=2).stderr
     assert len(schedule(read_plan(Sources.from_disk(plan)))) == 6
+
+
+def test_a_device_that_lacks_a_band_never_passes(make_rig):
+    rig = make_rig((GRID, ""), add=BANDS + "[contact]\nrelandings = 0\n")
+
+    def react(event, _):
+        if isinstance(event, events.Visiting):
+            rig.bench.mishaps = Mishaps(missed_contacts=(event.die, event.structure) == ((1, 0), "dut (low)"))
+
+    assert rig.run(react).status == "complete"
+    assert [(each.label, each.verdict) for each in rig.results[-3:]] == [
+        ("dut", "pass"),
+        ("dut (high)", "waiting"),
+        ("dut", "pass"),
+    ]

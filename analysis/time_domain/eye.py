@@ -50,7 +50,8 @@ def _gap_warnings(waveform: Waveform, clock: Clock) -> list[str]:
     words = f"{waveform.name}: {count} of {len(missing)} samples are missing or clipped"
     if gaps >= LEAST_EDGES / 2 and count > max(0.1 * len(missing), gaps * max(clock.period / 4, 2)):
         raise InputError(f"{words}, in long runs; record it again, with all levels within the vertical range")
-    return [f"{words}, and are left out. If they are clipped, the levels and their noise read too small"] * bool(count)
+    doubt = f"{words}, and are left out. If they are clipped, the levels and their noise read too small"
+    return [doubt] * bool(count and waveform.may_be_clipped)
 
 
 def _centre_samples(waveform: Waveform, clock: Clock) -> Real:

@@ -22,6 +22,7 @@ class Waveform:
     interval_s: float
     name: str = "the waveform"
     warnings: tuple[str, ...] = ()
+    may_be_clipped: bool = True  # False if every NaN is known to be a hole
 
     def __post_init__(self) -> None:
         if not 0 < self.interval_s < np.inf:

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from analysis.arrays import Complex, Mask, Real, wrap
 from analysis.coupler import Band
-from analysis.errors import InputError
+from analysis.errors import InputError, faults_of
 from analysis.inputs.tables import suggestion
 from analysis.networks import make_network, real_reference, renormalise, s_at
 from models.circuits import parts
 from models.circuits.layout import Layout, Section
-from models.circuits.lines import Measured, Modelled, Source, faults_of
+from models.circuits.lines import Measured, Modelled, Source
 
 _TIPS_OF_THREE = [0, 2, 3]  # under GSGSG probes, the second left tip of a 3-port is on an unconnected pad
 

@@ -1,7 +1,6 @@
 """Where a circuit's lines get Z0 and gamma: from the model, from measurements, or as stated."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Self, TypeAlias
 
@@ -19,15 +18,6 @@ from models.geometry import Geometry
 
 Modes: TypeAlias = Mapping[str, Line]  # "line", or "even" and "odd"
 _SAME_FREQUENCY = 1e-9  # relative
-
-
-@contextmanager
-def faults_of(owner: str) -> Iterator[None]:
-    """Says whose they are."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(*(f"{owner}: {fault}" for fault in error.faults)) from None
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool
 
 from analysis.doubts import describe_doubts
-from analysis.errors import InputError
+from analysis.errors import InputError, faults_of
 from analysis.extraction import Z0Method, extract_lines
 from analysis.inputs.files import parse_network
 from analysis.inputs.paths import beside, portable
@@ -22,7 +22,7 @@ from analysis.networks import SIMULATED_NOTE, impedance_is_known, is_simulated
 from models.circuits.circuit import Circuit, Design
 from models.circuits.kinds import KINDS
 from models.circuits.layout import Layout, Section, Use, listed
-from models.circuits.lines import Measured, Modelled, Source, Stated, StatedLine, StatedPair, faults_of
+from models.circuits.lines import Measured, Modelled, Source, Stated, StatedLine, StatedPair
 from models.geometry import parse_geometry, split_key
 from models.tables import is_length
 

@@ -96,8 +96,7 @@ def serve(instrument: str, port: int | None, plan_path: Path | None, on: str | N
     bench = simulation.build_bench(plan, pace=0 if fast else 1)
     if on is not None:
         simulation.land_on(bench, on)
-    tables = [table for table in plan.needs.tables.values() if table.address]
-    names = list(dict.fromkeys(map(simulation.simulator_for, tables))) if instrument == "bench" else [instrument]
+    names = simulation.simulators_of(plan) if instrument == "bench" else [instrument]
     stop = threading.Event()
     taken: set[int] = set()
 

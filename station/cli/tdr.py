@@ -22,7 +22,7 @@ from station.charts.pictures import side_by_side
 from station.cli.output import aligned, file_warnings, print_json, say, simulation_warnings, warn_all
 from station.cli.outputs import Outputs
 from station.cli.time_domain import Reading, options_from, refuse_idle
-from station.cli.writing import write_file, write_network
+from station.cli.writing import csv_text, write_file, write_network
 
 _MOST_ROWS = 60
 
@@ -83,10 +83,7 @@ def show_profile(
 
 
 def _csv(columns: Mapping[str, Real]) -> bytes:
-    rows = (
-        ",".join("" if np.isnan(each) else f"{each:.9g}" for each in row) for row in np.transpose([*columns.values()])
-    )
-    return "\n".join([",".join(columns), *rows, ""]).encode()
+    return csv_text([list(columns), *np.transpose([*columns.values()])], digits=9).encode()
 
 
 def _table(columns: Mapping[str, Real], rows: Real) -> list[str]:

@@ -89,9 +89,10 @@ class Pipeline:
             return self._measured(self._load(self._catalogue.companion(sweep, structure, capture)))
 
         bands = self._recipe.bands.get(sweep.structure, ())
-        is_whole = bool(sweep.waveform) or result.role != "device" or len(result.seams) + 1 >= len(bands)
+        is_in_bands = result.role == "device" and not sweep.waveform
+        missing_bands = max(len(bands) - len(result.seams) - 1, 0) * is_in_bands
         studies = (each for each in self._recipe.studies if each.applies_to(sweep.structure, sweep.condition.capture))
-        due = list(studies) if is_whole else []
+        due = list(studies) if not missing_bands else []
         findings = tuple(run_study(study, result, lookup) for study in due)
         inputs = tuple(sorted({*result.inputs, *(number for each in findings for number in each.inputs)}))
         numbers = {name for study in due for name in study.figure_names}
@@ -101,6 +102,7 @@ class Pipeline:
         return replace(
             result,
             findings=findings,
+            missing_bands=missing_bands,
             inputs=inputs,
             limits=tuple(
                 each
@@ -116,7 +118,9 @@ class Pipeline:
         role = self._role(sweep)
         clear = np.zeros(len(sweep.f_hz), dtype=np.uint16)
         raw = Result(sweep.number, sweep.die, sweep.structure, role, (sweep.number,), sweep.f_hz, sweep.s, _RAW, clear)
-        raw = replace(raw, condition=sweep.condition, waveform=sweep.waveform)
+        raw = replace(
+            raw, condition=sweep.condition, waveform=sweep.waveform, may_be_clipped=sweep.settings.get("clipped") != 0
+        )
         if sweep.rejected:
             return replace(raw, error=f"rejected: {sweep.rejected}")
         try:

@@ -82,9 +82,11 @@ class Result:
     error: str = ""
     condition: Condition = field(default_factory=Condition)  # that of stitched bands has no band
     suspect: str = ""  # why the bench may have drifted by the time it was measured
+    missing_bands: int = 0  # of those that the plan has for it; its limits there are not judged
     seams: tuple[Seam, ...] = ()
     calibration_age_s: float | None = None  # of its oldest standard, when it was measured
     waveform: Samples | None = None  # then there are no frequencies
+    may_be_clipped: bool = True  # False where the oscilloscope marks holes only
     findings: tuple[Finding, ...] = ()
 
     @property
@@ -143,7 +145,9 @@ class Result:
             return "error" if self.error else "waiting"
         if self.suspect:
             return "doubtful"
-        outcomes = {check.outcome for check in self.checks}
+        outcomes: set[Verdict] = {check.outcome for check in self.checks} | (
+            {"waiting"} if self.missing_bands else set()
+        )
         is_mostly_flagged = 2 * np.count_nonzero(self.all_doubts) > len(self.f_hz)
         if is_mostly_flagged or any(seam.is_poor for seam in self.seams) or any(each.error for each in self.findings):
             outcomes.add("doubtful")
@@ -152,6 +156,8 @@ class Result:
     @property
     def announcements(self) -> list[str]:
         """What an operator should hear once about its calibration."""
+        if self.error or self.waiting:
+            return []
         return [*(line for report in self.reports for line in report.headlines()), *self.reference.sentences()]
 
     @property

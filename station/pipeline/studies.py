@@ -128,4 +128,7 @@ def _network(result: Result) -> skrf.Network:
 
 def _waveform(result: Result) -> Waveform:
     assert result.waveform
-    return Waveform(result.waveform.volts, result.waveform.start_s, result.waveform.interval_s, result.label)
+    samples = result.waveform
+    return Waveform(
+        samples.volts, samples.start_s, samples.interval_s, result.label, may_be_clipped=result.may_be_clipped
+    )

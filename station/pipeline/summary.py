@@ -52,6 +52,7 @@ class Summary:
             *map(str, result.seams),
             *(f"{each.name} failed: {each.error}" for each in result.findings if each.error),
         ]
+        remarks += [f"{result.missing_bands} of its bands lack a good sweep"] * bool(result.missing_bands)
         if result.waiting or result.error:
             remarks = [result.error or f"for {result.waiting}"]
         return cls(

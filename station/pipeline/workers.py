@@ -74,4 +74,6 @@ def _cluster(address: str) -> Iterator[Workers]:
             client.wait_for_workers(1, timeout=_CONNECT_S)
         except TimeoutError:
             raise InputError(f"--scheduler {address}: has no workers; start some with `dask worker`") from None
-        yield Workers(client.get_executor(pure=False), sum(client.nthreads().values()), (distributed.KilledWorker, OSError))
+        yield Workers(
+            client.get_executor(pure=False), sum(client.nthreads().values()), (distributed.KilledWorker, OSError)
+        )

@@ -19,7 +19,7 @@ from station.store.records import Record, pack_files, unpack_files
 
 FORMAT, FORMAT_VERSION = "cpw-station run", 1
 HEADER, SWEEPS, SKIPS, ANALYSES = "header", "sweeps", "skips", "analyses"
-DRIFT = "drift"  # among a sweep's readings
+DRIFT = "drift_db"  # among a sweep's readings
 _PLAIN, _JSON = ("time", "purpose", "calibration", "rejected", "alarm"), ("settings", "source", "readings")
 _WAVEFORM = ("volts", "start_s", "interval_s")
 
