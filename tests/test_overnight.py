@@ -1,15 +1,21 @@
 """Catching a bad measurement while the probes are still there, and carrying on through faults."""
 
+import re
+import shutil
+import sys
+import time
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from rig import on_sweep
-from support import approx, station, station_json, write_plan
+from support import MANUAL, ROOT, SMALL_PLAN, approx, station, station_json, structure, write_plan
 
 from analysis import InputError
+from drivers import Connection, Link
 from simulated_instruments import Mishaps
+from station import open_run
 from station.acquire import events
 from station.acquire.control import Control
 from station.store.reader import Run
@@ -126,7 +132,7 @@ def test_drift_in_the_last_sweeps_is_caught_even_across_a_stop(make_rig):
 def test_drift_that_no_calibration_outlasts_stops_the_run(make_rig):
     rig = make_rig(TWELVE_DIES, add=f'{monitor()}{FLAT}drift = "20fs"\n')
     ended = rig.run()
-    assert ended.status == "stopped" and "3 checks in a row found drift" in ended.text
+    assert ended.status == "stopped" and "each of 3 new calibrations" in ended.text
     assert not any(each.verdict == "pass" for each in rig.results)
 
 
@@ -196,11 +202,11 @@ def test_a_die_can_be_queued_again_and_a_calibration_reviewed(make_rig):
         control.guided = True
         if isinstance(event, events.Asked) and event.prompt.kind == "calibration" and not redone:
             redone.append(control.request((0, 0), "short"))
-        on_sweep(6, lambda control: control.request((0, 0)))(event, control)
+        on_sweep(7, lambda control: control.request((0, 0)))(event, control)
 
     assert rig.run(react).status == "complete"
     names = ["thru", "short", "line", "short", "dut", "dut", "dut", "dut"]
-    assert rig.stored == list(zip([(0, 0)] * 5 + [(1, 0), (0, 0), (0, 1)], names, strict=True))
+    assert rig.stored[1:] == list(zip([(0, 0)] * 5 + [(1, 0), (0, 0), (0, 1)], names, strict=True))
     assert rig.prompts.count("calibration") == 2
     assert rig.results[-1].figures["eps_eff"].values[20] == approx(13.5, 0.04)
 
@@ -213,7 +219,119 @@ def test_contact_is_judged_alike_whatever_the_cables_lose(make_rig):
     rig.run()
     plan, (air, thru, *_) = read_plan(Run(rig.out).header.plan), rig.sweeps
     lossy = np.outer([0.03, 0.5], [0.1, 0.002])  # each receiver's gain times each source's
-    judged = [judge_contact(thru.s * k, air.s * k, plan.structure("thru"), plan.contact) for k in (1, lossy)]
+    judged = [
+        judge_contact(replace(thru, s=thru.s * k), air.s * k, plan.structure("thru"), plan.contact) for k in (1, lossy)
+    ]
     assert judged[0].readings == approx(judged[1].readings) and abs(judged[0].readings["transmission_db"]) < 2
     turned = replace(air, s=air.s * np.exp(0.01j))
     assert drift_db(turned.s * lossy, air.s * lossy, air.s * lossy, in_air=True) == approx(-40, 1e-3)
+
+
+def test_a_tip_that_misses_an_open_is_caught_by_the_other(make_rig):
+    rig = make_rig(('kind = "short"', 'kind = "open"'), add=CONTACT)
+
+    def react(event, _):
+        if isinstance(event, events.Visiting | events.Stored):
+            rig.bench.mishaps = Mishaps(missed_contacts=event == events.Visiting((0, 0), "short"))
+
+    assert rig.run(react).status == "complete"
+    assert [bool(each.rejected) for each in rig.sweeps if each.structure == "short"] == [True, False]
+
+
+def test_dead_circuits_and_their_missed_tips_are_caught_and_nothing_else(tmp_path):
+    folder = shutil.copytree(ROOT / "examples/circuits", tmp_path / "circuits")
+    text = re.sub(r"(?m)^dies = .*$", "dies = [[0, 0], [1, 0]]", (folder / "plan.toml").read_text())
+    text = text.partition("[simulation]")[0] + "[contact]\nrelandings = 6\n" + FLAT
+    (folder / "plan.toml").write_text(text + "dead_dies = [[1, 0]]\nmissed_contacts = 0.4\n")
+    station("run", folder / "plan.toml", "--yes", "--fast", "--out", tmp_path / "run.h5")
+    verdicts = {(row["column"], row["verdict"]) for row in open_run(tmp_path / "run.h5").table()}
+    assert verdicts == {(0, "pass"), (1, "error")}
+
+
+def test_the_vnas_own_calibration_is_not_taken_as_renewed_until_it_is(make_rig):
+    own = SMALL_PLAN[SMALL_PLAN.index("method =") : SMALL_PLAN.index("[[limit]]")]
+    device = structure("dut", "device", 500, 900, length="400um", geometry="wide.toml")
+    changes = [(own, f'method = "instrument"\n{device}'), ("max = 14", ""), TWELVE_DIES]
+    rig = make_rig(*changes, add=monitor(structure="") + FLAT)
+
+    def renew_when_asked_again(event, control):
+        cable_moves(rig, after=7)(event, control)
+        if isinstance(event, events.Asked) and rig.prompts.count("drift") == 2:
+            rig.bench.cable_delay_s = 0.0
+
+    assert rig.run(renew_when_asked_again).status == "complete" and rig.prompts.count("drift") == 2
+    assert max(np.abs(each.s - rig.results[0].s).max() for each in rig.results) < 0.02
+
+
+def test_a_sweep_at_the_wrong_temperature_is_rejected_and_repeated(make_rig):
+    rig = make_rig(add='[temperature]\nvalues = ["125C"]\nsoak = "0s"\ntolerance = "1K"\n')
+    land, landings = rig.bench.land, []
+
+    def cool_on_the_fifth():
+        land()
+        landings.append(None)
+        rig.bench.set_point_c = 100.0 if len(landings) == 5 else rig.bench.set_point_c
+
+    rig.bench.land = cool_on_the_fifth
+    assert rig.run().status == "complete" and rig.prompts.count("alignment") == 1
+    assert [each.rejected for each in rig.sweeps[4:6]] == ["the chuck was at 100.0 C, not 125 C", ""]
+
+
+def test_devices_measured_before_the_last_standard_are_repeated_after_drift(make_rig):
+    add = structure("late", "device", 550, 1200, length="450um", geometry="wide.toml")
+    early = ('pad_span = "500um"', 'pad_span = "200um"')
+    rig = make_rig(TWELVE_DIES, early, add=add + monitor(structure="") + FLAT)
+    assert rig.run(cable_moves(rig, after=12)).status == "complete"
+    assert not any(each.waiting or each.suspect for each in rig.results) and len(rig.results) == 27
+
+
+def test_a_row_of_dead_dies_stops_the_run_once(make_rig):
+    rig = make_rig(TWELVE_DIES, add=f"[contact]\nrelandings = 0\n{FLAT}dead_dies = [[1, 0], [2, 0], [3, 0]]\n")
+    assert [rig.run().status, rig.run(resume=True).status] == ["stopped", "complete"]
+    assert Counter(each.verdict for each in rig.results) == {"pass": 12, "error": 3}
+
+
+def test_an_alarm_that_was_never_answered_comes_back_on_resuming(make_rig):
+    rig = make_rig(add="[monitor]\n" + FLAT)
+
+    def stop_at_the_alarm(event, control):
+        cable_moves(rig, after=5)(event, control)
+        if isinstance(event, events.Asked) and event.prompt.kind == "drift":
+            control.stop()
+
+    assert [rig.run(stop_at_the_alarm).status, rig.run(resume=True).status] == ["stopped", "complete"]
+    assert {each.verdict for each in rig.results} == {"pass"} and max(device_errors(rig).values()) < 0.02
+
+
+def test_recalibrating_ends_though_good_checks_come_between_the_alarms(make_rig):
+    rig = make_rig(add=monitor(structure="").replace("every = 4", "every = 2") + FLAT + 'drift = "7fs"\n')
+    assert "before anything could be kept" in rig.run(on_sweep(100, Control.stop)).text
+
+
+def test_by_hand_a_stop_with_the_probes_down_does_not_bring_back_a_high_power(make_rig):
+    rig = make_rig(('"vectorstar"', '"vectorstar"\npower_limit = "-5dBm"'))
+    panel = Link("front panel", Connection(rig.servers[0].address))
+    panel.query(":SOUR1:POW:PORT2 5;*OPC?")
+    by_hand = (f'driver = "velox"\naddress = "{rig.servers[1].address}"', MANUAL[1])
+    assert rig.run(on_sweep(1, Control.stop), by_hand).status == "stopped"
+    assert rig.bench.in_contact and float(panel.query(":SOUR1:POW:PORT2?")) == -10
+
+
+def test_a_hook_that_times_out_leaves_no_child_to_switch_the_bias_later(make_rig, tmp_path):
+    late = "import time; time.sleep(1); open('late', 'w')"
+    script = f"import subprocess, sys\nif sys.argv[1] == 'on': subprocess.run([sys.executable, '-S', '-c', {late!r}])\n"
+    (tmp_path / "bias.py").write_text(script)
+    hook = f"[hook]\ncommand = ['{sys.executable}', '-S', 'bias.py']\nidle = 'off'\ntimeout = '0.5s'\n"
+    rig = make_rig(('name = "dut"', 'name = "dut"\nstates = ["on"]'), add=hook)
+    assert "did not finish within hook.timeout" in str(rig.run().error)
+    time.sleep(1)
+    assert not (tmp_path / "late").exists()
+
+
+def test_a_rehearsal_touches_neither_the_instruments_nor_the_hook(make_rig, tmp_path):
+    hook = "[hook]\ncommand = ['no-such-program']\nidle = 'off'\n[monitor]\nstructure = 'thru'\n"
+    rig = make_rig(('name = "dut"', 'name = "dut"\nstates = ["on"]'), add=hook)
+    assert station_json("run", rig.plan_file(), "--simulate", "--yes", "--fast", "--out", rig.out)["simulated"]
+    assert rig.faults.exchanges == 0
+    errors = station("check", rig.plan_file(), status=2).stderr
+    assert "no program 'no-such-program'" in errors and "with the probes in the air only" in errors

@@ -271,7 +271,12 @@ def test_an_unknown_driver_is_named_but_does_not_keep_a_stored_plan_from_being_r
 
 
 def test_a_device_that_lacks_a_band_never_passes(make_rig):
-    rig = make_rig((GRID, ""), add=BANDS + "[contact]\nrelandings = 0\n")
+    rig = make_rig(
+        (GRID, ""),
+        ('length = "400um"\ngeometry = "wide.toml"', 'length = "200um"\ngeometry = "wide.toml"'),
+        ("min = 13", "min = 12"),
+        add=BANDS.replace("140GHz", "110GHz") + "[contact]\nrelandings = 0\n",
+    )
 
     def react(event, _):
         if isinstance(event, events.Visiting):

@@ -17,7 +17,7 @@ from models.circuits import parts
 from models.circuits.layout import Layout, Section
 from models.circuits.lines import Measured, Modelled, Source
 
-_TIPS_OF_THREE = [0, 2, 3]  # under GSGSG probes, the second left tip of a 3-port is on an unconnected pad
+TIPS_OF_THREE = [0, 2, 3]  # under GSGSG probes, the second left tip of a 3-port is on an unconnected pad
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Performance:
         """As GSG or GSGSG probes see it."""
         if self.s.shape[-1] != 3:
             return self.s_at(z_ref)
-        return parts.connect([(self.s_at(z_ref), _TIPS_OF_THREE)], range(4))
+        return parts.connect([(self.s_at(z_ref), TIPS_OF_THREE)], range(4))
 
 
 class Circuit:
@@ -130,7 +130,7 @@ class Circuit:
         z_ref = real_reference(network)
         s = s_at(network, z_ref)
         if network.nports > self.ports:
-            s = s[:, _TIPS_OF_THREE][:, :, _TIPS_OF_THREE]
+            s = s[:, TIPS_OF_THREE][:, :, TIPS_OF_THREE]
         s, lag = _referred(s, z_ref, self._layout.impedance), None
         if self.states:
             # The prediction counts the whole turns at the lowest frequency, and continuity those above it.

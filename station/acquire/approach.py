@@ -4,6 +4,9 @@ The one rule: the chuck is separated before every move, every prompt that is not
 pause. It is separated again after any of those, since the operator may have landed it meanwhile.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 from station.acquire import prompts
 from station.acquire.climate import settle
 from station.acquire.control import Control
@@ -23,6 +26,7 @@ class Approach:
         self._cabled: tuple[str, str] | None = None  # band and capture
         self._configured: tuple[tuple[str, str], str] | None = None  # those, and the type of probe
         self._celsius: float | None = None
+        self._is_soaked = False
         self._substrates: set[int] = set()  # that the operator has confirmed for these probes
         self._sign_checks = {} if plan.prober.is_manual else {0: "due", 1: "due"}  # by axis
 
@@ -52,7 +56,8 @@ class Approach:
         if is_remounted := is_recabled or self.mounted is None or self.mounted.kind != kind:
             self.mounted, self._substrates = None, set()
             self.ask(prompts.mount_probes(self._plan, landing))
-        is_warmed = self._reach_temperature(landing.condition.temperature_c)
+        self._reach_temperature(landing.condition.temperature_c)
+        is_warmed = landing.condition.temperature_c != self._celsius
         if is_remounted or (is_warmed and self._plan.temperature and self._plan.temperature.realign):
             self.ask(prompts.confirm_alignment(self._plan, landing))
         self.mounted, self._celsius = self.mounted or landing.probes, landing.condition.temperature_c
@@ -83,20 +88,25 @@ class Approach:
             return {}
         return {"chuck_c": self._prober.temperature_c()}
 
-    def _reach_temperature(self, celsius: float | None) -> bool:
-        """True if it had to be changed, or had strayed."""
+    def temperature_fault(self, readings: Mapping[str, Any]) -> str:
+        found, table = readings.get("chuck_c"), self._plan.temperature
+        if found is None or table is None or self._celsius is None or abs(found - self._celsius) <= table.tolerance:
+            return ""
+        self._is_soaked = False
+        return f"the chuck was at {found:.1f} C, not {self._celsius:g} C"
+
+    def _reach_temperature(self, celsius: float | None) -> None:
         if celsius is None or (table := self._plan.temperature) is None:
-            return False
-        found = self.chuck_reading().get("chuck_c", self._celsius)
-        if celsius == self._celsius and found is not None and abs(found - celsius) <= table.tolerance:
-            return False
-        self._celsius = None
+            return
+        if celsius == self._celsius and not self.temperature_fault(self.chuck_reading()) and self._is_soaked:
+            return
+        self._is_soaked = False
         if self._plan.prober.is_manual:
             self.ask(prompts.set_temperature(celsius, table.soak))
         else:
             settle(self._prober, celsius, table, self._control)
             self._prober.separate()
-        return True
+        self._is_soaked = True
 
     def _sign_checks_at(self, landing: Landing) -> tuple[dict[int, str], bool]:
         """The checks that remain after this site, and whether a wrong sign of travel could first show here.

@@ -9,13 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Complex, Real, decibels
+from analysis.arrays import Complex, Mask, Real, decibels, largest
+from models.circuits.circuit import TIPS_OF_THREE
 from station.plans.procedure import ContactTable
 from station.plans.tables import Structure
-from station.store.contents import Samples
+from station.store.contents import Samples, Sweep
 
 ADVICE = "advice"  # among the readings: a fault that the plan does not ask to reject the sweep for
 _FLOOR_DB = -200.0  # keeps a reading finite
+_CLEARLY_DB, _PASSBAND_DB = 10.0, -6.0
 _DRIFT_PERCENTILE = 95  # over frequency, so that a few noisy points raise no alarm
 _TIPS = {2: ("left probe", "right probe"), 4: tuple(f"probe tip {number}" for number in (1, 2, 3, 4))}
 
@@ -26,19 +28,18 @@ class Judgement:
     fault: str = ""
 
 
-def judge_contact(s: Complex, air: Complex, structure: Structure, table: ContactTable) -> Judgement:
-    """`s` and `air` are raw (F, N, N)."""
-    tips, readings, faults = _TIPS[structure.ports], {}, []
-    if not _may_be_open(structure):
-        change = _level(np.linalg.norm(_reflections(s - air), axis=0) / np.linalg.norm(_reflections(air), axis=0))
-        spare = structure.ports - structure.circuit.ports if structure.circuit else 0  # tips that have no pad
-        weakest = int(np.argsort(change)[max(spare, 0)])
+def judge_contact(sweep: Sweep, air: Complex, structure: Structure, table: ContactTable) -> Judgement:
+    """`air` is raw (F, N, N), as the sweep is."""
+    s, readings, faults = sweep.s, {}, []
+    change = _level(np.linalg.norm(_reflections(s - air), axis=0) / np.linalg.norm(_reflections(air), axis=0))
+    if (judged := _judged_tips(change, structure, table)).any():
+        weakest = int(np.argmin(np.where(judged, change, np.inf)))
         readings["change_db"] = float(change[weakest])
         if change[weakest] < table.least_change:
-            faults.append(f"the {tips[weakest]} reads as it does in the air ({change[weakest]:.0f} dB from it)")
-    if least := structure.least_transmission or (table.least_transmission if _is_line(structure) else None):
-        low_end = _as_corrected(s, air)[: max(len(s) // 5, 1)] * (1 - np.eye(structure.ports))
-        readings["transmission_db"] = passed = float(_level(np.median(low_end.max(axis=2), axis=0).min()))
+            tip = _TIPS[structure.ports][weakest]
+            faults.append(f"the {tip} reads as it does in the air ({change[weakest]:.0f} dB from it)")
+    if (passed := _transmission(sweep, air, structure)) is not None:
+        readings["transmission_db"], least = passed, structure.least_transmission or table.least_transmission
         if passed < least:
             faults.append(f"it transmits only about {passed:.0f} dB, where {least:g} dB is the least")
     return Judgement(readings, "; ".join(faults[:1]))
@@ -72,8 +73,33 @@ def _level(ratio: Real) -> Real:
     return np.fmax(decibels(ratio), _FLOOR_DB)
 
 
-def _may_be_open(structure: Structure) -> bool:
-    return structure.role in ("open", "short1", "short2") or not set(structure.kind) <= {"short", "load", "coupler"}
+def _judged_tips(change_db: Real, structure: Structure, table: ContactTable) -> Mask:
+    """An open may be the air itself. But if another tip on it clearly sees a pad, they all should."""
+    ends = {"open": ("open",), "short1": ("short", "open"), "short2": ("open", "short")}.get(structure.role)
+    is_open = [end == "open" or (not isinstance(end, str) and end > 0.9) for end in ends or structure.kind or ("",)]
+    on_open = np.resize(is_open, structure.ports)
+    judged = ~on_open | (change_db[on_open].max(initial=_FLOOR_DB) > table.least_change + _CLEARLY_DB)
+    if structure.circuit and structure.circuit.ports == 3 and structure.ports == 4:
+        judged &= np.isin(np.arange(4), TIPS_OF_THREE)
+    return judged
+
+
+def _transmission(sweep: Sweep, air: Complex, structure: Structure) -> float | None:
+    """In dB: of a line, at its worst port at the low end; of a modelled device, where the model passes best."""
+    across = 1 - np.eye(structure.ports)
+    passed = _as_corrected(sweep.s, air) * across
+    if structure.least_transmission or _is_line(structure):
+        return float(_level(np.median(passed[: max(len(passed) // 5, 1)].max(axis=2), axis=0).min()))
+    if structure.assemble_with or (structure.states and not structure.has_shift):  # its model is not what is landed on
+        return None
+    if circuit := structure.circuit_in(sweep.condition.state or next(iter(structure.states), "")):
+        model = circuit.predict(sweep.f_hz).under_probes(50.0)
+    elif structure.macromodel:
+        model = structure.macromodel.s(sweep.f_hz)
+    else:
+        return None
+    passing = decibels(largest(model * across)) > _PASSBAND_DB
+    return float(_level(largest(passed)[passing].max())) if passing.any() else None
 
 
 def _is_line(structure: Structure) -> bool:

@@ -1,13 +1,17 @@
 """The plan's own program, which sets a bias or a device's state."""
 
 import os
+import shutil
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from drivers.errors import InstrumentError
 from station.acquire.control import Control
 from station.plans.places import Place, die_label
+from station.plans.plan import Plan
 from station.plans.procedure import HookTable
 
 _LONGEST_REMARK = 500
@@ -18,8 +22,9 @@ _OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) if sys.platform 
 class Hook:
     """Without a table, it does nothing."""
 
-    def __init__(self, table: HookTable | None, folder: Path | None, control: Control) -> None:
-        self._table, self._folder, self._control = table, folder, control
+    def __init__(self, plan: Plan, control: Control) -> None:
+        self._table, self._folder, self._control = plan.hook, plan.sources.folder, control
+        self._pretending = plan.is_rehearsal
         self._is_idle = False  # nobody knows how the last run left it
 
     def step(self, place: Place) -> dict[str, str]:
@@ -39,30 +44,57 @@ class Hook:
             self._is_idle = True
 
     def _call(self, table: HookTable, state: str, where: dict[str, str]) -> str:
-        name = f"the hook {table.command[0]!r}, asked for {state!r},"
-        try:
-            done = subprocess.run(
-                [*table.command, state],
-                cwd=self._folder,
-                env=os.environ | where,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=table.timeout,
-                start_new_session=True,
-                creationflags=_OWN_GROUP,
-            )
-        except subprocess.TimeoutExpired:
-            raise InstrumentError(f"{name} did not finish within hook.timeout, {table.timeout:g} s") from None
-        except OSError as error:
-            raise InstrumentError(f"{name} could not be started: {error.strerror}; check hook.command") from None
-        if done.returncode:
-            raise InstrumentError(
-                f"{name} ended with status {done.returncode}: {_last_line(done.stderr or done.stdout)}"
-            )
+        remark = "" if self._pretending else _run(table, state, self._folder, where)
         self._control.on_state(state)
-        return _last_line(done.stdout)
+        return remark
+
+
+def hook_faults(plan: Plan) -> list[str]:
+    table, folder = None if plan.is_rehearsal else plan.hook, plan.sources.folder
+    if (
+        table is None
+        or shutil.which(table.command[0])
+        or shutil.which(str((folder or Path()).resolve() / table.command[0]))
+    ):
+        return []
+    return [f"hook.command: there is no program {table.command[0]!r}; for a script, put its interpreter first"]
+
+
+def _run(table: HookTable, state: str, folder: Path | None, where: dict[str, str]) -> str:
+    name = f"the hook {table.command[0]!r}, asked for {state!r},"
+    try:
+        process = subprocess.Popen(
+            [*table.command, state],
+            cwd=folder,
+            env=os.environ | where,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            errors="replace",
+            start_new_session=True,
+            creationflags=_OWN_GROUP,
+        )
+    except OSError as error:
+        raise InstrumentError(f"{name} could not be started: {error.strerror}; check hook.command") from None
+    with process:
+        try:
+            output, errors = process.communicate(timeout=table.timeout)
+        except subprocess.TimeoutExpired:
+            _kill_with_children(process.pid)
+            raise InstrumentError(f"{name} did not finish within hook.timeout, {table.timeout:g} s") from None
+    if process.returncode:
+        raise InstrumentError(f"{name} ended with status {process.returncode}: {_last_line(errors or output)}")
+    return _last_line(output)
+
+
+def _kill_with_children(pid: int) -> None:
+    """One that lived on could switch the bias at any later moment."""
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
+    else:
+        with suppress(ProcessLookupError):
+            os.killpg(pid, signal.SIGKILL)
 
 
 def _last_line(text: str) -> str:

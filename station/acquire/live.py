@@ -195,7 +195,7 @@ class _Guide(Sequencer):
         assert target.vna_pass
         sweep, state = self._persistently(target, measure), self._ledger.passes[target.vna_pass]
         assert state.air
-        judged = checks.judge_contact(sweep.s, state.air.s, target.structure, self._plan.contact or ContactTable())
+        judged = checks.judge_contact(sweep, state.air.s, target.structure, self._plan.contact or ContactTable())
         readings = {**judged.readings, checks.ADVICE: judged.fault}
         named = replace(sweep, structure=target.structure.name, purpose="structure", readings=readings)
         return replace(named, calibration=state.number), judged.fault

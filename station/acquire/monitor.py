@@ -22,7 +22,10 @@ class Monitor:
         self._plan, self._approach, self._touchdown = plan, approach, touchdown
         self._ledger, self._control = ledger, control
         self._watching: tuple[Pass, int] | None = None  # the calibration that the air was last seen under
-        self._landings = self._alarms_in_a_row = 0
+        self._answered: tuple[Pass, int] | None = None  # the calibration that the operator chose to go on with
+        self._landings = 0
+        self._futile = 0  # new calibrations since a sweep was last kept through one
+        self._kept = -1
 
     def count_landing(self) -> None:
         self._landings += 1
@@ -42,8 +45,12 @@ class Monitor:
         return True
 
     def is_owed(self, landing: Landing) -> bool:
-        """Whether the pass would end on sweeps that no check has vouched for."""
-        return bool(self._plan.monitor and landing.vna_pass and self._ledger.passes[landing.vna_pass].unchecked)
+        """Whether the pass would end on sweeps that no check has vouched for, or on an alarm that nobody answered."""
+        if not (self._plan.monitor and (which := landing.vna_pass)):
+            return False
+        state = self._ledger.passes[which]
+        is_unanswered = state.alarm and which == self._ledger.last_pass and self._answered != (which, state.number)
+        return bool(state.unchecked or is_unanswered)
 
     def check(self, landing: Landing) -> bool:
         """False if it leads to a new calibration."""
@@ -66,7 +73,6 @@ class Monitor:
         self._watching, self._landings = (landing.vna_pass, state.number), 0
         if table and drifts:
             self._control.emit(Drifted(max(drifts.values()), table.limit))
-            self._alarms_in_a_row = self._alarms_in_a_row + 1 if air.alarm else 0
         return not (air.alarm and self._recalibrates(landing, air.alarm))
 
     def _recalibrates(self, landing: Landing, alarm: str) -> bool:
@@ -75,15 +81,18 @@ class Monitor:
         self._control.emit(Notice(f"{alarm}; {doubted} sweeps are in doubt", is_warning=True))
         is_raw = self._plan.calibrations[landing.probes.kind].is_raw
         asks = self._plan.monitor.action == "pause" or not is_raw
-        if self._alarms_in_a_row >= self._plan.run.stop_after and (self._control.automatic or not asks):
-            raise Halted(
-                f"{self._alarms_in_a_row} checks in a row found drift, though each followed a new calibration;"
-                " let the bench settle, and look at its cables"
-            )
         if asks and self._approach.ask(prompts.after_drift(alarm, doubted, is_raw)) is not Answer.YES:
+            self._answered = self._watching
             return False
         self._approach.distrust_settings()  # the operator may have been at the panel
         self._ledger.renew(landing.vna_pass)
+        kept = len(self._ledger.done)
+        self._futile, self._kept = (self._futile + 1) * (kept <= self._kept), kept
+        if self._futile >= self._plan.run.stop_after and (self._control.automatic or not asks):
+            raise Halted(
+                f"the bench drifted again after each of {self._futile} new calibrations, before anything could be kept;"
+                " let it settle, and look at its cables"
+            )
         self._control.emit(Notice(f"calibrating again; then {doubted} sweeps are repeated"))
         return True
 
@@ -93,4 +102,5 @@ class Monitor:
             return None
         structure, condition = self._plan.structure(name), replace(landing.condition, repeat=1)
         monitor = landing_on(self._plan, self._plan.calibration_die(structure.probe), structure, condition)
-        return monitor if monitor.probes == self._approach.mounted else None
+        is_in_band = self._plan.band(condition.band) in self._plan.bands_of(structure)
+        return monitor if monitor.probes == self._approach.mounted and is_in_band else None

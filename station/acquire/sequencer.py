@@ -103,8 +103,9 @@ class Sequencer:
         return True
 
     def _stop_if_hopeless(self, reason: str) -> None:
-        """One dead die is one failure, however many structures it has."""
-        dies = {landing.die for landing, _ in self._failed if not landing.is_standard}
+        """One dead die is one failure, however many structures it has. One that has stopped the run before is none."""
+        new = (each for each, _ in self._failed if self._ledger.failed_before.isdisjoint(each.places))
+        dies = {landing.die for landing in new if not landing.is_standard}
         if (failures := len(dies) + sum(each.is_standard for each, _ in self._failed)) >= self._plan.run.stop_after:
             raise Halted(
                 f"contact failed {failures} times in a row, last on {self._failed[-1][0].site.label}: {reason};"

@@ -11,7 +11,7 @@ from drivers.errors import Cancelled, InstrumentError
 from station import simulation
 from station.acquire.control import Control, Halted, Stopped
 from station.acquire.events import Ended, Notice, Stored
-from station.acquire.hook import Hook
+from station.acquire.hook import Hook, hook_faults
 from station.acquire.instruments import Bench, connect
 from station.acquire.ledger import RunLedger
 from station.acquire.live_analysis import LiveAnalysis
@@ -34,7 +34,7 @@ class Session:
         self.plan, self.control, self.path = plan, control, writer.path
         self.header = Run(writer.path).header
         self.bench, self._writer, self._saved = bench, writer, saved
-        self._hook = Hook(plan.hook, plan.sources.folder, control)
+        self._hook = Hook(plan, control)
 
     @staticmethod
     def planned(plan: Plan) -> int:
@@ -120,6 +120,10 @@ class Session:
 
     def _make_safe(self, failure: Exception | None) -> Exception | None:
         dangers = []
+        # By hand, nobody can say when the probes are up, and the operator's own level may be above the limit.
+        must_keep_power = (
+            self.plan.prober.is_manual and self.plan.limits_power and self.bench.prober.whereabouts().in_contact
+        )
         for action, danger in (
             (self._hook.idle, "THE BIAS MAY STILL BE ON; switch it off by hand"),
             (self.bench.prober.separate, "THE PROBES MAY STILL BE IN CONTACT; separate them by hand"),
@@ -128,12 +132,12 @@ class Session:
                 action()
             except Exception as error:
                 dangers.append(f"{danger}: {error}")
-        if not dangers:
+        if not (dangers or must_keep_power):
             self.bench.put_back(self._warn)
             return failure
         self.bench.leave_as_set()
         self._warn("the instruments are left as the run set them")
-        return InstrumentError("\n".join([*[str(failure)] * bool(failure), *dangers]))
+        return InstrumentError("\n".join([*[str(failure)] * bool(failure), *dangers])) if dangers else failure
 
     def _pack(self, complete: bool) -> StorageError | None:
         try:
@@ -163,7 +167,7 @@ def open_session(
     """
     if resume and calibration:
         raise InputError("a resumed run has its own calibration, so --resume takes no --calibration")
-    if faults := plan.needs.faults:
+    if faults := plan.needs.faults + hook_faults(plan):
         raise InputError(*faults)
     calibrated = Run(calibration) if calibration else None
     with ExitStack() as stack:

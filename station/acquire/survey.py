@@ -9,6 +9,7 @@ from analysis.errors import InputError
 from drivers.checkout import Checkout
 from drivers.transcript import Recorder
 from station import simulation
+from station.acquire.hook import hook_faults
 from station.acquire.instruments import look_at
 from station.plans.bench import SIMULATED
 from station.plans.plan import Draft, Needs, Plan, read_draft
@@ -38,6 +39,7 @@ def survey(path: Path, recorder: Recorder | None = None) -> Survey:
     except InputError as error:
         draft = Draft(error.faults)
     faults = [*draft.faults, *(f"{path}: {fault}" for fault in draft.needs.faults)]
+    faults += [f"{path}: {fault}" for fault in hook_faults(draft.plan)] if draft.plan else []
     # A simulator needs the whole plan; a real instrument is reached whatever else is wrong.
     real = {
         role: each for role, each in draft.needs.tables.items() if each.address != SIMULATED and not each.driver_fault

@@ -87,7 +87,11 @@ class Touchdown:
         sweep = self._sweep(landing, place) if landing.vna_pass else self._capture(place)
         judged = self._judge(landing, sweep)
         readings = {**sweep.readings, **remarks, **judged.readings, **self._approach.chuck_reading()}
-        return self._ledger.store(replace(sweep, purpose=purpose, rejected=judged.fault, readings=readings))
+        strayed = self._approach.temperature_fault(readings)
+        sweep = self._ledger.store(replace(sweep, purpose=purpose, rejected=strayed or judged.fault, readings=readings))
+        if strayed:  # no fault of the contact: the sequencer lifts, and waits for the chuck
+            raise InstrumentError(f"{landing.site.label}: {strayed}")
+        return sweep
 
     def _sweep(self, landing: Landing, place: Place) -> Sweep:
         vna, cancel, switch_terms = self._bench.vna(landing), self._control.stopping, None
@@ -112,9 +116,9 @@ class Touchdown:
         table = self._plan.contact if landing.structure.contact_check else None
         air = self._ledger.passes[landing.vna_pass].air if landing.vna_pass else None
         if table and air:
-            return checks.judge_contact(sweep.s, air.s, landing.structure, table)
+            return checks.judge_contact(sweep, air.s, landing.structure, table)
         if air and self._control.guided and landing.is_standard and landing.structure.contact_check:
-            advice = checks.judge_contact(sweep.s, air.s, landing.structure, ContactTable())  # the operator decides
+            advice = checks.judge_contact(sweep, air.s, landing.structure, ContactTable())  # the operator decides
             return checks.Judgement({**advice.readings, checks.ADVICE: advice.fault})
         if table and sweep.waveform and self._plan.capture(landing.condition.capture).kind == "pattern":
             return checks.judge_pattern(sweep.waveform, table)

@@ -2,7 +2,6 @@
 
 import threading
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -10,12 +9,11 @@ from analysis.errors import InputError
 from drivers.errors import InstrumentError
 from drivers.transcript import Recorder
 from station import simulation
-from station.acquire.instruments import look_at
+from station.acquire.survey import survey
 from station.cli.output import print_json, say, warn_all
 from station.cli.writing import require_free, write_file
 from station.demo import demo_sources, starter_files
-from station.plans.bench import SIMULATED
-from station.plans.plan import Draft, Plan, read_draft, read_plan
+from station.plans.plan import Plan, read_plan
 from station.plans.schedule import planned_sweeps, schedule
 from station.plans.sources import Sources
 from station.signals import stopping_on_signals
@@ -38,41 +36,21 @@ def write_plan(path: Path, force: bool, as_json: bool) -> None:
 
 def check_plan(path: Path, record: Path | None, force: bool, as_json: bool) -> None:
     require_free([record] if record else [], force, [path])
-    try:
-        draft = read_draft(Sources.from_disk(path))
-    except InputError as error:
-        draft = Draft(error.faults)
-    faults = [*draft.faults, *(f"{path}: {fault}" for fault in draft.needs.faults)]
-    # A simulator needs the whole plan; a real instrument is reached whatever else is wrong.
-    real = {
-        role: each for role, each in draft.needs.tables.items() if each.address != SIMULATED and not each.driver_fault
-    }
-    needs = replace(draft.needs, tables=real)
-    with ExitStack() as stack:
-        try:
-            if draft.plan and not faults:
-                needs = simulation.with_simulators(stack, draft.plan, pace=0)
-        except InputError as error:
-            faults += error.faults
-        recorder = Recorder() if record else None
-        found = look_at(
-            needs, recorder, exercise=bool(record and not faults), thermal=bool(draft.plan and draft.plan.temperature)
-        )
+    recorder = Recorder() if record else None
+    found = survey(path, recorder)
     if record and recorder:
         write_file(record, recorder.to_json().encode())
-    problems = [*faults, *dict.fromkeys(text for each in found.values() for text in each.problems)]
-    identities = {role: each.identity for role, each in found.items() if each.identity}
-
-    warnings = warn_all(draft.plan.warnings if draft.plan else ())
-    size = _size(draft.plan) if draft.plan else {}
+    warnings, size = warn_all(found.plan.warnings if found.plan else ()), _size(found.plan) if found.plan else {}
     if as_json:
-        print_json({"ok": not problems, "faults": problems, "warnings": warnings, "instruments": identities, **size})
+        verdict = {"ok": not found.problems, "faults": found.problems, "warnings": warnings}
+        print_json(verdict | {"instruments": found.identities, **size})
     else:
-        say(*(f"Reached the {role}: {identity}" for role, identity in identities.items()))
-    if record and not as_json:
-        say(f"Wrote {record}")
-    if problems:
-        raise InputError(*problems) if faults else InstrumentError("\n".join(problems))
+        say(
+            *(f"Reached the {role}: {text}" for role, text in found.identities.items()),
+            *[f"Wrote {record}"] * bool(record),
+        )
+    if found.problems:
+        raise InputError(*found.problems) if found.faults else InstrumentError("\n".join(found.problems))
     if not as_json:
         say(f"{path} is ready: {size['sweeps']} sweeps, {size['dies']} dies, {size['probe_setups']} probe set-ups")
 

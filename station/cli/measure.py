@@ -43,6 +43,7 @@ class Options:
     as_json: bool = False
     calibration: Path | None = None
     guided: bool = False
+    simulate: bool = False
 
 
 def start() -> None:
@@ -108,7 +109,7 @@ def measure_live(path: Path | None, on: str | None, options: Options) -> None:
 
 
 def _measure(sources: Sources, options: Options) -> None:
-    plan = read_plan(sources)
+    plan = read_plan(sources).rehearsal() if options.simulate else read_plan(sources)
     wafer = plan.wafer.name
     path = options.out or (_newest_interrupted(wafer) if options.resume else _fresh_name(wafer))
     control = Control(automatic=options.yes)

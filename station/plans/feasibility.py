@@ -20,6 +20,19 @@ def feasibility_faults(plan: "Plan") -> Iterator[str]:
         yield from check(plan)
 
 
+def monitor_warnings(plan: "Plan") -> Iterator[str]:
+    if plan.monitor and plan.monitor.structure:
+        monitor = plan.structure(plan.monitor.structure)
+        devices = (each for each in plan.structures if not each.is_standard)
+        if others := [
+            each.name for each in devices if (each.probe, each.pad_span) != (monitor.probe, monitor.pad_span)
+        ]:
+            yield (
+                f"monitor.structure: {monitor.name!r} has other probes or another span than {', '.join(others)};"
+                " while those are measured, drift is watched with the probes in the air only"
+            )
+
+
 def _instruments(plan: "Plan") -> Iterator[str]:
     tables = [*(band.vna for band in plan.bands), plan.prober, plan.dca]
     if len({table.address == SIMULATED for table in tables if table and table.address}) > 1:
@@ -36,6 +49,9 @@ def _bands(plan: "Plan") -> Iterator[str]:
     for low, high in pairwise(sorted(plan.bands, key=lambda band: band.range_hz)):
         if high.range_hz[1] <= low.range_hz[1] or high.range_hz[0] == low.range_hz[0]:
             yield f"band: {low.name!r} and {high.name!r} cannot be stitched, as one lies within the other"
+    for band in plan.bands:
+        if band.name and not any(band in plan.bands_of(each) for each in plan.structures if not each.is_standard):
+            yield f"band {band.name!r}: no device is measured in it; check its probes, and the structures' bands"
     for structure in plan.structures:
         for name in (name for name in structure.bands if name not in names):
             yield f"structure {structure.name!r}: there is no band {name!r}{suggestion(name, names)}"

@@ -1,8 +1,8 @@
 """Reading a plan."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from analysis.errors import InputError
 from analysis.inputs.tables import Table
@@ -10,6 +10,7 @@ from drivers.dca import PatternSetup, TdrSetup
 from drivers.vna import SweepSetup
 from station.plans import consistency
 from station.plans.bench import (
+    SIMULATED,
     Band,
     Capture,
     DcaTable,
@@ -19,7 +20,7 @@ from station.plans.bench import (
     SweepTable,
     VnaTable,
 )
-from station.plans.feasibility import feasibility_faults
+from station.plans.feasibility import feasibility_faults, monitor_warnings
 from station.plans.on_wafer import OnWafer, read_calibrations
 from station.plans.parts import Parts, with_files
 from station.plans.places import Die
@@ -29,6 +30,7 @@ from station.plans.studies import Study, read_studies, with_defaults
 from station.plans.tables import Limit, Structure
 from station.plans.wafer import WaferTable
 
+_Instrument = TypeVar("_Instrument", bound=InstrumentTable)
 _OPTIONAL: dict[str, type[Table]] = {
     "dca": DcaTable,
     "contact": ContactTable,
@@ -72,11 +74,27 @@ class Plan:
     monitor: MonitorTable | None
     temperature: TemperatureTable | None
     hook: HookTable | None
+    is_rehearsal: bool = False
+
+    def rehearsal(self) -> "Plan":
+        """On simulated instruments, whatever its addresses. Its hook's program is not started."""
+
+        def simulated(table: _Instrument) -> _Instrument:
+            return table.model_copy(update={"address": table.address and SIMULATED})
+
+        bands = tuple(band.model_copy(update={"vna": simulated(band.vna)}) for band in self.bands)
+        dca = simulated(self.dca) if self.dca else None
+        return replace(self, bands=bands, prober=simulated(self.prober), dca=dca, is_rehearsal=True)
+
+    @property
+    def limits_power(self) -> bool:
+        limits = [each.power_limit for each in self.structures] + [band.vna.power_limit for band in self.bands]
+        return any(limit is not None for limit in limits)
 
     @property
     def warnings(self) -> list[str]:
         chains = {probe: calibration.chain for probe, calibration in self.calibrations.items()}
-        return list(consistency.length_warnings(self.structures, chains).values())
+        return [*consistency.length_warnings(self.structures, chains).values(), *monitor_warnings(self)]
 
     @property
     def temperatures(self) -> tuple[float | None, ...]:

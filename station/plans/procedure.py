@@ -32,7 +32,7 @@ class MonitorTable(Table):
 class TemperatureTable(Table):
     values: Annotated[tuple[Temperature, ...], Field(min_length=1), DISTINCT]
     soak: Duration
-    tolerance: Annotated[Temperature, Field(gt=0)] = 0.5
+    tolerance: Annotated[float, BeforeValidator(units.TEMPERATURE_STEP.parse), Field(gt=0)] = 0.5
     timeout: Annotated[Duration, Field(gt=0)] = 3600.0
     realign: bool = True  # whether the operator confirms alignment and contact height at each temperature
 

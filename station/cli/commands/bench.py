@@ -48,6 +48,9 @@ def run(
     resume: Resume = False,
     yes: Annotated[bool, typer.Option("--yes", help="Answer every prompt. Simulated benches only.")] = False,
     calibration: _Calibration = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Rehearse on simulators, whatever the addresses.")
+    ] = False,
     fast: Fast = False,
     as_json: Json = False,
 ) -> None:
@@ -55,7 +58,7 @@ def run(
     from station.cli.measure import Options, measure_plan
 
     with reporting():
-        measure_plan(plan, Options(headless, out, resume, yes, fast, as_json, calibration))
+        measure_plan(plan, Options(headless, out, resume, yes, fast, as_json, calibration, simulate=simulate))
 
 
 @app.command()
