@@ -4,6 +4,7 @@
 """
 
 import fcntl
+import json
 import os
 import select
 import statistics
@@ -22,7 +23,7 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from support import load_plan, station, write_plan  # noqa: E402
+from support import addresses, load_plan, spawn, station, write_plan  # noqa: E402
 
 from station.demo import demo_sources  # noqa: E402
 from station.store.contents import SWEEPS  # noqa: E402
@@ -100,13 +101,18 @@ def tell(title: str, times: dict[str, list[float]], idle: dict[str, list[float]]
         )
 
 
-def dense_plan(folder: Path) -> Path:
-    """The demo's 4-port pass, with 20,001 points on 300 dies."""
+@contextmanager
+def dense_bench(folder: Path) -> Iterator[Path]:
+    """The demo's 4-port pass with 20,001 points. Its instruments are in another process, as real ones would be."""
     tables = demo_sources(300).files["plan.toml"].decode().replace("points = 289", "points = 20001").split("\n\n")
-    of_two_ports = ('probe = "GSG"', "[calibration.GSG]", 'structure = "wide"', 'structure = "narrow')
-    return write_plan(
-        folder, text="\n\n".join(each for each in tables if not any(word in each for word in of_two_ports))
-    )
+    of_two_ports = ('probe = "GSG"', "[calibration.GSG]", '"wide"', '"narrow', "[dca]", "[[capture]]", "[[study]]")
+    text = "\n\n".join(each for each in tables if not any(word in each for word in of_two_ports))
+    served = spawn("sim", "bench", "--plan", write_plan(folder, text=text), "--port", 0, "--fast", "--json")
+    try:
+        yield write_plan(folder, *addresses(*json.loads(served.stdout.readline())["addresses"].values()), text=text)
+    finally:
+        served.kill()
+        served.wait()
 
 
 def long_run(folder: Path, side: int = 100) -> Path:
@@ -114,7 +120,9 @@ def long_run(folder: Path, side: int = 100) -> Path:
     points = ("points = 41", "points = 201")
     station("run", write_plan(folder, points), "--yes", "--fast", "--out", folder / "small.h5")
     small, dies = Run(folder / "small.h5"), [divmod(index, side) for index in range(side * side)]
-    plan = load_plan(folder, points, ("[[0, 0], [1, 0], [0, 1]]", str(list(map(list, dies)))))
+    plan = load_plan(
+        folder, points, ('["10mm", "10mm"]', '["1mm", "1mm"]'), ("[[0, 0], [1, 0], [0, 1]]", str(list(map(list, dies))))
+    )
     *standards, first, second, third = small.sweeps(print)
     sweeps = [*standards, *(replace((first, second, third)[k % 3], die=die) for k, die in enumerate(dies))]
     batches = (
@@ -147,7 +155,7 @@ def main(rounds: int) -> None:
             terminal.press("\x1b")
             idle = latencies(terminal, rounds)
         tell("The idle demo", idle, idle)
-        with console("run", dense_plan(folder), "--yes", "--fast", "--out", folder / "dense.h5") as terminal:
+        with dense_bench(folder) as plan, console("run", plan, "--yes", "--out", folder / "dense.h5") as terminal:
             terminal.wait_for("12/12 dies")
             tell(
                 "During a 4-port run of 20,001 points, without the simulated delays", latencies(terminal, rounds), idle

@@ -1,7 +1,6 @@
 """Seeing: plots, markers, overlays, the time domain, the model, recipes and exports."""
 
 import gc
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from support import approx, station, write_plan
 from test_studies import AT_THE_TIPS, EYES, LINES, WIDE
 
 from analysis.arrays import decibels
+from station.acquire.live_analysis import SharedPipeline
 from station.console.cells import Cells
 from station.console.chart import Chart, Trace, Viewport
 from station.console.colours import DARK
@@ -35,7 +35,7 @@ def main_plot(pilot):
 
 
 def drawn(chart, view=Viewport(), size=(70, 22)):  # noqa: B008 (it is frozen)
-    return [strip.text for strip in paint(chart, view, *size, DARK).cells.strips()]
+    return [strip.text for strip in paint(chart, view, *size, DARK).marked(view).strips()]
 
 
 @pytest.mark.parametrize(("size", "plots"), [(SMALL, 1), ((200, 50), 6)])
@@ -196,9 +196,12 @@ def test_imported_files_of_any_shape_are_shown(here):
     view(here / "run.h5", script, SMALL)
 
 
-def test_a_result_that_is_loaded_again_is_the_same_to_the_last_bit(demo_run, tmp_path):
-    run = Run(shutil.copy(demo_run, tmp_path / "run.h5"))
-    results, library = final_results(run, latest_recipe(run), pytest.fail), Library(run, latest_recipe(run))
+def test_a_result_that_is_loaded_again_is_the_same_to_the_last_bit(demo_run):
+    run = Run(demo_run)
+    library = Library(SharedPipeline(run, latest_recipe(run)))
+    results = list(
+        {each.sweep: each for sweep in run.sweeps(pytest.fail) for each in library.pipeline.add(sweep)}.values()
+    )
     entries = [library.enter(each) for each in results]
     for index in np.random.default_rng(1).permutation(len(results)):
         again, result = library.result(entries[index]), results[index]

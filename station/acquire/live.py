@@ -21,10 +21,8 @@ from station.acquire.targets import OTHER, is_other, target_label, targets
 from station.plans.places import Die, Pass, Place
 from station.plans.plan import Plan
 from station.plans.procedure import ContactTable
-from station.plans.recipe import read_recipe
 from station.plans.schedule import Landing, landing_on, schedule
 from station.store.contents import Sweep
-from station.store.reader import Run
 
 NOTE = "note"  # among a sweep's readings
 LIFT_REMINDER = "Lift the probes: they may still be on the wafer. The VNA keeps the plan's settings."
@@ -41,7 +39,6 @@ class LiveSession(Session):
         self.targets = targets(self.plan)
         self.target = self.targets[0]
         self.pretends_landed = True  # on a simulated bench, where no hand can do it
-        self._recipe = read_recipe(self.header.plan, None)
         self._ledger = RunLedger(self._writer, self.plan)
         self._standards: dict[Pass, list[int]] = {}
         self._kept: Counter[Place] = Counter()
@@ -87,7 +84,7 @@ class LiveSession(Session):
             return self._ledger.store(replace(sweep, condition=condition, readings={**sweep.readings, NOTE: note}))
 
     def _run(self) -> Ended:
-        analysis = LiveAnalysis(self._writer, self._recipe, self.control.emit)
+        analysis = LiveAnalysis(self._writer, self.pipeline, self.control.emit)
         standards = {each.name for each in self.plan.structures if each.is_standard}
 
         def announce(sweep: Sweep) -> None:
@@ -145,7 +142,9 @@ class LiveSession(Session):
                     self._ledger.renew(target.vna_pass)
                     self._renewing = False
                 guide.calibrate(target)
-                preview = Preview(self._recipe, self._load, self._standards.get(target.vna_pass, ()))
+                preview = Preview(
+                    self.pipeline.recipe, self.pipeline.run.sweep, self._standards.get(target.vna_pass, ())
+                )
                 ready = None
                 self._open(True)
             if target is not ready or is_down != self.pretends_landed:
@@ -156,9 +155,6 @@ class LiveSession(Session):
             sweep, contact = guide.sweep(target)
             self.control.emit(Swept(sweep, preview.result(sweep), contact))
             self.control.stopping.wait(max(started + _LEAST_PERIOD_S - time.monotonic(), 0))
-
-    def _load(self, number: int) -> Sweep:
-        return Run(self.path).sweep(number)
 
     def _pretend(self, target: Landing, is_down: bool) -> None:
         """Only a simulated bench acts on answers."""

@@ -3,26 +3,44 @@
 import queue
 import sys
 import threading
+from collections.abc import Iterator
 
 from station.acquire.events import Analysed, Notice, Observer
 from station.pipeline.archive import NewAnalysis, result_record
 from station.pipeline.engine import Pipeline
-from station.pipeline.result import Verdict
+from station.pipeline.result import Result, Verdict
 from station.pipeline.summary import tally
 from station.plans.places import Die
 from station.plans.recipe import Recipe
-from station.store.contents import numbered, recipe_name, results_group
+from station.store.contents import Sweep, numbered, recipe_name, results_group
 from station.store.files import StorageError
 from station.store.reader import Run
 from station.store.writer import RunWriter
 
 
+class SharedPipeline:
+    """A run's pipeline, which one thread feeds while another asks it again for a result that was not kept."""
+
+    def __init__(self, run: Run, recipe: Recipe) -> None:
+        self.run, self.recipe = run, recipe
+        self._pipeline, self._lock = Pipeline(recipe, run.sweep), threading.Lock()
+
+    def add(self, sweep: Sweep) -> Iterator[Result]:
+        with self._lock:
+            due = self._pipeline.note(sweep)
+        for number in due:
+            yield self.result(sweep if number == sweep.number else self.run.sweep(number))
+
+    def result(self, sweep: Sweep) -> Result:
+        with self._lock:
+            return self._pipeline.result(sweep)
+
+
 class LiveAnalysis:
     """Nothing here can block or fail the caller, until `finish` waits for the backlog."""
 
-    def __init__(self, writer: RunWriter, recipe: Recipe, emit: Observer) -> None:
-        self._run, self._emit = Run(writer.path), emit
-        self._pipeline = Pipeline(recipe, self._run.sweep)
+    def __init__(self, writer: RunWriter, pipeline: SharedPipeline, emit: Observer) -> None:
+        self._run, self._pipeline, self._emit, recipe = pipeline.run, pipeline, emit, pipeline.recipe
         self._writer, self._digest, self._analysis = writer, recipe.digest, NewAnalysis(self._run, recipe)
         self._storing = True
         self._verdicts: dict[tuple[Die, str], tuple[int, Verdict]] = {}  # with the sweep, by series

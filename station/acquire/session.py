@@ -14,7 +14,7 @@ from station.acquire.events import Ended, Notice, Stored
 from station.acquire.hook import Hook, hook_faults
 from station.acquire.instruments import Bench, connect
 from station.acquire.ledger import RunLedger
-from station.acquire.live_analysis import LiveAnalysis
+from station.acquire.live_analysis import LiveAnalysis, SharedPipeline
 from station.acquire.prompts import OperatorHands
 from station.acquire.reuse import saved_standards
 from station.acquire.sequencer import Sequencer
@@ -33,6 +33,7 @@ class Session:
     def __init__(self, plan: Plan, bench: Bench, writer: RunWriter, control: Control, saved: list[Sweep]) -> None:
         self.plan, self.control, self.path = plan, control, writer.path
         self.header = Run(writer.path).header
+        self.pipeline = SharedPipeline(Run(writer.path), read_recipe(self.header.plan, None))
         self.bench, self._writer, self._saved = bench, writer, saved
         self._hook = Hook(plan, control)
 
@@ -60,7 +61,7 @@ class Session:
 
     def _run(self) -> Ended:
         ledger, landings = RunLedger(self._writer, self.plan), schedule(self.plan)
-        analysis = LiveAnalysis(self._writer, read_recipe(self.header.plan, None), self.control.emit)
+        analysis = LiveAnalysis(self._writer, self.pipeline, self.control.emit)
 
         def steps_left() -> int:
             return sum(len(ledger.missing(landing)) for landing in landings)

@@ -50,7 +50,7 @@ class Console(Shell[None]):
 
     def _tick(self) -> None:
         desk = self.desk
-        if desk.catch_up():
+        if desk.catch_up() or desk.is_slow:
             self.main.lead()
             self.main.redraw()
         if self.leaving and not (

@@ -1,5 +1,6 @@
 """A grid of terminal cells to draw on: text, backgrounds, and lines of Braille dots, 2 by 4 to a cell."""
 
+from copy import copy
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -23,6 +24,12 @@ class Cells:
         self._codes = np.full((height, width), ord(" "), dtype=np.uint32)
         self._inks, self._papers = np.zeros((2, height, width), dtype=np.int32)
         self._colours = {paper: 0}
+
+    def copy(self) -> "Cells":
+        twin = copy(self)
+        twin._codes, twin._inks, twin._papers = self._codes.copy(), self._inks.copy(), self._papers.copy()
+        twin._colours = dict(self._colours)
+        return twin
 
     def _index(self, colour: str) -> int:
         return self._colours.setdefault(colour, len(self._colours))

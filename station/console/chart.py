@@ -5,10 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from analysis.arrays import Complex, Mask, Real, nearest
+from analysis.arrays import Complex, Mask, Real
 from analysis.time_domain.levels import Density
 from station.console.scales import Scale
 
+MODEL, FLAGGED, BAND = "o", "▒", "░"
 _DB_RANGE = 100.0
 _LEAST_POINTS = 4
 
@@ -23,6 +24,11 @@ class Trace:
     model: Complex | None = None
     band: Real | None = None  # half-width, at 95 %
     is_overlay: bool = False  # of another die
+
+    def point(self, x: float) -> int:
+        """The index of the nearest."""
+        after = min(int(np.searchsorted(self.x, x)), len(self.x) - 1)
+        return after - 1 if after and x - self.x[after - 1] <= self.x[after] - x else after
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,9 @@ class Chart:
     @property
     def x(self) -> Real:
         return self.traces[0].x
+
+    def snapped(self, x: float) -> float:
+        return float(self.x[self.traces[0].point(x)])
 
 
 @dataclass(frozen=True)
@@ -94,14 +103,14 @@ class Viewport:
         scale, x = self.x_scale(chart), chart.x
         if self.marker is None:
             return self.marked(chart, scale.at(0.5))
-        here = nearest(x, max(self.marker, scale.low) if scale.is_log else self.marker)
-        there = nearest(x, scale.at(float(np.nan_to_num(scale.fraction(x[here]), neginf=0)) + fraction))
+        here = chart.traces[0].point(max(self.marker, scale.low) if scale.is_log else self.marker)
+        there = chart.traces[0].point(scale.at(float(np.nan_to_num(scale.fraction(x[here]), neginf=0)) + fraction))
         there = int(np.clip(there if there != here else here + np.sign(fraction), 0, len(x) - 1))
         moved = replace(self, marker=float(x[there]))
         return moved if scale.low <= x[there] <= scale.high else moved.zoomed(chart, 1)
 
     def marked(self, chart: Chart, x: float) -> "Viewport":
-        return replace(self, marker=float(chart.x[nearest(chart.x, x)]))
+        return replace(self, marker=chart.snapped(x))
 
     def at_extreme(self, chart: Chart, sign: int) -> "Viewport":
         """The marker on the first trace's highest (1) or lowest (-1) point in view."""

@@ -24,7 +24,11 @@ class Colours:
     traces: tuple[str, ...]
 
     def trace(self, index: int) -> str:
-        return self.traces[index % len(self.traces)]
+        """A negative index is one of many overlays."""
+        return self.traces[index % len(self.traces)] if index >= 0 else self.tint(self.muted, 0.6)
+
+    def of_model(self, index: int, traces: int) -> str:
+        return self.ink if traces == 1 else self.trace(index)
 
     def tint(self, colour: str, strength: float) -> str:
         return _blend(self.paper, colour, strength)

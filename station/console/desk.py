@@ -19,6 +19,7 @@ from station.console.standards import Landed, Solution
 from station.plans.plan import Plan
 
 MOST_PINS, MOST_OTHERS = 4, 60
+_PATIENCE_S = 0.4
 _SLICE_S = 0.01  # of taking in news, before the keys get their turn
 
 
@@ -54,6 +55,7 @@ class Desk:
         self._studio = Studio(library)
         self._inbox: queue.SimpleQueue[tuple[Library, News]] = queue.SimpleQueue()
         self._wish: Wish | None = None
+        self._caught_up = 0.0
 
     @property
     def is_running(self) -> bool:
@@ -62,6 +64,11 @@ class Desk:
     @property
     def is_behind(self) -> bool:
         return self._wish is not None and not self.failure and (self.shown is None or self.shown.wish != self._wish)
+
+    @property
+    def is_slow(self) -> bool:
+        """So far behind that the operator should be told."""
+        return self.is_behind and time.monotonic() - self._caught_up > _PATIENCE_S
 
     def observe(self, event: events.Event, library: Library | None = None) -> None:
         """Called on the run's threads. It never waits for the screen, and passes on no arrays of stored sweeps."""
@@ -108,6 +115,7 @@ class Desk:
         """`shown` keeps the last result, under its own name, until the new one is ready."""
         if wish == self._wish:
             return
+        self._caught_up = self._caught_up if self.is_behind else time.monotonic()
         self._wish, self.failure, studio = wish, "", self._studio
         if wish is None:
             self.shown = None
@@ -115,7 +123,7 @@ class Desk:
 
         def done(shown: Shown) -> None:
             if studio is self._studio and self._wish is not None:
-                self.shown = shown
+                self.shown, self._caught_up = shown, time.monotonic()
                 then()
 
         def failed(why: str) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis.arrays import nearest, true_runs
+from analysis.arrays import true_runs
 from analysis.errors import InputError
 from station.charts.pictures import FORMATS, render, side_by_side
 from station.console.chart import Chart, Viewport, within
@@ -89,7 +89,7 @@ def _lines(axes: "Axes", chart: Chart, view: Viewport) -> None:
         for first, last in true_runs(trace.flagged) if trace.flagged is not None else ():
             axes.axvspan(x[first], x[last], color="0.88", label="flagged", zorder=0)
         if view.marker is not None and not trace.is_overlay:
-            point = nearest(trace.x, view.marker)
+            point = trace.point(view.marker)
             words = f"{trace.y[point]:.4g} {chart.unit} at {engineering(trace.x[point], chart.x_unit, 6)}"
             axes.plot(x[point], trace.y[point], "D", color=colour, markersize=4, label=words)
     for at, bound, is_most in chart.limits:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from station.acquire.events import Analysed, Drifted, Event, Notice, Progress, Stored
 from station.console.library import Library
-from station.pipeline.engine import Pipeline
 from station.store.contents import DRIFT, SKIPS
 from station.store.reader import Damaged
 
@@ -35,7 +34,7 @@ class Follower:
 
     def _follow(self) -> None:
         run, emit = self._library.run, self._emit
-        pipeline, seen, places = Pipeline(self._library.recipe, run.sweep), 0, set()
+        pipeline, seen, places = self._library.pipeline, 0, set()
         while True:
             state, skipped = run.state, len(run.numbers(SKIPS))
             for number in (number for number in run.sweep_numbers() if number > seen):

@@ -7,12 +7,13 @@ from contextlib import contextmanager
 
 from station.acquire.events import Ended
 from station.acquire.live import LiveSession
+from station.acquire.live_analysis import SharedPipeline
 from station.acquire.session import Session
 from station.console.app import Console
 from station.console.desk import Desk
 from station.console.library import Library
 from station.console.terminal import surviving_hangup
-from station.pipeline.archive import latest_recipe, recipe_for
+from station.pipeline.archive import latest_recipe
 from station.plans.plan import read_plan
 from station.signals import stopping_on_signals
 from station.store.reader import Run
@@ -21,8 +22,8 @@ _SWITCH_S = 0.0005
 
 
 def console_for(session: Session) -> Console:
-    run, live = Run(session.path), session if isinstance(session, LiveSession) else None
-    desk = Desk(Library(run, recipe_for(run, None)), session.plan, session.control, live)
+    live = session if isinstance(session, LiveSession) else None
+    desk = Desk(Library(session.pipeline), session.plan, session.control, live)
     session.control.observer = desk.observe
     return Console(desk)
 
@@ -36,7 +37,7 @@ def operate(session: Session) -> Ended:
 
 def viewer_for(run: Run) -> Console:
     recipe = latest_recipe(run)
-    library = Library(run, recipe, recipe.sources.main if recipe.sources else "")
+    library = Library(SharedPipeline(run, recipe), recipe.sources.main if recipe.sources else "")
     return Console(Desk(library, read_plan(run.header.plan) if run.header.plan else None))
 
 

@@ -1,29 +1,37 @@
 """Charts as terminal cells."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rich.cells import cell_len
 
-from analysis.arrays import Complex, Real, nearest
+from analysis.arrays import Real
 from station.console.cells import Cells, joined, thinned
-from station.console.chart import Chart, Trace, Viewport, within
+from station.console.chart import FLAGGED, MODEL, Chart, Trace, Viewport, within
 from station.console.colours import Colours, ramp
 from station.console.scales import Scale
+from station.console.smith import paint_smith
 
-MODEL, FLAGGED, BAND = "o", "▒", "░"
 _MODEL_EVERY = 7  # cells
 _DENSITY_LEVELS = 12
-_SMITH_VALUES: tuple[float, ...] = (0.2, 0.5, 1.0, 2.0, 5.0)
-_MOST_SMITH_POINTS = 1500
 
 
 @dataclass(frozen=True)
 class Painted:
+    """Without its markers, so that moving one does not paint the traces again."""
+
     cells: Cells
+    mark: Callable[[Cells, Viewport], None] = lambda cells, view: None
     left: int = 0  # the first column of the plot's area
     x_scale: Scale | None = None
+
+    def marked(self, view: Viewport) -> Cells:
+        if view.marker is None:
+            return self.cells
+        cells = self.cells.copy()
+        self.mark(cells, view)
+        return cells
 
     def x_at(self, column: int) -> float | None:
         if self.x_scale is None:
@@ -36,21 +44,24 @@ def paint(chart: Chart, view: Viewport, width: int, height: int, colours: Colour
     if width < 16 or height < 4:
         return Painted(cells)
     if chart.kind == "smith":
-        _smith(cells, chart, view, colours)
-        return Painted(cells)
+        return Painted(cells, paint_smith(cells, chart, view, colours))
     if density := chart.density:
         x_scale, y_scale = (Scale(float(axis[0]), float(axis[-1])) for axis in (density.time_s, density.volts))
-    else:
-        x_scale, y_scale = view.x_scale(chart), view.y_scale(chart)
-    area = _axes(cells, x_scale, y_scale, chart, colours)
-    left = width - area.width
-    if density:
-        _density(area, density.counts, colours)
-    else:
-        flagged = _Lines(area, x_scale, y_scale, colours).draw(chart, view)
-        cells.put((height - 2, left + flagged), FLAGGED, colours.warn)
-    cells.paste(area, left, 0)
-    return Painted(cells, left, None if density else x_scale)
+        _density(area := _axes(cells, x_scale, y_scale, chart, colours), density.counts, colours)
+        cells.paste(area, width - area.width, 0)
+        return Painted(cells)
+    x_scale, y_scale = view.x_scale(chart), view.y_scale(chart)
+    lines = _Lines(_axes(cells, x_scale, y_scale, chart, colours), x_scale, y_scale, colours)
+    left = width - lines.area.width
+    cells.put((height - 2, left + lines.draw(chart)), FLAGGED, colours.warn)
+    cells.paste(lines.area, left, 0)
+
+    def mark(onto: Cells, view: Viewport) -> None:
+        marked = replace(lines, area=lines.area.copy())
+        marked.markers(chart, view)
+        onto.paste(marked.area, left, 0)
+
+    return Painted(cells, mark, left, x_scale)
 
 
 def _axes(cells: Cells, x_scale: Scale, y_scale: Scale, chart: Chart, colours: Colours) -> Cells:
@@ -90,34 +101,38 @@ class _Lines:
     y_scale: Scale
     colours: Colours
 
-    def draw(self, chart: Chart, view: Viewport) -> Real:
+    def draw(self, chart: Chart) -> Real:
         """Returns the columns that hold a flagged point."""
         area, colours, own = self.area, self.colours, chart.own
         flagged = np.unique(np.concatenate([np.empty(0), *map(self._flagged, own)])).astype(int)
         area.fill(np.s_[:, flagged], colours.shade)
-        for x, ink in ((view.reference, colours.faint), (view.marker, colours.muted)):
-            if x is not None and self.x_scale.low <= x <= self.x_scale.high:
-                area.put(np.s_[:, _cell(self.x_scale.fraction(x), area.width)], "┊", ink)
         for trace in own:
             self._band(trace)
         for trace in own:
             if trace.model is not None:
                 across, down = joined(*self._dots(trace.x, trace.model))
                 area.dots(
-                    across[across % 2 < 1], down[across % 2 < 1], colours.tint(_model_ink(trace, chart, colours), 0.6)
+                    across[across % 2 < 1],
+                    down[across % 2 < 1],
+                    colours.tint(colours.of_model(trace.colour, len(chart.own)), 0.6),
                 )
         for trace in reversed(chart.traces):
-            area.dots(*joined(*self._dots(trace.x, trace.y)), _ink(trace, colours))
+            area.dots(*joined(*self._dots(trace.x, trace.y)), colours.trace(trace.colour))
         for place, trace in enumerate(own):
-            self._model_marks(trace, place, _model_ink(trace, chart, colours))
+            self._model_marks(trace, place, colours.of_model(trace.colour, len(chart.own)))
         for x, y, is_most in chart.limits:
             self._mark(x, y, "▼" if is_most else "▲", colours.bad)
-        if view.marker is not None:
-            for trace in own:
-                point = nearest(trace.x, view.marker)
-                self._mark(trace.x[point], trace.y[point], "◆", colours.trace(trace.colour))
         self._name(own if len(own) > 1 else [])
         return flagged
+
+    def markers(self, chart: Chart, view: Viewport) -> None:
+        for x, ink in ((view.reference, self.colours.faint), (view.marker, self.colours.muted)):
+            if x is not None and self.x_scale.low <= x <= self.x_scale.high:
+                column = _cell(self.x_scale.fraction(x), self.area.width)
+                self.area.put((np.flatnonzero(self.area.is_blank(np.s_[:, column])), column), "┊", ink)
+        for trace in chart.own if view.marker is not None else ():
+            point = trace.point(view.marker or 0.0)
+            self._mark(trace.x[point], trace.y[point], "◆", self.colours.trace(trace.colour))
 
     def _dots(self, x: Real, y: Real) -> tuple[Real, Real]:
         """Values beyond the scale leave it at the edge."""
@@ -175,84 +190,6 @@ class _Lines:
             )
             if spot := next(spots, None):
                 area.text(spot[1], spot[0], trace.label, self.colours.trace(trace.colour))
-
-
-def _ink(trace: Trace, colours: Colours) -> str:
-    if trace.colour < 0:
-        return colours.tint(colours.muted, 0.6)
-    return colours.trace(trace.colour)
-
-
-def _model_ink(trace: Trace, chart: Chart, colours: Colours) -> str:
-    return colours.ink if len(chart.own) == 1 else colours.trace(trace.colour)
-
-
-def _smith(cells: Cells, chart: Chart, view: Viewport, colours: Colours) -> None:
-    scale, reach = view.x_scale(chart), 1.0
-    if view.magnified:
-        sizes = np.abs(np.concatenate([trace.y[within(trace.x, scale)] for trace in chart.traces]))
-        reach = float(np.clip(1.1 * np.max(sizes, initial=0, where=np.isfinite(sizes)), 0.01, 1))
-    radius = (min(cells.width, 2 * cells.height) - 1) / reach  # of the unit circle, in dots
-
-    def dots(gamma: Complex) -> tuple[Real, Real]:
-        gamma = np.where(np.abs(gamma) < 3 * reach, gamma, np.nan)
-        return cells.width + radius * gamma.real, 2 * cells.height - radius * gamma.imag
-
-    def mark(gamma: complex, text: str, ink: str) -> None:
-        x, y = dots(np.array(gamma))
-        if np.isfinite(x):
-            cells.text(int(x // 2), int(y // 4), text, ink)
-
-    resistances, grid = _smith_grid(radius, reach)
-    cells.dots(*joined(*dots(grid)), colours.tint(colours.faint, 0.7))
-    cells.dots(*joined(*dots(np.exp(2j * np.pi * np.linspace(0, 1, 181)))), colours.muted)
-    for trace in chart.own:
-        if trace.model is not None:
-            model = trace.model[within(trace.x, scale)]
-            for point in model[:: max(len(model) // 16, 1)]:
-                mark(point, MODEL, _model_ink(trace, chart, colours))
-    for trace in reversed(chart.traces):
-        part = within(trace.x, scale)
-        gamma = trace.y[part]
-        cells.dots(*joined(*dots(gamma[_turning_points(gamma)])), _ink(trace, colours))
-        if trace.flagged is not None:
-            cells.dots(*dots(gamma[trace.flagged[part]]), colours.warn)
-    for r in resistances if radius >= 30 else ():
-        if r != 1 or reach < 1:  # a matched trace lies at the centre
-            mark((r - 1) / (r + 1), f"{r * (chart.z_ohm or 1):.3g}", colours.muted)
-    if view.marker is not None:
-        for trace in chart.own:
-            mark(trace.y[nearest(trace.x, view.marker)], "◆", colours.ink)
-    if reach < 1:
-        cells.text(0, 0, f"|Γ| to {reach:.2g}", colours.ink)
-
-
-@np.errstate(invalid="ignore")
-def _smith_grid(radius: float, reach: float) -> tuple[Sequence[float], Complex]:
-    """The normalised resistances that have a circle, and all the curves as reflections, parted by NaN."""
-    resistances = reactances = (
-        _SMITH_VALUES[2:3] if radius < 30 else _SMITH_VALUES[1:4] if radius < 60 else _SMITH_VALUES
-    )
-    along = np.tan(np.linspace(-1.56, 1.56, 241))
-    if reach < 0.3:
-        step = Scale(0, 2 * reach).ticks(3)[1]
-        resistances, reactances = tuple(1 + step * k for k in range(-2, 3) if step * k > -1), (step, 2 * step)
-        along = np.linspace(-4, 4, 121) * reach
-    curves = [r + 1j * (1 + r) * along for r in resistances]
-    line = 1 + 2 * along[along > -0.5] if reach < 0.3 else along[along >= 0]
-    curves += [line + 1j * x for x in (0, *reactances, *(-x for x in reactances))]
-    z = np.concatenate([np.append(curve, np.nan) for curve in curves])
-    return resistances, (z - 1) / (z + 1)
-
-
-def _turning_points(gamma: Real) -> Real:
-    """Indices of the farthest points in each direction within each stretch, so that a narrow loop survives."""
-    if len(gamma) <= _MOST_SMITH_POINTS:
-        return np.arange(len(gamma))
-    stretch = -(-4 * len(gamma) // _MOST_SMITH_POINTS)
-    blocks = np.pad(np.nan_to_num(gamma), (0, -len(gamma) % stretch), mode="edge").reshape(-1, stretch)
-    found = [pick(part, axis=1) for part in (blocks.real, blocks.imag) for pick in (np.argmin, np.argmax)]
-    return np.unique(np.minimum(np.array(found) + stretch * np.arange(len(blocks)), len(gamma) - 1))
 
 
 def _density(area: Cells, counts: Real, colours: Colours) -> None:

@@ -69,7 +69,7 @@ class Studio:
     def prepare(self, wish: Wish) -> Shown:
         source = wish.source
         result = source.result if isinstance(source, Swept) else self.library.result(source)
-        summary = Summary.of(result) if isinstance(source, Swept) else source.summary
+        summary = Summary.of(result)
         sets, warnings, apart = trace_sets(result), list[str](), {}
         chosen = wish.trace_set if wish.trace_set in sets else sets[0]
         subject = self.library.recipe.subjects.get(result.structure)

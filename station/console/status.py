@@ -99,7 +99,7 @@ def _counts(board: Board) -> Text:
     )
 
 
-def tabs(titles: Sequence[str], chosen: int) -> Text:
+def tabs(titles: Sequence[str], chosen: int, is_slow: bool) -> Text:
     text = row()
     for index, title in enumerate(titles):
         parts = (
@@ -108,7 +108,7 @@ def tabs(titles: Sequence[str], chosen: int) -> Text:
             else [(f" {index + 1}", "key"), (f" {title} ", "")]
         )
         text.append_text(clickable(row(*parts), f"screen.page({index})"))
-    return text
+    return text.append(" loading…" * is_slow, "warn")
 
 
 def question(prompt: Prompt) -> list[Text]:

@@ -72,6 +72,9 @@ class Page(Widget, can_focus=True):
         chart, shown = self.chart(name), self.desk.shown
         plot.show(chart, self.viewport(chart), name, shown.title if shown and named else "")
 
+    def watch_has_focus(self, _has_focus: bool) -> None:
+        """No style depends on it, and restyling would be a third of the time that turning a page takes."""
+
     def on_resize(self) -> None:
         self.call_after_refresh(self.main.redraw)
 

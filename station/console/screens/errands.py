@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from station.acquire.live_analysis import SharedPipeline
 from station.console.export import export_plots, export_report
 from station.console.library import Library
 from station.console.screens.dialogs import Field, Form, Picker
@@ -63,9 +64,8 @@ def switch_recipe(main: "Main") -> None:
 
     def use(name: str, sources: Sources | Path | None) -> None:
         def load() -> Library:
-            return Library(
-                run, recipe_for(run, Sources.from_disk(sources) if isinstance(sources, Path) else sources), name
-            )
+            changes = Sources.from_disk(sources) if isinstance(sources, Path) else sources
+            return Library(SharedPipeline(run, recipe_for(run, changes)), name)
 
         desk.writing.submit(load, desk.watch, complain)
 

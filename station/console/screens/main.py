@@ -118,7 +118,7 @@ class Main(Screen[None]):
         lines = [
             status.heading(desk),
             status.progress(desk.board, width),
-            status.tabs(titles, self.pages.index(self.page)),
+            status.tabs(titles, self.pages.index(self.page), desk.is_slow),
         ]
         self.query_one("#heading", Lines).show(lines)
         self._draw_prompt(width)

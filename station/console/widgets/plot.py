@@ -1,6 +1,6 @@
 """One titled plot, under a legend that is also the marker's readout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rich.text import Text
@@ -8,10 +8,9 @@ from textual import events
 from textual.message import Message
 from textual.strip import Strip
 
-from analysis.arrays import nearest
-from station.console.chart import Chart, Trace, Viewport
+from station.console.chart import BAND, FLAGGED, MODEL, Chart, Trace, Viewport
 from station.console.colours import Colours
-from station.console.painting import BAND, FLAGGED, MODEL, Painted, paint
+from station.console.painting import Painted, paint
 from station.console.scales import engineering
 from station.console.widgets.lines import Drawn, row, say, strips_of
 
@@ -33,6 +32,7 @@ class Plot(Drawn):
         self.chart, self.view, self.key = Chart(""), Viewport(), ""
         self._in_full = in_full
         self._painted: Painted | None = None
+        self._painted_for: object = None
 
     def show(self, chart: Chart, view: Viewport, key: str = "", whose: str = "") -> None:
         title = (
@@ -50,8 +50,9 @@ class Plot(Drawn):
         self.key = key
 
     def draw(self, width: int, height: int) -> list[Strip]:
-        chart, colours, self._painted = self.chart, self.colours, None
+        chart, colours = self.chart, self.colours
         if chart.is_empty:
+            self._painted = self._painted_for = None
             lines = say((chart.caption, "muted")).wrap(colours.console, max(width - 4, 1))
             centred = [row((line.plain.strip().center(width), "muted")) for line in lines]
             return [strips_of(line, width, colours)[0] for line in [row()] * ((height - len(lines)) // 2) + centred]
@@ -62,8 +63,16 @@ class Plot(Drawn):
         top = [strip for line in above for strip in strips_of(line, width, colours)][:2]
         below += [say((chart.caption, "muted"))] * bool(chart.caption)
         bottom = [strip for line in below for strip in strips_of(line, width, colours)]
-        self._painted = paint(chart, self.view, width, max(height - len(top) - len(bottom), 0), colours)
-        return [*top, *self._painted.cells.strips(), *bottom]
+        wanted = (
+            chart,
+            replace(self.view, marker=None, reference=None),
+            width,
+            max(height - len(top) - len(bottom), 0),
+            colours,
+        )
+        if self._painted is None or wanted != self._painted_for:
+            self._painted, self._painted_for = paint(*wanted), wanted
+        return [*top, *self._painted.marked(self.view).strips(), *bottom]
 
     def _point(self, event: events.MouseEvent, zoom: float) -> None:
         x = self._painted.x_at(event.get_content_offset_capture(self).x) if self._painted else None
@@ -82,9 +91,9 @@ class Plot(Drawn):
 def legend(chart: Chart, view: Viewport, colours: Colours, width: int) -> Text:
     own, parts = chart.own, []
     if view.marker is not None:
-        parts.append(say(("◆" + engineering(chart.x[nearest(chart.x, view.marker)], chart.x_unit, 6), "bold")))
+        parts.append(say(("◆" + engineering(chart.snapped(view.marker), chart.x_unit, 6), "bold")))
     for trace in own:
-        value = "" if view.marker is None else f"\u00a0{_value(chart, trace, nearest(trace.x, view.marker))}"
+        value = "" if view.marker is None else f"\u00a0{_value(chart, trace, trace.point(view.marker))}"
         label = "" if value and len(own) == 1 else f"─{trace.label}"
         parts.append(Text.assemble(say((label, colours.trace(trace.colour))), value))
     overlays = {trace.colour: trace.label for trace in chart.traces if trace.is_overlay}
@@ -120,14 +129,14 @@ def _value(chart: Chart, trace: Trace, point: int) -> str:
 def readout(chart: Chart, view: Viewport, colours: Colours) -> list[Text]:
     """At the measured point nearest to the marker; nothing is interpolated."""
     assert view.marker is not None
-    x = chart.x[nearest(chart.x, view.marker)]
+    x = chart.snapped(view.marker)
     heading = f"◆ {engineering(x, chart.x_unit, 7)}"
     if view.reference is not None:
-        base = chart.x[nearest(chart.x, view.reference)]
+        base = chart.snapped(view.reference)
         heading += f"   Δ {engineering(x - base, chart.x_unit, 7)} from {engineering(base, chart.x_unit, 7)}"
     lines, room = [row((heading, "bold"))], max(len(trace.label) for trace in chart.traces[: len(chart.own) or 1])
     for trace in chart.own:
-        point = nearest(trace.x, view.marker)
+        point = trace.point(view.marker)
         y, words = trace.y[point], [f"{_value(chart, trace, point)} {chart.unit}".rjust(14)]
         if chart.kind == "smith":
             z = (chart.z_ohm or np.nan) * (1 + y) / (1 - y)
@@ -135,7 +144,7 @@ def readout(chart: Chart, view: Viewport, colours: Colours) -> list[Text]:
         else:
             words += [] if trace.band is None else [f"± {trace.band[point]:.2g}"]
             words += [] if trace.model is None else [f"model {trace.model[point]:.4g}"]
-            words += [] if view.reference is None else [f"Δ {y - trace.y[nearest(trace.x, view.reference)]:+.4g}"]
+            words += [] if view.reference is None else [f"Δ {y - trace.y[trace.point(view.reference)]:+.4g}"]
         flag = "  flagged" * bool(trace.flagged is not None and trace.flagged[point])
         lines.append(row((f"  {trace.label:<{room}}", colours.trace(trace.colour)), "   ".join(words), (flag, "warn")))
     return lines

@@ -17,7 +17,7 @@ from station.plans.sources import Sources
 
 
 @dataclass(frozen=True)
-class Readiness:
+class Survey:
     plan: Plan | None
     needs: Needs
     faults: list[str]  # of the plan
@@ -32,7 +32,7 @@ class Readiness:
         return {role: each.identity for role, each in self.instruments.items() if each.identity}
 
 
-def look_over(path: Path, recorder: Recorder | None = None) -> Readiness:
+def survey(path: Path, recorder: Recorder | None = None) -> Survey:
     """With a `recorder`, and a plan without faults, each sweep and capture is also tried once."""
     try:
         draft = read_draft(Sources.from_disk(path))
@@ -54,4 +54,4 @@ def look_over(path: Path, recorder: Recorder | None = None) -> Readiness:
         found = look_at(
             needs, recorder, exercise=bool(recorder and not faults), thermal=bool(draft.plan and draft.plan.temperature)
         )
-    return Readiness(draft.plan, draft.needs, faults, found)
+    return Survey(draft.plan, draft.needs, faults, found)
