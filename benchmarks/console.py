@@ -102,12 +102,13 @@ def tell(title: str, times: dict[str, list[float]], idle: dict[str, list[float]]
 
 
 @contextmanager
-def dense_bench(folder: Path) -> Iterator[Path]:
-    """The demo's 4-port pass with 20,001 points. Its instruments are in another process, as real ones would be."""
+def dense_bench(folder: Path, *options: str) -> Iterator[Path]:
+    """The demo's 4-port pass with 20,001 points at 100 kHz. Its instruments are outside the process, as real ones are."""
     tables = demo_sources(300).files["plan.toml"].decode().replace("points = 289", "points = 20001").split("\n\n")
     of_two_ports = ('probe = "GSG"', "[calibration.GSG]", '"wide"', '"narrow', "[dca]", "[[capture]]", "[[study]]")
     text = "\n\n".join(each for each in tables if not any(word in each for word in of_two_ports))
-    served = spawn("sim", "bench", "--plan", write_plan(folder, text=text), "--port", 0, "--fast", "--json")
+    text = text.replace('"3kHz"', '"100kHz"')
+    served = spawn("sim", "bench", "--plan", write_plan(folder, text=text), "--port", 0, "--json", *options)
     try:
         yield write_plan(folder, *addresses(*json.loads(served.stdout.readline())["addresses"].values()), text=text)
     finally:
@@ -155,11 +156,11 @@ def main(rounds: int) -> None:
             terminal.press("\x1b")
             idle = latencies(terminal, rounds)
         tell("The idle demo", idle, idle)
-        with dense_bench(folder) as plan, console("run", plan, "--yes", "--out", folder / "dense.h5") as terminal:
-            terminal.wait_for("12/12 dies")
-            tell(
-                "During a 4-port run of 20,001 points, without the simulated delays", latencies(terminal, rounds), idle
-            )
+        for title, fast in (("at the instruments' own pace", ()), ("with instruments that take no time", ("--fast",))):
+            out = folder / f"dense{len(fast)}.h5"
+            with dense_bench(folder, *fast) as plan, console("run", plan, "--yes", "--out", out) as terminal:
+                terminal.wait_for("12/12 dies")
+                tell(f"During a 4-port run of 20,001 points, {title}", latencies(terminal, rounds), idle)
         with console("view", long_run(folder)) as terminal:
             (first,) = terminal.wait_for("median")
             tell(

@@ -1,7 +1,6 @@
 """The present plot as a picture file, and the run as a report. Neither replaces a file."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import true_runs
 from analysis.errors import InputError
-from station.charts.pictures import FORMATS, render, side_by_side
+from station.charts.pictures import FORMATS, Picture, render
 from station.console.chart import Chart, Viewport, within
 from station.console.colours import LIGHT
 from station.console.library import Library
@@ -21,6 +20,7 @@ from station.text import literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _NO_CHANGES = Sources("as-measured.toml", {"as-measured.toml": b"# no changes\n"})
 _X_NAMES = {"Hz": "Frequency", "s": "Time"}
@@ -28,7 +28,14 @@ _X_NAMES = {"Hz": "Frequency", "s": "Time"}
 
 def export_plots(plots: Sequence[tuple[Chart, Viewport]], title: str, path: Path) -> Path:
     _require_new(path, FORMATS)
-    picture = side_by_side([partial(_draw, chart=chart, view=view) for chart, view in plots], title)
+    columns = len(plots) if len(plots) < 4 else -(-len(plots) // 2)
+    rows = -(-len(plots) // columns)
+
+    def paint(figure: "Figure") -> None:
+        for place, (chart, view) in enumerate(plots, 1):
+            _draw(figure.add_subplot(rows, columns, place), chart, view)
+
+    picture = Picture(paint, (max(5.2 * columns, 7.5), 4.4 * rows), title)
     write_durably(path, render(picture, path.suffix))
     return path
 

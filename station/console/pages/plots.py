@@ -108,7 +108,7 @@ class PlotsPage(MarkerPage):
             "t": shown.trace_set if shown else "traces",
             "d": "residual" if looks.residual else "values",
             "o": f"{len(looks.pinned)} pinned",
-            "O": "all dies" if looks.all_dies else "one die",
+            "O": f"{len(shown.wish.others) if shown else 0} dies" if looks.all_dies else "one die",
         }
         menu += [row(), *(row((f" {letter} ", "key"), words) for letter, words in settings.items())]
         self.lines("menu").show(menu, self.names.index(chosen) if chosen else 0)

@@ -16,8 +16,6 @@ from station.text import file_stem
 if TYPE_CHECKING:
     from station.console.screens.main import Main
 
-_MOST_PANELS = 3
-
 
 def typed_path(text: str) -> Path:
     """Windows puts quotes around a path that is copied."""
@@ -29,7 +27,7 @@ def _named(texts: list[str]) -> str:
 
 
 def export_plot(main: "Main") -> None:
-    desk, plots = main.desk, [plot for plot in main.page.plots() if not plot.chart.is_empty][:_MOST_PANELS]
+    desk, plots = main.desk, [plot for plot in main.page.plots() if not plot.chart.is_empty]
     if not (plots and (shown := desk.shown)):
         main.tell("There is no plot to export here", is_problem=True)
         return
