@@ -41,6 +41,7 @@ class Components:
 class Yield:
     passed: int
     count: int
+    untested: int = 0  # not among `count`
 
     @property
     def percent(self) -> float:

@@ -65,7 +65,15 @@ class StoredRun:
 
     def network(self, structure: str, die: tuple[int, int] | None = None) -> skrf.Network:
         """Corrected. It warns if the result is doubtful, and fails unless exactly one result is meant."""
-        found = [each for each in self.results(structure) if die in (None, each.die) and (each.network or each.problem)]
+        found = [
+            each
+            for each in self.results(structure)
+            if (die is None or tuple(die) == each.die) and (each.network or each.problem)
+        ]
+        if len({each.die for each in found}) == 1 and len(found) > 1:
+            raise InputError(
+                f"{self._run.path}: {structure} has several repeats, states or temperatures; use results()"
+            )
         if len(found) != 1:
             raise InputError(
                 f"{self._run.path}: {structure} has {len(found)} results there; name a die, or use results()"

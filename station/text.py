@@ -37,7 +37,8 @@ def number(value: float, digits: int = 4) -> str:
 def yield_text(found: "Yield | None") -> str:
     if found is None:
         return "no limits are set"
-    low, high = found.interval95
-    return (
-        f"{found.passed} of {found.count} dies pass, {found.percent:.0f} % (95 % interval: {low:.0f} to {high:.0f} %)"
-    )
+    if not found.count:
+        return f"none of the {found.untested} dies is fully tested"
+    (low, high), rest = found.interval95, f"; {found.untested} more are not fully tested" * bool(found.untested)
+    interval = f"95 % interval: {low:.0f} to {high:.0f} %"
+    return f"{found.passed} of {found.count} dies pass, {found.percent:.0f} % ({interval}){rest}"

@@ -214,3 +214,23 @@ def test_python_gives_networks_and_a_table(small_run):
     for arguments, words in ((("dut",), "3 results there"), (("dtu",), "did you mean 'dut'")):
         with pytest.raises(InputError, match=words):
             run.network(*arguments)
+
+
+def test_a_damaged_check_for_drift_vouches_for_nothing(here):
+    station("run", write_plan(here, add="[monitor]\n"), "--yes", "--fast", "--out", "run.h5")
+    with h5py.File("run.h5", "r+") as file:
+        file["sweeps/000008/s"][0] = 0
+    assert station_json("reanalyze", "run.h5", "--at", "60GHz")["runs"][0]["verdicts"] == {"doubtful": 6}
+
+
+def test_a_write_protected_run_is_left_alone_and_another_keeps_its_mode(small_run, here):
+    before = digest(small_run)
+    small_run.chmod(0o444)
+    assert "write-protected" in station("reanalyze", small_run, "--recipe", "recipe.toml").stderr
+    for _ in range(2):
+        station("reanalyze", here, "--recipe", "recipe.toml", "--out", "new")
+    assert digest(small_run) == before and list((here / "new").iterdir()) == [here / "new/run.h5"]
+    small_run.chmod(0o600)
+    mode = small_run.stat().st_mode
+    station("reanalyze", small_run, "--recipe", "recipe.toml")
+    assert small_run.stat().st_mode == mode and digest(small_run) != before

@@ -54,6 +54,7 @@ def test_the_overnight_example_catches_its_dead_die_and_nothing_else(here):
     station("run", ROOT / "examples/overnight.toml", "--yes", "--fast", "--out", "run.h5")
     found = station_json("stats", "run.h5")
     assert found["verdicts"] == {"pass": 52, "error": 8} and found["yield"]["passed"] == 3
+    assert [each["yield"]["count"] for each in found["structures"] if each["name"] == "via"] == [4, 4, 1, 1]
     errors = [
         each["mean"] for group in found["structures"] for each in group["figures"] if "error_percent" in each["figure"]
     ]

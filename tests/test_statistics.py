@@ -7,10 +7,11 @@ import shutil
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import h5py
 import numpy as np
 import pytest
 from scipy import stats
-from support import approx, station, station_json, write_plan
+from support import SMALL_PLAN, approx, station, station_json, write_plan
 
 import station as package
 from analysis import statistics
@@ -164,3 +165,46 @@ def test_a_report_never_passes_what_it_has_not_seen_whole(here):
         return station_json("report", "run.h5", *more, "--out", "r.html", "--force", status=status)["verdict"]
 
     assert [verdict(), verdict("--recipe", "bare.toml"), verdict("bad.h5", status=2)] == ["pass", "measured", "check"]
+
+
+def spoil(path, *sweeps):
+    with h5py.File(path, "r+") as file:
+        for number in sweeps:
+            file[f"sweeps/{number:06d}/s"][0] = 0
+
+
+def test_a_missing_sweep_or_limit_never_raises_the_yield(here):
+    station("run", write_plan(here, ("min = 13", "min = 13.47")), "--yes", "--fast", "--out", "run.h5")
+    limit = SMALL_PLAN[SMALL_PLAN.index("[[limit]]") :]
+    station("run", write_plan(here, (limit, ""), ('"W1"', '"W2"')), "--yes", "--fast", "--out", "bare.h5")
+
+    def counts(*more):
+        found = station_json("stats", "run.h5", *more)
+        return [found["yield"][key] for key in ("passed", "count", "untested")], found["warnings"]
+
+    assert counts()[0] == counts("bare.h5")[0] == [2, 3, 0] and "differ in its limits" in counts("bare.h5")[1][0]
+    report = station("report", "run.h5", "--structure", "thru", "--out", "r.html").stdout
+    assert "about thru alone" in report
+    spoil("run.h5", 5)
+    assert counts()[0] == [2, 2, 1]
+    assert "CHECK: 2 of 3 dies meet" in station("report", "run.h5", "--out", "r.html", "--force").stdout
+    (here / "hot.toml").write_text(limit + 'temperature = "80C"\n')
+    assert "80 C is not among" in station("stats", "run.h5", "--recipe", "hot.toml", status=2).stderr
+
+
+def test_an_imported_die_that_lacks_the_limited_structure_is_not_tested(here):
+    for name in ("0_0/a", "0_0/b", "1_0/b"):
+        (here / "files" / name).parent.mkdir(parents=True, exist_ok=True)
+        (here / "files" / f"{name}.s1p").write_text("# GHz S RI R 50\n1 0.1 0\n2 0.1 0\n")
+    station("import", "files", "--pattern", "{column}_{row}/{structure}.s1p", "--out", "run.h5")
+    (here / "r.toml").write_text('[[limit]]\nstructure = "a"\nfigure = "s11_db"\nat = "1GHz"\nmax = -10\n')
+    assert "CHECK: 1 of 2 dies meet" in station("report", "run.h5", "--recipe", "r.toml", "--out", "r.html").stdout
+
+
+def test_a_study_of_a_dead_die_is_left_out_and_a_wide_channel_meets_its_limit(here):
+    add = '[[study]]\nkind = "channel"\nstructures = ["dut"]\n[simulation]\ndead_dies = [[1, 0]]\n'
+    add += '[[limit]]\nstructure = "dut"\nfigure = "channel.bandwidth_hz"\nmin = 40e9\n'
+    output = station("run", write_plan(here, add=add), "--yes", "--fast", "--out", "run.h5").stdout
+    assert "5 pass, 1 doubtful" in output and "a probe may have missed" in output and "wavelengths" not in output
+    (delay,) = station_json("stats", "run.h5", "--figure", "channel.delay_s")["structures"][0]["figures"]
+    assert (delay["count"], delay["mean"]) == (2, approx(400e-6 * 13.5**0.5 / 3e8, 0.03))

@@ -140,7 +140,7 @@ def test_a_study_that_fails_is_said_to_and_spoils_nothing_else(tmp_path):
         ('kind = "tdr"\nstructures = ["dut"]\n[[study]]\nkind = "tdr"\nstructures = ["dut"]', "give one a name"),
         (
             'kind = "tdr"\nstructures = ["dut"]\n[[limit]]\nstructure = "dut"\nfigure = "tdr.z"\nmin = 1',
-            "tdr.z_mean_ohm",
+            "tdr.z_min_ohm",
         ),
     ],
 )

@@ -1,6 +1,6 @@
 """Wafer maps, and a figure's spread over frequency."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from analysis.arrays import Real
 from station.pipeline.result import Verdict
 from station.pipeline.summary import MARKS
 from station.plans.places import Die
+from station.plans.tables import Limit
 from station.text import literal
 
 _VERDICT_COLOURS: dict[Verdict, str] = {
@@ -68,10 +69,15 @@ def draw_verdict_map(axes: Axes, verdicts: Mapping[Die, Verdict], title: str) ->
     _frame(axes, title)
 
 
-def draw_spread(axes: Axes, f_hz: Real, bands: Real, label: str) -> None:
+def draw_spread(axes: Axes, f_hz: Real, bands: Real, label: str, limits: Sequence[Limit] = ()) -> None:
     """`bands` holds the 5, 50 and 95 % points over the dies."""
     axes.fill_between(f_hz / 1e9, bands[0], bands[2], alpha=0.25, linewidth=0, label="5 to 95 % of dies")
     axes.plot(f_hz / 1e9, bands[1], linewidth=1.2, label="median")
+    for place, (bound, marker) in enumerate((("min", "^"), ("max", "v"))):
+        if points := [
+            (each.at / 1e9, getattr(each, bound)) for each in limits if each.at and getattr(each, bound) is not None
+        ]:
+            axes.plot(*np.transpose(points), marker, color="C3", label=("lower limit", "upper limit")[place])
     axes.set_xlabel("Frequency, GHz")
     axes.set_title(literal(label), fontsize=10, parse_math=False)
     axes.grid(alpha=0.3)

@@ -104,16 +104,21 @@ def _result_changes(run: Run, *numbers: int) -> dict[str, Any]:
 
 @np.errstate(all="ignore")
 def _changes(old: Record, new: Record) -> Iterator[tuple[str, float]]:
-    """Over the points that both trust: in S as a distance, and in the others as a percentage."""
-    for path in (path for path in new.arrays if path in old.arrays and not path.startswith(("model/", "studies/"))):
+    """Over the points that both trust: in S and a circuit's figures as a distance, otherwise as a percentage."""
+    for path in (path for path in new.arrays if path in old.arrays and not path.startswith("studies/")):
         folder, _, leaf = path.rpartition("/")
         before, after = old.arrays[path], new.arrays[path]
-        if (path == "s" or leaf in _RELATIVE) and "band95" not in folder and before.shape == after.shape:
-            flags = f"{folder}/doubts".lstrip("/")
-            change = np.abs(after - before) * (1 if path == "s" else 100 / np.abs(before))
+        is_relative = leaf in _RELATIVE and "circuit" not in folder
+        if (
+            (leaf == "s" or is_relative or "circuit" in folder)
+            and "band95" not in folder
+            and before.shape == after.shape
+        ):
+            flags = f"{folder}/doubts" if f"{folder}/doubts" in new.arrays else "doubts"
+            change = np.abs(after - before) * (100 / np.abs(before) if is_relative else 1)
             change = change[(old.arrays[flags] | new.arrays[flags]) == 0]
             if np.isfinite(change).any():
-                name = "s" if path == "s" else f"{path.removeprefix('line/').replace('/', '.')}_percent"
+                name = path.replace("line/", "").replace("/", ".") + "_percent" * is_relative
                 yield name, float(change[np.isfinite(change)].max())
     was, now = _numbers(old), _numbers(new)
     for name in (name for name in now if was.get(name) and now[name] is not None):

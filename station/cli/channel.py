@@ -15,7 +15,8 @@ from station.charts.pictures import side_by_side
 from station.cli.lines import in_order
 from station.cli.output import aligned, file_warnings, print_json, say, warn_all
 from station.cli.outputs import Outputs
-from station.cli.time_domain import options_from, quantity
+from station.cli.time_domain import options_from
+from station.quantities import quantity
 
 _TITLES = {
     "bandwidth_hz": "3 dB bandwidth",

@@ -17,7 +17,8 @@ from analysis.time_domain.prediction import eye_from_network
 from station.charts.pictures import side_by_side
 from station.cli.output import aligned, print_json, say, simulation_warnings, warn_all
 from station.cli.outputs import Outputs
-from station.cli.time_domain import Reading, options_from, quantity, refuse_idle
+from station.cli.time_domain import Reading, options_from, refuse_idle
+from station.quantities import quantity
 
 _FOR_BOTH, _FOR_WAVEFORMS = ("rate", "modulation"), ("locked", "loop_bandwidth")
 

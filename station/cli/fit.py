@@ -16,11 +16,10 @@ from analysis.spice.writer import export_warnings, format_netlist
 from station.charts.pictures import Picture
 from station.cli.output import file_warnings, frequencies, outside_sweep, points_at, print_json, say, table, warn_all
 from station.cli.outputs import SPICE, Outputs
+from station.quantities import prefixed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_PREFIXES = dict(zip(range(-18, 12, 3), ["a", "f", "p", "n", "u", "m", "", "k", "M", "G"], strict=True))
 
 
 def fit_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Sequence[str] | None, as_json: bool) -> None:
@@ -65,7 +64,7 @@ def fit_json(fit: LumpedFit, points: Mask) -> dict[str, Any]:
 
 def fit_text(fit: LumpedFit) -> list[str]:
     rows = [("Element", "Value", "95 % interval")]
-    rows += [(name, _quantity(each.value, each.unit), _interval(each)) for name, each in fit.estimates.items()]
+    rows += [(name, prefixed(each.value, each.unit), _interval(each)) for name, each in fit.estimates.items()]
     names, values = (max(len(row[column]) for row in rows) for column in (0, 1))
     return [*(f"{name:{names}}  {value:{values}}  {interval}" for name, value, interval in rows), _summary(fit)]
 
@@ -81,10 +80,4 @@ def _interval(estimate: Estimate) -> str:
         return "fixed"
     if not high - low < 1e3 * (abs(estimate.value) if estimate.unit else 1):
         return "not determined"
-    return f"{_quantity(low, estimate.unit)} to {_quantity(high, estimate.unit)}" + "  ?" * (not estimate.determined)
-
-
-def _quantity(value: float, unit: str) -> str:
-    power = 3 * (int(f"{value:.3e}".partition("e")[2]) // 3) if unit else 0
-    power = power if power in _PREFIXES else 0
-    return f"{value / 10.0**power:#.4g} {_PREFIXES[power]}{unit}".rstrip()
+    return f"{prefixed(low, estimate.unit)} to {prefixed(high, estimate.unit)}" + "  ?" * (not estimate.determined)

@@ -77,6 +77,8 @@ class _Told:
 def reanalyse_runs(paths: Sequence[Path], wishes: Wishes) -> None:
     """One run is told in full. In an archive each gets a line, and one that fails does not stop the others."""
     wanted, found = frequencies(wishes.at), find_runs(paths)
+    if (out := wishes.out) and not any(path.resolve().is_relative_to(out.resolve()) for path in paths):
+        found = {path: name for path, name in found.items() if not path.resolve().is_relative_to(out.resolve())}
     is_archive = len(found) > 1 or any(path.is_dir() and path.suffix != ".spool" for path in paths)
     if wishes.recipe:
         (sources := Sources.from_disk(wishes.recipe)).toml(sources.main)  # a fault here would be one of every run

@@ -177,7 +177,8 @@ def _rows(found: Survey) -> Iterator[Sequence[object]]:
 
 
 def _text(found: Survey) -> Iterator[str]:
-    yield f"{', '.join(found.wafers)}{', SIMULATED' * found.simulated}: {yield_text(found.yield_())}"
+    only = f", judged on {', '.join(found.only)} alone" * bool(found.only)
+    yield f"{', '.join(found.wafers)}{', SIMULATED' * found.simulated}{only}: {yield_text(found.yield_())}"
     for wafer in found.wafers if len(found.wafers) > 1 else ():
         yield f"  {wafer}: {yield_text(found.yield_(wafer))}"
     for group in found.groups:

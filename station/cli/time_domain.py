@@ -1,6 +1,5 @@
 """What `station tdr`, `eye` and `channel` share: reading either kind of file, and showing figures."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ import skrf
 from analysis.errors import InputError
 from analysis.inputs.files import read_network
 from analysis.inputs.tables import T, validate
-from analysis.inputs.units import TIME, format_frequency, format_time
+from analysis.inputs.units import TIME
 from analysis.inputs.waveforms import read_waveform
 from analysis.time_domain.waveform import Waveform
 from station.cli.lines import in_order
@@ -43,25 +42,3 @@ def refuse_idle(path: Path, given: Mapping[str, object], reason: str) -> None:
     """An option that would do nothing is more likely a misunderstanding than harmless."""
     if flags := [f"--{key.replace('_', '-')}" for key, value in given.items() if value is not None]:
         raise InputError(f"{path}: {reason}, so leave out {', '.join(flags)}")
-
-
-def quantity(key: str, value: float) -> str:
-    """A figure in the unit that ends its key."""
-    if not math.isfinite(value):
-        return "-"
-    if key == "baud":
-        return f"{value / 1e9:.8g} GBd"
-    if key.endswith("_v_s"):
-        return f"{value * 1e12:.4g} V ps"
-    match key.rpartition("_")[2]:
-        case "s":
-            return format_time(round(value, 16) + 0.0)
-        case "v":
-            return f"{round(value, 7) * 1e3 + 0.0:.4g} mV" if abs(value) < 2 else f"{value:.4g} V"
-        case "hz":
-            return format_frequency(float(f"{value:.4g}"))
-        case "db":
-            return f"{round(value, 2) + 0.0:.2f} dB"
-        case "percent":
-            return f"{round(value, 1) + 0.0:.1f} %"
-    return f"{value:.4g}"

@@ -91,24 +91,16 @@ class Pipeline:
         bands = self._recipe.bands.get(sweep.structure, ())
         is_in_bands = result.role == "device" and not sweep.waveform
         missing_bands = max(len(bands) - len(result.seams) - 1, 0) * is_in_bands
-        studies = (each for each in self._recipe.studies if each.applies_to(sweep.structure, sweep.condition.capture))
-        due = list(studies) if not missing_bands else []
-        findings = tuple(run_study(study, result, lookup) for study in due)
+        studies = () if missing_bands else self._recipe.studies_of(sweep.place)
+        findings = tuple(run_study(study, result, lookup) for study in studies)
         inputs = tuple(sorted({*result.inputs, *(number for each in findings for number in each.inputs)}))
-        numbers = {name for study in due for name in study.figure_names}
-        limits = (
-            each for each in self._recipe.limits if each.structure == sweep.structure and each.holds_in(sweep.condition)
-        )
+        limits = self._recipe.limits_on(sweep.place)
         return replace(
             result,
             findings=findings,
             missing_bands=missing_bands,
             inputs=inputs,
-            limits=tuple(
-                each
-                for each in limits
-                if (_lies_in(each.at, result.f_hz, bands) if each.at else each.figure in numbers)
-            ),
+            limits=tuple(each for each in limits if (_lies_in(each.at, result.f_hz, bands) if each.at else findings)),
             warnings=(*result.warnings, *(f"{each.name}: {text}" for each in findings for text in each.warnings)),
             suspect=self._catalogue.suspicion(inputs),
         )
@@ -238,8 +230,6 @@ class Pipeline:
 
 def _lies_in(at_hz: float, f_hz: Real, bands: Sequence[tuple[float, float]]) -> bool:
     """Whether a limit is this result's to judge. One that no band covers is everybody's, and comes out doubtful."""
-    if not len(f_hz):
-        return False
     return bool(f_hz[0] * (1 - 1e-9) <= at_hz <= f_hz[-1] * (1 + 1e-9)) or not any(a <= at_hz <= b for a, b in bands)
 
 

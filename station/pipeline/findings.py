@@ -22,6 +22,7 @@ class Finding:
     outcome: Outcome | None = None
     predicted: Eye | None = None  # beside a captured eye
     flagged: frozenset[str] = frozenset()  # the figures that the data does not determine
+    at_least: Mapping[str, float] = field(default_factory=dict)  # for figures that lie beyond the sweep, and are NaN
     inputs: tuple[int, ...] = ()  # the sweeps of other structures that it used
     warnings: tuple[str, ...] = ()
     error: str = ""

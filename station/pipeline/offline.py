@@ -20,7 +20,7 @@ from station.pipeline.result import Result
 from station.pipeline.workers import Workers
 from station.plans.recipe import Recipe
 from station.plans.sources import Sources
-from station.store.contents import DRIFT, Samples, Sweep
+from station.store.contents import DRIFT, SWEEPS, Samples, Sweep, numbered
 from station.store.reader import Damaged, Run
 
 T = TypeVar("T")
@@ -58,6 +58,7 @@ def map_results(
     among the sweeps, which it sees without their data.
     """
     entries = _outline(run, warn, workers, advance)
+    entries = list(_with_lost_checks(run, entries)) if recipe.is_monitored else entries
     sizes = {each.sweep.number: each.size for each in entries if only(each.sweep)}
     pieces = list(_pieces((each for each in _due(entries, recipe, current) if each.number in sizes), sizes))
     if workers:
@@ -102,6 +103,27 @@ def _outline(run: Run, warn: Warn, workers: Workers | None, advance: Advance) ->
             warn(text)
         advance(_OUTLINING / len(batches))
     return entries
+
+
+def _with_lost_checks(run: Run, entries: list[_Entry]) -> Iterator[_Entry]:
+    """A damaged sweep that may have been a check for drift counts as an alarm: it can no longer vouch for anything."""
+    by_number, last = {each.sweep.number: each for each in entries}, None
+    for number in run.sweep_numbers():
+        if entry := by_number.get(number):
+            last = last if entry.sweep.waveform else entry.sweep
+            yield entry
+        elif last and _may_be_a_check(run, number):
+            alarm = f"sweep {number} is damaged, and may have found drift"
+            yield _Entry(
+                replace(last, number=number, purpose="air", rejected="", alarm=alarm, readings={DRIFT: 0.0}), 0
+            )
+
+
+def _may_be_a_check(run: Run, number: int) -> bool:
+    try:
+        return run.attributes(numbered(SWEEPS, number)).get("purpose") not in ("structure", "monitor")
+    except Damaged:
+        return True
 
 
 def _read(run: Run, numbers: Sequence[int]) -> tuple[list[_Entry], list[str]]:

@@ -37,24 +37,10 @@ class Check:
     value: float
     outcome: Literal["pass", "fail", "doubtful"]
 
-    @property
-    def wanted(self) -> str:
-        return f"{self.limit.figure} {self._bounds}" + (
-            f" at {format_frequency(self.limit.at)}" if self.limit.at else ""
-        )
-
-    @property
-    def _bounds(self) -> str:
-        return " and ".join(
-            f"at {word} {bound:g}"
-            for word, bound in (("least", self.limit.min), ("most", self.limit.max))
-            if bound is not None
-        )
-
     def __str__(self) -> str:
         where = f" at {format_frequency(self.f_hz)}" if self.limit.at else ""
         doubt = (", a flagged point" if self.limit.at else ", which is not determined") * (self.outcome == "doubtful")
-        return f"{self.limit.figure} is {self.value:.4g}{where}{doubt}; wanted {self._bounds}"
+        return f"{self.limit.figure} is {self.value:.4g}{where}{doubt}; wanted {self.limit.bounds}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +126,10 @@ class Result:
         return np.bitwise_or.reduce([self.doubts, *(line.doubts for line in self.lines.values())])
 
     @property
+    def is_mostly_flagged(self) -> bool:
+        return bool(2 * np.count_nonzero(self.all_doubts) > len(self.f_hz))
+
+    @property
     def verdict(self) -> Verdict:
         if self.error or self.waiting:
             return "error" if self.error else "waiting"
@@ -148,8 +138,11 @@ class Result:
         outcomes: set[Verdict] = {check.outcome for check in self.checks} | (
             {"waiting"} if self.missing_bands else set()
         )
-        is_mostly_flagged = 2 * np.count_nonzero(self.all_doubts) > len(self.f_hz)
-        if is_mostly_flagged or any(seam.is_poor for seam in self.seams) or any(each.error for each in self.findings):
+        if (
+            self.is_mostly_flagged
+            or any(seam.is_poor for seam in self.seams)
+            or any(each.error for each in self.findings)
+        ):
             outcomes.add("doubtful")
         return next((verdict for verdict in WORST_FIRST if verdict in outcomes), "pass")
 
@@ -171,6 +164,9 @@ class Result:
 
     def _check(self, limit: Limit) -> Check:
         if limit.at is None:
+            floors = {name: floor for each in self.findings for name, floor in each.at_least.items()}
+            if (floor := floors.get(limit.figure, np.nan)) >= (limit.min or np.inf) and limit.max is None:
+                return _judged(limit, np.nan, floor, limit.figure in self.undetermined)
             return _judged(limit, np.nan, self.numbers.get(limit.figure, np.nan), limit.figure in self.undetermined)
         point, curve = nearest(self.f_hz, limit.at), self.figures.get(limit.figure)
         f_hz = float(self.f_hz[point])

@@ -36,11 +36,13 @@ def run_study(study: Study, result: Result, lookup: Lookup) -> Finding:
     except Exception as error:  # one bad sweep must not end the analysis of a wafer
         return replace(blank, error=f"{type(error).__name__}: {error}")
     figures = {f"{study.name}.{name}": float(value) for name, value in found.figures.items()}
-    ordered = {name: figures.get(name, np.nan) for name in study.figure_names} | figures
+    ordered = {name: figures.get(name, np.nan) for name in study.figure_names}
+    ordered |= {} if study.table.kind == "tdr" else figures  # PAM4 may have been found, and not foretold
+    flagged = frozenset(ordered) if result.is_mostly_flagged or job.has_bad_companion else found.flagged
     warnings = [*(found.outcome.warnings if found.outcome else ()), *found.warnings]
     if count := np.count_nonzero(result.doubts):
         warnings.append(f"{result.label}: {count} of the {len(result.f_hz)} points that it rests on are flagged")
-    return replace(found, figures=ordered, inputs=tuple(job.inputs), warnings=tuple(warnings))
+    return replace(found, figures=ordered, flagged=flagged, inputs=tuple(job.inputs), warnings=tuple(warnings))
 
 
 @dataclass
@@ -49,6 +51,7 @@ class _Job:
     result: Result
     lookup: Lookup
     inputs: list[int] = field(default_factory=list)
+    has_bad_companion: bool = False
 
     def run(self, blank: Finding) -> Finding:
         match options := self.study.options:
@@ -76,6 +79,7 @@ class _Job:
         if other.error or other.waiting:
             raise Waiting(structure)
         self.inputs += other.inputs
+        self.has_bad_companion |= other.is_mostly_flagged
         return other
 
     def _profile(self, blank: Finding, options: TdrOptions) -> Finding:
@@ -117,6 +121,8 @@ class _Job:
                 figures["skew_s"] = channel_figures(networks, options).figures["skew_s"]
             except Waiting:  # it is worked out again when the last of the array has been measured
                 figures["skew_s"] = np.nan
+        if np.isnan(figures["bandwidth_hz"]):
+            blank = replace(blank, at_least={f"{blank.name}.bandwidth_hz": float(own.f_hz[-1])})
         return replace(blank, outcome=own, figures=figures)
 
 

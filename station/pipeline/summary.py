@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.arrays import nearest
-from analysis.doubts import describe_doubts
+from analysis.arrays import Mask, nearest
+from analysis.doubts import Doubt, describe_doubts
 from analysis.inputs.units import format_frequency
 from station.pipeline.result import WORST_FIRST, Result, Verdict
 from station.plans.figures import S_ERROR
@@ -47,7 +47,7 @@ class Summary:
         order = [*(limit.figure for limit in result.limits[:1] if limit.figure in values), *values]
         remarks = [str(check) for check in result.checks if check.outcome != "pass"]
         if result.verdict == "doubtful":
-            remarks += [result.suspect] if result.suspect else describe_doubts(result.f_hz, result.all_doubts)
+            remarks += [result.suspect] if result.suspect else describe_doubts(result.f_hz, _telling(result.all_doubts))
         remarks += [
             *map(str, result.seams),
             *(f"{each.name} failed: {each.error}" for each in result.findings if each.error),
@@ -101,6 +101,12 @@ class Summary:
         details += [f"{name} {self.value(name)}" for name in self.findings]
         words = "; ".join([*details, *self.remarks])
         return f"die {die_label(self.die)} {self.label}: {self.verdict}" + (f": {words}" if words else "")
+
+
+def _telling(doubts: Mask) -> Mask:
+    """Where nothing gets through, every other flag follows from that."""
+    silent = doubts & Doubt.NO_TRANSMISSION.value
+    return silent if 2 * np.count_nonzero(silent) > len(doubts) else doubts
 
 
 def tally(verdicts: Iterable[Verdict]) -> dict[Verdict, int]:

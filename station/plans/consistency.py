@@ -57,6 +57,12 @@ def _limit_faults(limit: Limit, subject: Subject, chain: Chain | None, studies: 
         yield f"state: {subject.name} is not stepped to {limit.state!r}"
 
 
+def temperature_faults(limits: Sequence[Limit | None], temperatures: Sequence[float | None]) -> Iterator[str]:
+    for number, limit in enumerate(limits, 1):
+        if limit and limit.temperature is not None and limit.temperature not in temperatures:
+            yield f"limit[{number}].temperature: {limit.temperature:g} C is not among the plan's temperature.values"
+
+
 def _geometry_faults(subject: Subject, known: Mapping[str, Subject], chain: Chain | None) -> Iterator[str]:
     if subject.geometry is None or (subject.is_standard and chain is None):
         return

@@ -9,6 +9,7 @@ from analysis.errors import InputError
 from analysis.inputs.tables import suggestion
 from analysis.inputs.units import format_frequency
 from station.plans.bench import SIMULATED
+from station.plans.consistency import temperature_faults
 from station.plans.places import die_label
 
 if TYPE_CHECKING:
@@ -83,8 +84,7 @@ def _limits(plan: "Plan") -> Iterator[str]:
         ranges = [band.range_hz for band in plan.bands_of(plan.structure(limit.structure))]
         if limit.at and not any(start <= limit.at <= stop for start, stop in ranges):
             yield f"limit[{number}].at: {format_frequency(limit.at)} is outside the sweep"
-        if limit.temperature is not None and limit.temperature not in plan.temperatures:
-            yield f"limit[{number}].temperature: {limit.temperature:g} C is not among temperature.values"
+    yield from temperature_faults(plan.limits, plan.temperatures)
 
 
 def _captures(plan: "Plan") -> Iterator[str]:

@@ -13,6 +13,7 @@ from station.plans.fields import PROBE_PORTS
 from station.plans.kit import Kit, is_kit, read_kit
 from station.plans.on_wafer import OnWafer, read_calibrations
 from station.plans.parts import Parts, with_files
+from station.plans.places import Place
 from station.plans.plan import Plan, read_plan
 from station.plans.sources import Sources, beside
 from station.plans.standards import Standard
@@ -33,6 +34,16 @@ class Recipe:
     digest: str
     studies: tuple[Study, ...]
     bands: Mapping[str, tuple[tuple[float, float], ...]]  # by structure, the ranges in Hz that the plan measures
+    is_monitored: bool  # whether the run was checked for drift
+
+    def studies_of(self, place: Place) -> list[Study]:
+        return [each for each in self.studies if each.applies_to(place.structure, place.condition.capture)]
+
+    def limits_on(self, place: Place) -> tuple[Limit, ...]:
+        """In any of its bands."""
+        own = [each for each in self.limits if each.structure == place.structure and each.holds_in(place.condition)]
+        numbers = {name for study in self.studies_of(place) for name in study.figure_names} if own else set()
+        return tuple(each for each in own if (not place.condition.capture if each.at else each.figure in numbers))
 
 
 def read_recipe(stored: Sources | None, changes: Sources | None, imported: frozenset[str] = frozenset()) -> Recipe:
@@ -68,6 +79,7 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
     plain = imported.intersection([*named, *(each.structure for each in limits if each)])  # these need no entry
     read += [Subject(name=name) for name in sorted(plain - {each.name for each in read if each})]
     parts.add(consistency.analysis_faults(read, chains, limits, studies))
+    parts.add(consistency.temperature_faults(limits, plan.temperatures) if plan else ())
     parts.raise_faults()
 
     subjects = {subject.name: subject for subject in read if subject}
@@ -88,6 +100,7 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
         hashlib.sha256("".join(each.digest for each in (stored, changes) if each).encode()).hexdigest(),
         tuple(filter(None, studies)),
         {each.name: tuple(band.range_hz for band in plan.bands_of(each)) for each in plan.structures} if plan else {},
+        bool(plan and plan.monitor),
     )
 
 

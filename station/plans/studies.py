@@ -31,7 +31,7 @@ _ON_CAPTURE: dict[str, Kind] = {"pattern": "eye", "tdr": "tdr"}
 PENALTY, VS_PREDICTED = "penalty_", "vs_predicted_percent"
 # The main figure of each kind comes first.
 _FIGURES = {
-    "tdr": "z_mean_ohm z_min_ohm z_max_ohm end_s resolution_s resolution_m",
+    "tdr": "z_min_ohm z_max_ohm end_s resolution_s resolution_m",
     "eye": "height_v width_s jitter_rms_s q_factor baud one_v zero_v amplitude_v sigma_one_v sigma_zero_v opening_v"
     " opening_s area_v_s jitter_pp_s duty_cycle_distortion_s crossing_percent rise_s fall_s"
     " rise_20_80_s fall_20_80_s",
@@ -85,6 +85,8 @@ class Study:
     @property
     def figure_names(self) -> list[str]:
         names = _FIGURES[self.table.kind].split()
+        if isinstance(self.options, TdrOptions) and self.options.gate:  # or it would mostly be that of the termination
+            names.insert(0, "z_mean_ohm")
         if isinstance(self.options, EyeOptions):
             names += _FIGURES["pam4"].split() * (self.options.modulation == "pam4")
             names += [PENALTY + name for name in _FIGURES["penalty"].split()] * bool(self.table.thru)

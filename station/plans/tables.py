@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from analysis.extraction import Z0Method
 from analysis.inputs.tables import Frequency, Length, Number, PositiveLength, Power, Table, Whole
+from analysis.inputs.units import format_frequency
 from models.circuits import Circuit
 from models.geometry import Geometry
 from models.rational import Macromodel
@@ -171,6 +172,15 @@ class Limit(Table):
     max: Number | None = None
     state: Name | None = None  # it holds only in this state, or at this temperature
     temperature: Temperature | None = None
+
+    @property
+    def bounds(self) -> str:
+        ends = (("least", self.min), ("most", self.max))
+        return " and ".join(f"at {word} {bound:g}" for word, bound in ends if bound is not None)
+
+    @property
+    def wanted(self) -> str:
+        return f"{self.figure} {self.bounds}" + (f" at {format_frequency(self.at)}" if self.at else "")
 
     def holds_in(self, condition: Condition) -> bool:
         return self.state in (None, condition.state) and self.temperature in (None, condition.temperature_c)

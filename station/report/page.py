@@ -14,8 +14,8 @@ from analysis.inputs.units import format_frequency
 from station.charts.pictures import Picture, render
 from station.pipeline.archive import SOFTWARE
 from station.pipeline.offline import each_result
-from station.pipeline.result import WORST_FIRST, Result
-from station.report.sections import CalibrationSection, calibration_section, run_section, structure_section
+from station.pipeline.result import WORST_FIRST, Result, series_of
+from station.report.sections import CalibrationSection, calibration_section, figure_rows, run_section, structure_section
 from station.store.contents import Sweep, now
 from station.survey.groups import Member, worst_by_chip
 from station.survey.pictures import tiled, verdict_maps
@@ -85,6 +85,7 @@ def _template() -> jinja2.Template:
         finalize=lambda value: literal(value) if type(value) is str else value,
     )
     environment.filters |= {"number": number, "yield_text": yield_text, "frequency": format_frequency, "age": age}
+    environment.globals["figure_rows"] = figure_rows
     return environment.from_string((resources.files(__package__) / "report.html").read_text("utf-8"))
 
 
@@ -92,16 +93,26 @@ def _conclusion(survey: Survey, left_out: Sequence[str]) -> tuple[Conclusion, st
     """A pass needs limits, every result sound, and nothing missing."""
     counts, found = survey.verdicts, survey.yield_()
     unsure = sum(count for verdict, count in counts.items() if verdict not in ("pass", "fail"))
-    seen = {(each.run, each.seen.place) for each in survey.members}
-    skipped = sum((place, each) not in seen for place, run in enumerate(survey.runs) for each in run.skipped())
+    seen = {(each.run, each.chip.die, series_of(each.seen.place, "device")) for each in survey.members}
+    skips = {
+        (place, each.die, series_of(each, "device")) for place, run in enumerate(survey.runs) for each in run.skipped()
+    }
+    skipped = len(skips - seen)
     gaps = {
         "results that are doubtful or have no value": unsure,
+        "dies that are not fully tested": found.untested if found else 0,
+        "runs without limits": len(survey.runs) - len({each.run for each in survey.devices if each.limits})
+        if found
+        else 0,
         "unfinished runs": sum(run.state != "complete" for run in survey.runs),
         "skipped steps": skipped,
         "damaged sweeps": len(survey.damage),
         "faults that kept runs out of this report": len(left_out),
     }
-    sentences = [f"{found.passed} of {found.count} dies meet every limit." if found else "No limits were set."]
+    met = f"{found.passed} of {found.count + found.untested} dies meet every limit." if found else "No limits were set."
+    sentences = [met]
+    if survey.only:
+        sentences.insert(0, f"This is about {', '.join(survey.only)} alone, and says nothing of other structures.")
     sentences += [f"Results outside a limit: {counts['fail']}."] if "fail" in counts else []
     sentences += [f"{text.capitalize()}: {count}." for text, count in gaps.items() if count]
     if "fail" in counts:

@@ -1,6 +1,8 @@
 """What the report says about each calibration, structure and run."""
 
 import hashlib
+import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -23,12 +25,14 @@ from station.pipeline.findings import Finding
 from station.pipeline.result import Result
 from station.plans.plan import read_plan
 from station.plans.recipe import Recipe
+from station.quantities import prefixed, quantity
 from station.store.contents import DRIFT, SKIPS, seconds_between
 from station.store.reader import Run
 from station.survey.groups import Group, Member
 from station.survey.pictures import Panel, spreads, tiled, value_maps
 
 _MOST_SPREADS = 3
+_UNIT = re.compile(r"(_v)?_(s|v|hz|db|ohm|percent)$")
 
 
 @dataclass(frozen=True)
@@ -84,10 +88,29 @@ def structure_section(group: Group, result: Result | None) -> StructureSection:
     return StructureSection(group, group.typical, result, against, over_dies, of_typical)
 
 
+def figure_rows(finding: Finding) -> list[tuple[str, str]]:
+    """Names in words, and values with their units."""
+    rows = []
+    elements = finding.outcome.estimates if isinstance(finding.outcome, LumpedFit) else {}
+    for name, value in finding.figures.items():
+        key, doubt = name.partition(".")[2], ", not determined" * (name in finding.flagged)
+        if key in elements:
+            rows.append((key, prefixed(value, elements[key].unit) + doubt))
+        elif math.isfinite(shown := finding.at_least.get(name, value)):
+            words = _UNIT.sub("", key).replace("_", " ").capitalize()
+            rows.append((words, "above " * (name in finding.at_least) + quantity(key, shown) + doubt))
+    return rows
+
+
 def _finding_pictures(finding: Finding) -> Iterator[tuple[str, Picture]]:
     match found := finding.outcome:
         case Profile():
-            yield finding.name, Picture(lambda figure: time_domain.draw_profile(figure.subplots(), found), (8, 3.1))
+            yield (
+                finding.name,
+                Picture(
+                    lambda figure: time_domain.draw_profile(figure.subplots(), found), (8, 3.3), "Impedance profile"
+                ),
+            )
         case Eye():
             eyes = [(found, ""), *([(finding.predicted, "Predicted from ")] if finding.predicted else [])]
             yield finding.name, tiled([partial(_draw_eye, eye=eye, prefix=prefix) for eye, prefix in eyes])
@@ -107,10 +130,12 @@ def _draw_eye(axes: Axes, eye: Eye, prefix: str) -> None:
 
 def run_section(run: Run, recipe: Recipe) -> RunSection:
     counts = dict.fromkeys(("sweeps stored", "rejected by the contact check", "checks for drift", "drift alarms"), 0)
-    minutes, levels_db = [], []
+    minutes, levels_db, imported = [], [], {}
     for sweep in run.sweeps(on_damage=lambda _: None):  # the survey has named those
         for key, is_one in zip(counts, (True, sweep.rejected, sweep.is_drift_check, sweep.alarm), strict=True):
             counts[key] += bool(is_one)
+        if "sha256" in sweep.source:
+            imported[sweep.source["sha256"]] = sweep.source.get("file", "")
         if sweep.is_drift_check:
             minutes.append(seconds_between(run.header.created, sweep.time) / 60)
             levels_db.append(sweep.readings[DRIFT])
@@ -126,6 +151,7 @@ def run_section(run: Run, recipe: Recipe) -> RunSection:
         for sources in filter(None, (run.header.plan, recipe.sources))
         for name, data in sources.files.items()
     ]
+    files += [(name, digest) for digest, name in imported.items()]
     limit_db = plan.monitor.limit if plan and plan.monitor else None
     drift = tiled([partial(draw_drift, minutes=minutes, levels_db=levels_db, limit_db=limit_db)])
     return RunSection(run, recipe, files, counts, settings, {"drift": drift} if levels_db else {})

@@ -1,6 +1,7 @@
 """Writing a run: one small file per record, then one atomic pack."""
 
 import errno
+import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +13,7 @@ import h5py
 from analysis.errors import InputError
 from station.store import hdf5
 from station.store.contents import ANALYSES, FORMAT, FORMAT_VERSION, HEADER, Header, numbered
-from station.store.files import PARTIAL, replacing, storage_errors, sync_folder, write_durably
+from station.store.files import PARTIAL, StorageError, replacing, storage_errors, sync_folder, write_durably
 from station.store.paths import RunPaths
 from station.store.reader import Damaged, Run
 from station.store.records import Record, encode
@@ -86,6 +87,7 @@ class RunWriter:
         with replacing(self.path, self.paths.spool / _PACKING) as partial:
             if self.path.exists():
                 shutil.copyfile(self.path, partial)
+                shutil.copymode(self.path, partial)
             with _as_os_errors():
                 packed = h5py.File(partial, "r+" if self.path.exists() else "w", locking=False)
             try:
@@ -124,6 +126,8 @@ class RunWriter:
     def _require(self, existing: bool) -> None:
         if existing and not self.paths.exists():
             raise InputError(f"{self.path}: there is no such run to continue")
+        if existing and self.path.exists() and not (os.access(self.path, os.W_OK) and self.path.stat().st_mode & 0o222):
+            raise StorageError(f"{self.path}: is write-protected")  # a rename would replace it all the same
         if not existing and self.paths.exists():
             raise InputError(
                 f"{self.path}: exists, and a run is never overwritten; name another with --out,"

@@ -12,6 +12,7 @@ from analysis.arrays import Mask, Real
 from analysis.statistics import Components, Spread, Yield
 from station.pipeline.result import WORST_FIRST, Verdict
 from station.plans.places import Condition, Die, die_label
+from station.plans.tables import Limit
 from station.survey.observations import Observation, Spot
 
 _UNWRAPPED = ("lag_deg", "phase_shift_deg")
@@ -29,6 +30,7 @@ class Member(NamedTuple):
     run: int  # its place among the survey's runs
     chip: Chip
     seen: Observation
+    limits: tuple[Limit, ...]  # of its run's recipe, that hold for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,10 @@ class Group:
     @property
     def label(self) -> str:
         return self.condition.label(self.structure)
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        return list(dict.fromkeys(limit for each in self.members for limit in each.limits))
 
     @cached_property
     def verdicts(self) -> dict[Chip, Verdict]:
@@ -120,17 +126,17 @@ class Group:
 
 def worst_by_chip(members: Iterable[Member]) -> dict[Chip, Verdict]:
     worst: dict[Chip, Verdict] = {}
-    for _, chip, seen in members:
+    for _, chip, seen, _ in members:
         worst[chip] = min(worst.get(chip, "pass"), seen.verdict, key=WORST_FIRST.index)
     return worst
 
 
 def yield_of(members: Sequence[Member]) -> Yield | None:
-    """A die counts as good only if every result passes. None if nothing is held against a limit."""
-    if not any(each.seen.has_limits for each in members):
+    """A die is good only if every result passes. Runs without limits do not count, and with only those it is None."""
+    if not (limited := {each.run for each in members if each.limits}):
         return None
-    verdicts = list(worst_by_chip(members).values())
-    return Yield(verdicts.count("pass"), len(verdicts))
+    verdicts = list(worst_by_chip(each for each in members if each.run in limited).values())
+    return Yield(verdicts.count("pass"), len(verdicts) - verdicts.count("waiting"), verdicts.count("waiting"))
 
 
 def _comparable(name: str, values: Real) -> Real:

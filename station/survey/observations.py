@@ -45,7 +45,6 @@ class Observation:
     verdict: Verdict
     remarks: tuple[str, ...]
     warnings: tuple[str, ...]
-    has_limits: bool
     values: dict[Spot, float]  # NaN where it is not trusted
     f_hz: Real
     curves: dict[str, Real]  # likewise
@@ -53,6 +52,12 @@ class Observation:
     offers: tuple[str, ...]  # the names of all its figures
     reference: Reference
     calibration: tuple[Pass, str] | None  # that corrected it, told from others by the residuals of its standards
+    is_partial: bool = False  # some of its bands are missing
+
+
+def not_measured(place: Place) -> Observation:
+    nowhere, remarks = Reference("", "", None, ""), ("it has a limit, but no sweep",)
+    return Observation(0, place, "device", "waiting", remarks, (), {}, np.empty(0), {}, None, (), nowhere, None)
 
 
 def observe(choice: Choice, results: Iterator[Result]) -> list[Observation]:
@@ -84,7 +89,12 @@ def _observe(result: Result, choice: Choice, shared: dict[object, Any]) -> Obser
 
     which = Pass(result.condition.band, result.measured_ports, result.condition.temperature_c)
     made_by = (which, repr([each.standards for each in result.reports]))
-    f_hz, offers, warnings = result.f_hz[kept], tuple(summary.figures), result.warnings
+    beyond = (name for each in result.findings for name in each.at_least if name in names)
+    warnings = (
+        *result.warnings,
+        *(f"{result.structure}: dies whose {name} lies beyond the sweep are not in its statistics" for name in beyond),
+    )
+    f_hz, offers = result.f_hz[kept], tuple(summary.figures)
     return Observation(
         result.sweep,
         result.place,
@@ -92,7 +102,6 @@ def _observe(result: Result, choice: Choice, shared: dict[object, Any]) -> Obser
         result.verdict,
         summary.remarks,
         warnings,
-        bool(result.limits),
         values,
         shared.setdefault(f_hz.tobytes(), f_hz.copy()),
         curves,
@@ -100,4 +109,5 @@ def _observe(result: Result, choice: Choice, shared: dict[object, Any]) -> Obser
         shared.setdefault(offers, offers),
         result.reference,
         shared.setdefault(made_by, made_by) if result.reports and not result.seams else None,
+        bool(result.missing_bands),
     )

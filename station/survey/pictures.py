@@ -54,7 +54,13 @@ def value_maps(found: Statistic) -> list[Panel]:
 def spreads(group: Group, names: Sequence[str]) -> list[Panel]:
     bands = {name: group.bands(name) for name in names}
     return [
-        partial(draw_spread, f_hz=group.f_hz, bands=each, label=name)
+        partial(
+            draw_spread,
+            f_hz=group.f_hz,
+            bands=each,
+            label=name,
+            limits=[limit for limit in group.limits if limit.figure == name],
+        )
         for name, each in bands.items()
         if each is not None and group.f_hz is not None
     ]

@@ -16,11 +16,13 @@ from station.pipeline.offline import Advance, map_results
 from station.pipeline.result import Verdict
 from station.pipeline.summary import tally
 from station.pipeline.workers import Workers
+from station.plans.on_wafer import OnWafer
 from station.plans.places import Condition
 from station.plans.recipe import Recipe
 from station.store.reader import Run
+from station.survey.gaps import missing_places
 from station.survey.groups import Chip, Group, Member, yield_of
-from station.survey.observations import Choice, Spot, observe
+from station.survey.observations import Choice, Spot, not_measured, observe
 
 _USUAL = Choice()
 
@@ -40,6 +42,7 @@ class Survey:
     recipes: Sequence[Recipe]
     members: Sequence[Member]
     damage: Sequence[str]
+    only: Sequence[str]  # the structures that were chosen, if not all
 
     @cached_property
     def devices(self) -> list[Member]:
@@ -51,9 +54,9 @@ class Survey:
         found: defaultdict[tuple[str, Condition], list[Member]] = defaultdict(list)
         for each in self.devices or self.members:
             _, structure, condition = each.seen.place
-            band = condition.band * bool(each.seen.offers or each.seen.role != "device")
-            found[structure, replace(condition, repeat=1, band=band)].append(each)
-        return [Group(*key, members) for key, members in found.items()]
+            condition = condition.in_any_band if each.seen.role == "device" else condition
+            found[structure, replace(condition, repeat=1)].append(each)
+        return [Group(*key, _without_parts(members)) for key, members in found.items()]
 
     @property
     def wafers(self) -> list[str]:
@@ -106,6 +109,11 @@ class Survey:
             references = {
                 (each.seen.reference.plane, each.seen.reference.z_ohm) for each in group.members if each.seen.offers
             }
+            first, *others = (
+                _treatment(self.recipes[run], group.structure) for run in {each.run for each in group.members}
+            )
+            if keys := sorted({key for other in others for key in first | other if first.get(key) != other.get(key)}):
+                yield f"{group.label} is pooled over runs that differ in its {', '.join(keys)}; give one --recipe"
             if len(references) > 1:
                 yield f"{group.label} has results at different reference planes or impedances; give one --recipe"
 
@@ -127,9 +135,35 @@ def survey(
             run, recipe, partial(observe, choice), damage.append, current=True, workers=workers, advance=advance
         )
         seen = sorted((each for piece in pieces for each in piece), key=lambda each: each.sweep)
-        members += [Member(place, Chip(run.header.wafer, each.place.die), each) for each in seen]
+        missing = missing_places(run, recipe, [each.place for each in seen if each.role == "device"])
+        seen += [not_measured(each) for each in missing if each.structure in (choice.structures or (each.structure,))]
+        members += [
+            Member(place, Chip(run.header.wafer, each.place.die), each, recipe.limits_on(each.place)) for each in seen
+        ]
     _require_found(choice, runs, members)
-    return Survey(runs, recipes, members, damage)
+    return Survey(runs, recipes, members, damage, choice.structures)
+
+
+def _without_parts(members: list[Member]) -> list[Member]:
+    """A die that lacks a band gives no values, unless all do, as in a run that stopped after its first band."""
+    if all(each.seen.is_partial or not each.seen.offers for each in members):
+        return members
+    emptied = (
+        replace(each.seen, values={}, curves={}, offers=()) if each.seen.is_partial else each.seen for each in members
+    )
+    return [each._replace(seen=seen) for each, seen in zip(members, emptied, strict=True)]
+
+
+def _treatment(recipe: Recipe, name: str) -> dict[str, object]:
+    """What decides a structure's figures and verdicts, besides the measured standards."""
+    subject = recipe.subjects.get(name)
+    job = recipe.calibrations.get(subject.ports) if subject else None
+    return {
+        **(dict(subject) if subject else {}),
+        "calibration": [tier.options for tier in job.chain.tiers] if isinstance(job, OnWafer) else None,
+        "studies": [each for each in recipe.studies if name in each.table.structures],
+        "limits": [each for each in recipe.limits if each.structure == name],
+    }
 
 
 def _require_found(choice: Choice, runs: Sequence[Run], members: Sequence[Member]) -> None:
