@@ -36,8 +36,12 @@ RIGHT = "\x1b[C"
 
 
 class Terminal:
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
+    def __init__(self, descriptor: int, pid: int) -> None:
+        self._descriptor, self._pid, self._started = descriptor, pid, time.perf_counter()
+
+    def __str__(self) -> str:
+        kilobytes = int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(self._pid)]))
+        return f"{time.perf_counter() - self._started:.0f} s after its start, in {kilobytes / 1024:.0f} MB"
 
     def wait_for(self, *words: str, patience_s: float = 1800) -> list[float]:
         """The seconds from now until each has been written."""
@@ -70,7 +74,7 @@ def console(*arguments: object) -> Iterator[Terminal]:
         [*STATION, *map(str, arguments)], stdin=theirs, stdout=theirs, stderr=theirs, env=environment
     )
     try:
-        yield Terminal(ours)
+        yield Terminal(ours, process.pid)
     finally:
         process.kill()
         process.wait()
@@ -103,7 +107,7 @@ def tell(title: str, times: dict[str, list[float]], idle: dict[str, list[float]]
 
 @contextmanager
 def dense_bench(folder: Path, *options: str) -> Iterator[Path]:
-    """The demo's 4-port pass with 20,001 points at 100 kHz. Its instruments are outside the process, as real ones are."""
+    """The demo's 4-port pass with 20,001 points at 100 kHz. Its instruments are in another process."""
     tables = demo_sources(300).files["plan.toml"].decode().replace("points = 289", "points = 20001").split("\n\n")
     of_two_ports = ('probe = "GSG"', "[calibration.GSG]", '"wide"', '"narrow', "[dca]", "[[capture]]", "[[study]]")
     text = "\n\n".join(each for each in tables if not any(word in each for word in of_two_ports))
@@ -155,7 +159,7 @@ def main(rounds: int) -> None:
             terminal.wait_for("COMPLETE")
             terminal.press("\x1b")
             idle = latencies(terminal, rounds)
-        tell("The idle demo", idle, idle)
+            tell(f"The idle demo, {terminal}", idle, idle)
         for title, fast in (("at the instruments' own pace", ()), ("with instruments that take no time", ("--fast",))):
             out = folder / f"dense{len(fast)}.h5"
             with dense_bench(folder, *fast) as plan, console("run", plan, "--yes", "--out", out) as terminal:
@@ -169,7 +173,7 @@ def main(rounds: int) -> None:
                 idle,
             )
             terminal.wait_for("VIEWING, complete")
-            tell("On that run, read whole", latencies(terminal, rounds), idle)
+            tell(f"On that run, read whole {terminal}", latencies(terminal, rounds), idle)
 
 
 if __name__ == "__main__":

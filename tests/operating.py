@@ -62,6 +62,7 @@ def drive(app, script, size=LARGE):
     async def main():
         async with app.run_test(size=size) as pilot:
             await script(pilot)
+            assert not getattr(app.screen_stack[0], "failure", "")
             assert not [each.failure for shown in app.screen_stack for each in shown.query(Drawn) if each.failure]
 
     asyncio.run(main())

@@ -9,7 +9,7 @@ import numpy as np
 from analysis.arrays import true_runs
 from analysis.errors import InputError
 from station.charts.pictures import FORMATS, Picture, render
-from station.console.chart import Chart, Viewport, within
+from station.console.chart import Chart, Trace, Viewport, within
 from station.console.colours import LIGHT
 from station.console.library import Library
 from station.console.scales import engineering, prefixed
@@ -75,14 +75,20 @@ def _colour(index: int) -> str:
     return LIGHT.faint if index < 0 else LIGHT.trace(index)
 
 
+def _layer(trace: Trace) -> int:
+    return 2 if trace.colour < 0 else 3 if trace.is_overlay else 4
+
+
 def _lines(axes: "Axes", chart: Chart, view: Viewport) -> None:
     across, up = view.x_scale(chart), view.y_scale(chart)
     factor, unit = prefixed(across.high, chart.x_unit)
     for trace in chart.traces:
         x, colour, label = trace.x / factor, _colour(trace.colour), "other dies" if trace.colour < 0 else trace.label
-        axes.plot(x, trace.y, color=colour, linewidth=1.2, label=label, zorder=2 if trace.is_overlay else 3)
+        axes.plot(x, trace.y, color=colour, linewidth=1.2, label=label, zorder=_layer(trace))
         if trace.model is not None:
-            axes.plot(x, trace.model, "--", color=colour, linewidth=1, label=f"{label}, model")
+            axes.plot(
+                x, trace.model, "--", color=colour, linewidth=1, label=f"{label}, model".removeprefix("measured, ")
+            )
         if trace.band is not None:
             axes.fill_between(
                 x,
@@ -113,12 +119,8 @@ def _smith(axes: "Axes", chart: Chart, view: Viewport) -> None:
     smith(ax=axes, draw_labels=True, ref_imm=chart.z_ohm or 1.0)
     for trace in chart.traces:
         part, colour = within(trace.x, view.x_scale(chart)), _colour(trace.colour)
-        axes.plot(
-            trace.y[part].real,
-            trace.y[part].imag,
-            color=colour,
-            label="other dies" if trace.colour < 0 else trace.label,
-        )
+        label = "other dies" if trace.colour < 0 else trace.label
+        axes.plot(trace.y[part].real, trace.y[part].imag, color=colour, label=label, zorder=_layer(trace))
         if trace.model is not None:
             axes.plot(trace.model[part].real, trace.model[part].imag, "--", color=colour, label=f"{trace.label}, model")
         if trace.flagged is not None and (doubted := trace.y[part][trace.flagged[part]]).size:

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from analysis.arrays import Real
 from station.console.cells import Cells, joined, thinned
 from station.console.chart import FLAGGED, MODEL, Chart, Trace, Viewport, within
-from station.console.colours import Colours, ramp
+from station.console.colours import DARK, Colours, ramp
 from station.console.scales import Scale
 from station.console.smith import paint_smith
 
@@ -186,7 +186,7 @@ class _Lines:
                 for column in range(area.width - size - 1 - 6 * place, 0, -3)
                 if 0 <= (down := downs[column + size // 2]) <= 1
                 for row in (_cell(down, area.height) - 1, _cell(down, area.height) + 1)
-                if 0 <= row < area.height and area.is_blank(np.s_[row, column : column + size]).all()
+                if 0 <= row < area.height and area.is_blank(np.s_[row, column - 1 : column + size + 1]).all()
             )
             if spot := next(spots, None):
                 area.text(spot[1], spot[0], trace.label, self.colours.trace(trace.colour))
@@ -200,7 +200,8 @@ def _density(area: Cells, counts: Real, colours: Colours) -> None:
     levels = np.ceil(_DENSITY_LEVELS * np.log1p(hits) / np.log1p(max(hits.max(), 1))).astype(int)
     upper, lower = levels[::2], levels[1::2]
     for level in range(1, _DENSITY_LEVELS + 1):
-        colour = ramp(level / _DENSITY_LEVELS)
+        share = level / _DENSITY_LEVELS
+        colour = ramp(share if colours is DARK else 1 - share)  # the most hits stand out most
         area.put(upper == level, "▀", colour)
         area.put((lower == level) & (upper == 0), "▄", colour)
         area.fill((lower == level) & (upper > 0), colour)

@@ -19,7 +19,6 @@ class Landed:
 
     number: int
     place: Place
-    which: Pass
     calibration: int
     rejected: str
     readings: Mapping[str, Any]
@@ -28,7 +27,7 @@ class Landed:
     @classmethod
     def of(cls, sweep: Sweep) -> "Landed":
         source = sweep.source.get("run", "")
-        return cls(sweep.number, sweep.place, sweep.vna_pass, sweep.calibration, sweep.rejected, sweep.readings, source)
+        return cls(sweep.number, sweep.place, sweep.calibration, sweep.rejected, sweep.readings, source)
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,6 @@ class Solution:
 @dataclass
 class Standard:
     name: str
-    role: str
     die: Die
     series: str
     landed: Landed | None = None
@@ -101,10 +99,8 @@ class Calibrations:
         self.by_pass: dict[Pass, Calibration] = {}
         for landing in schedule(plan) if plan else ():
             if landing.is_standard and landing.vna_pass:
-                name, role = landing.structure.name, landing.structure.role
-                self._of(landing.vna_pass).standards.append(
-                    Standard(name, role, landing.die, landing.condition.label(name))
-                )
+                name = landing.structure.name
+                self._of(landing.vna_pass).standards.append(Standard(name, landing.die, landing.condition.label(name)))
 
     def find(self, series: str) -> tuple[Calibration, Standard] | None:
         pairs = ((calibration, each) for calibration in self.by_pass.values() for each in calibration.standards)

@@ -14,6 +14,7 @@ from station.plans.figures import mode_prefix
 LINE_CHARTS = {"z0": ("Z0", "Ω"), "eps_eff": ("eps_eff", ""), "loss_db_per_mm": ("Loss", "dB/mm"), "q": ("Q", "")}
 _FROM_PORT_1 = {2: ((2, 1), (1, 1)), 3: ((2, 1), (3, 1), (1, 1), (3, 2)), 4: ((3, 1), (2, 1), (1, 1), (4, 1))}
 _UNITS = {"_db": "dB", "_deg": "°", "_percent": "%", "_ohm": "Ω"}
+_ONLY_REFLECTIONS = "It shows reflections; t chooses other traces"
 _MODE_LETTERS = {"even": "cc", "odd": "dd"}
 
 
@@ -103,14 +104,14 @@ def _wave_charts(result: Result, waves: list[_Wave], flagged: Mask) -> tuple[Cha
     loci = traces(np.asarray, "")
     reflections = tuple(trace for trace, wave in zip(loci, waves, strict=True) if wave.is_reflection)
     is_modal = waves[0].label[1].isalpha()
-    z_ohm = None if result.circuit or not reflections else result.reference.z_ohm
+    z_ohm = None if result.circuit else result.reference.z_ohm
     if z_ohm and is_modal:
         z_ohm *= 2 if waves[0].label[1] == "d" else 0.5
     names = [f"{each.label.lower()}_db" for each in waves]
     return (
         Chart("Magnitude", "dB", traces(decibels, "s_db"), limits=_limits(result, names)),
         Chart("Phase", "°", traces(lambda s: np.degrees(np.angle(s)), "s_deg")),
-        Chart("Smith chart" if reflections else "Polar", "", reflections or loci, kind="smith", z_ohm=z_ohm),
+        Chart("Smith chart", "", reflections, kind="smith", z_ohm=z_ohm, caption=_ONLY_REFLECTIONS * (not reflections)),
     )
 
 

@@ -33,6 +33,7 @@ _OF_PLOTS = ("traces", "residual", "export_plot")
 
 class Main(Screen[None]):
     AUTO_FOCUS = None
+    failure = ""  # the last, if a page has ever failed to draw
     BINDINGS: ClassVar[Keys] = [
         key("tab", "next_page(1)", "", "The next page; or its number", "Tab"),
         key("shift+tab", "next_page(-1)"),
@@ -122,7 +123,12 @@ class Main(Screen[None]):
         ]
         self.query_one("#heading", Lines).show(lines)
         self._draw_prompt(width)
-        self.page.redraw()
+        try:
+            self.page.redraw()
+        except Exception as error:  # closing the console would stop the wafer
+            if repr(error) != self.failure:
+                self.failure = repr(error)
+                desk.board.write(f"the {self.page.TITLE} page cannot be drawn: {error!r}", "bad", is_problem=True)
         self.query_one(KeyBar).show(focused=self.page, screen=self, app=self.app)
 
     def _draw_prompt(self, width: int) -> None:
@@ -236,7 +242,7 @@ class Main(Screen[None]):
             pinned.remove(entry)
         elif entry:
             pinned[:] = [*pinned, entry][-MOST_PINS:]
-            self.tell(f"Pinned {self.chosen}; it stays under the results that you choose next")
+            self.tell(f"Pinned {self.chosen} as an overlay")
 
     def action_all_dies(self) -> None:
         looks = self.desk.looks
