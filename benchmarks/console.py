@@ -32,7 +32,7 @@ from station.store.records import encode  # noqa: E402
 from station.store.writer import RunWriter  # noqa: E402
 
 STATION = [sys.executable, "-m", "station"]
-RIGHT = "\x1b[C"
+ARROWS = ("\x1b[C", "\x1b[D")
 
 
 class Terminal:
@@ -86,12 +86,12 @@ def latencies(terminal: Terminal, rounds: int) -> dict[str, list[float]]:
     """Each key is timed until words show that only its redraw writes."""
     times: dict[str, list[float]] = {"page": [], "marker": [], "die": [], "its plots": []}
     terminal.press("[", "vs model")
-    for _ in range(rounds):
+    for turn in range(rounds):
         cursor, plots = terminal.press("[", "▶", "vs model")
         times["die"].append(cursor)
         times["its plots"].append(plots)
         times["page"] += terminal.press("2", "pinned")
-        times["marker"] += terminal.press(RIGHT, "◆")
+        times["marker"] += terminal.press(ARROWS[turn % 2], "◆")
         times["page"] += terminal.press("1", "vs model")
     return times
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from operating import SMALL, agree_until, answer, fill, operate, press, until, view
 from support import approx, load_plan, station, station_json
+from textual.events import Key
 
 from analysis import InputError
 from station.acquire import events
@@ -97,7 +98,9 @@ def test_landing_storing_and_viewing_by_keys_on_an_earlier_calibration(tmp_path)
         await pilot.press("right")
         await until(pilot, "LIVE dut on die 1,0")
         await pilot.press("space")
-        await fill(pilot, "[b]first", "after cleaning")
+        await until(pilot, "Enter accepts")
+        for key in (*"[b]first", "tab", *"after cleaning", "enter"):  # in one burst, as a barcode reader types
+            pilot.app.post_message(Key(key, key if len(key) == 1 else None))
         await until(pilot, "1 Live", lambda: pilot.app.desk.board.remarks)
         await pilot.press("h")
         await until(pilot, "x NO CONTACT")

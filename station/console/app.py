@@ -9,7 +9,8 @@ from textual.dom import DOMNode
 from textual.screen import Screen
 
 from station.console.desk import Desk
-from station.console.pages.page import Keys, key
+from station.console.pages.page import Keys, app_key
+from station.console.screens.dialogs import Form
 from station.console.screens.main import Main
 from station.console.shell import Shell
 
@@ -18,9 +19,9 @@ _TICK_S = 0.1
 
 class Console(Shell[None]):
     BINDINGS: ClassVar[Keys] = [
-        key("p", "pause", "Pause", "Pause before the next landing, or go on; in live mode, hold the sweep"),
+        app_key("p", "pause", "Pause", "Pause before the next landing, or go on; in live mode, hold the sweep"),
         Binding("s", "stop", "Stop", priority=True, tooltip="Stop the run; F12 does so even while you type"),
-        Binding("f12", "stop", priority=True),
+        Binding("f12", "stop_anywhere", priority=True),
         Binding("ctrl+c,ctrl+q", "abandon", priority=True),
     ]
     LEGEND = (
@@ -75,6 +76,8 @@ class Console(Shell[None]):
         yield from super().get_system_commands(screen)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "stop" and isinstance(self.screen, Form):  # also before its field has the focus
+            return False
         return self.desk.is_running if action in ("pause", "stop") else True
 
     def leave(self) -> None:
@@ -89,6 +92,9 @@ class Console(Shell[None]):
     def action_stop(self) -> None:
         if control := self.desk.control:
             control.stop()
+
+    def action_stop_anywhere(self) -> None:
+        self.action_stop()
 
     def action_abandon(self) -> None:
         self.leave()

@@ -11,7 +11,7 @@ from textual.screen import Screen
 from textual.theme import Theme
 
 from station.console.colours import DARK, LIGHT, Colours
-from station.console.pages.page import Keys, key
+from station.console.pages.page import Keys, app_key
 from station.console.screens.dialogs import Reading
 from station.console.widgets.key_bar import bindings_of, key_name, usable
 from station.console.widgets.lines import row, say
@@ -41,10 +41,10 @@ class Shell(App[T]):
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (112, "-wide"), (170, "-very-wide")]  # noqa: RUF012 (Textual's own declaration)
     VERTICAL_BREAKPOINTS = [(0, "-short"), (32, "-tall"), (46, "-very-tall")]  # noqa: RUF012
     BINDINGS: ClassVar[Keys] = [
-        key("question_mark,f1", "help", "Help", "Help with the keys", "?"),
-        key("ctrl+p", "command_palette", "", "Search all commands", "Ctrl-P"),
-        key("T", "light_or_dark", "", "Light or dark theme"),
-        key("q", "quit", "Quit", "Quit; a run is first stopped in good order"),
+        app_key("question_mark,f1", "help", "Help", "Help with the keys", "?"),
+        app_key("ctrl+p", "command_palette", "", "Search all commands", "Ctrl-P"),
+        app_key("T", "light_or_dark", "", "Light or dark theme"),
+        app_key("q", "quit", "Quit", "Quit; a run is first stopped in good order"),
     ]
     LEGEND: ClassVar[tuple[str, ...]] = ()
     _is_dark: ClassVar[bool] = True  # the choice outlasts one app

@@ -1,6 +1,7 @@
 """What all pages share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, TypeAlias, cast
 
 from textual.binding import Binding, BindingType
@@ -21,8 +22,16 @@ _ROOMY_PLOT = (50, 19)
 
 
 def key(keys: str, action: str, short: str = "", words: str = "", shown_as: str | None = None) -> Binding:
-    """`short` puts it in the footer; `words` put it in the help and the command palette."""
-    return Binding(keys, action, short, key_display=shown_as, tooltip=words)
+    """`short` puts it in the footer; `words` put it in the help and the command palette.
+
+    With priority, keys act in the order typed, however fast they come.
+    """
+    return Binding(keys, action, short, key_display=shown_as, tooltip=words, priority=True)
+
+
+def app_key(keys: str, action: str, short: str = "", words: str = "", shown_as: str | None = None) -> Binding:
+    """An app's keys with priority would act under its dialogs too."""
+    return replace(key(keys, action, short, words, shown_as), priority=False)
 
 
 class Page(Widget, can_focus=True):

@@ -22,7 +22,8 @@ class Dialog(ModalScreen[T | None]):
 
     def box(self, title: str, keys: str) -> Vertical:
         box = Vertical(classes="dialog")
-        stop = " · F12 stops the run" * bool(self.app.check_action("stop", ()) and hasattr(self.app, "action_stop"))
+        is_running = hasattr(self.app, "desk") and self.app.desk.is_running
+        stop = " · F12 stops the run" * is_running
         box.border_title, box.border_subtitle = say(title), keys + stop
         return box
 
@@ -55,6 +56,8 @@ class Field:
 
 class Form(Dialog[list[str]]):
     """It stays open, with all that was typed, while `check` returns or raises a fault."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("tab", "app.focus_next", priority=True)]  # before the next letter
 
     def __init__(self, title: str, fields: Sequence[Field], check: Callable[[list[str]], str] = lambda _: "") -> None:
         super().__init__()
