@@ -47,13 +47,13 @@ def evaluation() -> None:
     netlist = ladder()
     connections = circuit_of(netlist, F_HZ)
     assert np.abs(Circuit(connections).s_external - netlist.s(F_HZ)).max() < 1e-9, "the two do not do the same job"
-    ours = seconds(lambda: netlist.s(F_HZ), 50)
+    ours = seconds(lambda: netlist.s(F_HZ), 300)
     for title, job in {
         "from values": lambda: Circuit(circuit_of(netlist, F_HZ)).s_external,
         "with its elements' networks made beforehand": lambda: Circuit(connections).s_external,
         "likewise, with auto_reduce": lambda: Circuit(connections, auto_reduce=True).s_external,
     }.items():
-        theirs = seconds(job, 5)
+        theirs = seconds(job, 15)
         print(
             f"20 elements, 401 points: {ours * 1e3:.2f} ms;"
             f" Circuit {title} {theirs * 1e3:.0f} ms: {theirs / ours:.0f} times"
@@ -71,7 +71,7 @@ def fitting() -> None:
     start = truth.with_numbers(truth.numbers * 1.5 ** np.resize([1, -1, -1], len(truth.numbers)))
 
     def timed() -> tuple[float, float]:
-        return seconds(lambda: fit_netlist(start, data), 3), fit_netlist(start, data).max_error_db
+        return seconds(lambda: fit_netlist(start, data), 7), fit_netlist(start, data).max_error_db
 
     ours, error = timed()
     with mock.patch.object(Problem, "slopes", forward_differences):

@@ -111,6 +111,19 @@ def test_intervals_cover_the_truth_without_being_idle():
     assert np.all(np.median(high - low, axis=1) / 2 < 2 * 1.96 * scatter)
 
 
+def test_a_value_at_its_bound_does_not_make_its_rival_look_certain():
+    netlist = parsed("R1 p1 a 2\nL1 a b 100p\nL2 b p2 200p\nC1 p1 0 40f\nC2 p2 0 40f\n*@ bounds L1 100p 100.001p")
+    assert not fit_netlist(netlist, noisy(F, pi().s(F), 1e-3)).estimates["L2"].determined
+
+
+def test_a_value_that_drifts_off_does_not_make_its_rival_look_certain():
+    """In noise, the resonator's two substrate resistors can stand in for each other."""
+    truth, f_hz = ready("lc-resonator"), np.linspace(1e9, 40e9, 401)
+    fits = [fit_netlist(truth, noisy(f_hz, truth.s(f_hz), 1e-3, seed)) for seed in range(8)]
+    drifted = [fit.estimates["R5"] for fit in fits if fit.parameters["Rend"] < 1]
+    assert drifted and not any(each.determined for each in drifted)
+
+
 @pytest.mark.parametrize("noise", [0, 1e-3])
 def test_values_that_the_data_cannot_separate_or_see_are_named(noise):
     netlist = parsed("R1 p1 a 1\nL1 a b 100p\nL2 b p2 200p\nC1 p1 0 30f\nC2 p2 0 30f\nR9 x y 5\nC9 x y 1p")

@@ -15,7 +15,7 @@ from analysis.arrays import Complex, Mask, Real, decibels
 from analysis.band import Band, is_noise, spread
 from analysis.errors import InputError
 from analysis.inputs.units import format_frequency
-from analysis.lumped.intervals import deviations95, half_widths
+from analysis.lumped.intervals import deviations95, half_widths, rivals
 from analysis.lumped.nodal import Z_REF
 from analysis.lumped.problem import Coordinates, Problem, admittance, magnitudes
 from analysis.lumped.start import first_values
@@ -29,6 +29,7 @@ _SAME_COST, _EXACT = 1.02, 1e-7
 _UNDETERMINED = 0.3  # half-width, as a logarithm
 _INSEPARABLE = 0.98
 _MOST_STEPS = 400
+_DRIFTED = np.log(100)
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,8 @@ def fit_netlist(netlist: Netlist, network: skrf.Network, band: Band | None = Non
     problem, u = Problem(coordinates, f_hz, s), coordinates.start
     if len(u):
         u = problem.minimise(_search(coordinates, f_hz, s), 1e-9, _MOST_STEPS)
+    if (gone := np.abs(u - coordinates.start) > _DRIFTED).any():  # on all the points, they may have a part to play
+        u = min(u, problem.minimise(np.where(gone, coordinates.start, u), 1e-9, _MOST_STEPS), key=problem.cost)
     if problem.cost(u) == np.inf:
         raise InputError(f"{netlist.name}: cannot be solved with these values; check them, and look for shorted pins")
     fitted = netlist.with_numbers(coordinates.numbers(u))
@@ -137,11 +140,12 @@ def _estimates(problem: Problem, u: Real, fitted: Netlist) -> tuple[dict[str, Es
     doubts: list[str] = []
     names = np.array([fitted.variables[index].name for index in coordinates.free], dtype=object)
     units = [unit for each in fitted.elements for unit in UNITS[each.kind].values()]
-    if not stuck.all():
-        deviations = deviations95(problem.slopes(u)[~stuck], problem.residuals(u), len(problem.f_hz))
-        half = half_widths(gradients[:, ~stuck], deviations)
-        loose = half_widths(np.eye(np.sum(~stuck)), deviations) > _UNDETERMINED
-        doubts += _undetermined(names[~stuck], loose, deviations[0])
+    if len(u):  # a value at its bound counts too, since other noise would have freed it and moved the rest
+        deviations = deviations95(problem.slopes(u), problem.residuals(u), len(problem.f_hz))
+        shifts = [(rival - u)[:, None] for rival in rivals(problem, u, stuck | _loose(deviations))]
+        half = half_widths(gradients, deviations + shifts)
+        loose = _loose(deviations + shifts) & ~stuck
+        doubts += _undetermined(names, loose, deviations[0])
     if stuck.any():
         doubts.append(f"{', '.join(names[stuck])} ran to the end of the range allowed, so the data does not set that")
     # What leans on a value at its bound has no interval.
@@ -154,6 +158,10 @@ def _estimates(problem: Problem, u: Real, fitted: Netlist) -> tuple[dict[str, Es
         fixed = not gradients[index].any()
         estimates[label] = Estimate(value, (low, high), units[index], fixed, bool(width <= _UNDETERMINED))
     return estimates, doubts
+
+
+def _loose(deviations: list[Real]) -> Mask:
+    return half_widths(np.eye(len(deviations[0])), deviations) > _UNDETERMINED
 
 
 def _undetermined(names: Real, loose: Mask, deviations: Real) -> Iterator[str]:

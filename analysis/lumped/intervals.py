@@ -6,10 +6,13 @@ how hard each stretch of the band does (the sandwich estimator, with Bell and Mc
 The widest answer counts.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import stdtrit
 
-from analysis.arrays import Real
+from analysis.arrays import Mask, Real
+from analysis.lumped.problem import Problem
 
 _STRETCHES = 12
 _LEAST_SCATTER = 1e-6  # so that exact data still shows which values it cannot separate
@@ -39,3 +42,15 @@ def deviations95(slopes: Real, residuals: Real, points: int) -> list[Real]:
 
 def half_widths(gradients: Real, deviations: list[Real]) -> Real:
     return np.max([np.linalg.norm(gradients @ each, axis=1) for each in deviations], axis=0)
+
+
+def rivals(problem: Problem, u: Real, loose: Mask) -> Iterator[Real]:
+    """Other answers that fit as well, from the loose values as the netlist had them: all afresh, or one held.
+
+    Where a value has drifted off to nothing, slopes no longer show how the rest depend on it.
+    """
+    as_good = problem.cost(u) * np.sqrt(1 + 1.96**2 / len(problem.f_hz))  # counting one residual per frequency
+    for held in [None, *np.flatnonzero(loose).tolist()] if loose.any() else []:
+        start = np.where(loose if held is None else np.arange(len(u)) == held, problem.coordinates.start, u)
+        if problem.cost(rival := problem.minimise(start, 1e-5, 40, held)) <= as_good:
+            yield rival

@@ -126,8 +126,8 @@ class Problem:
         cost = float(np.sqrt(np.mean(self.residuals(u) ** 2)))
         return cost if np.isfinite(cost) else np.inf
 
-    def minimise(self, start: Real, tolerance: float, most_steps: int) -> Real:
-        """Trust-region steps within the bounds.
+    def minimise(self, start: Real, tolerance: float, most_steps: int, held: int | None = None) -> Real:
+        """Trust-region steps within the bounds, with the coordinate `held` left where it starts.
 
         The optimiser gets the residuals rotated onto their first axis, where P + 1 rows hold all that it uses of
         thousands. It starts from ones, since the size of its start sets that of its first step.
@@ -137,12 +137,14 @@ class Problem:
         if not len(start) or self.cost(start) == np.inf:
             return start
 
+        moves = np.arange(len(start)) != held
+
         def length(x: Real) -> Real:
             squares = np.sum(self.residuals(start + x - 1) ** 2) + np.sum((_TETHER * (x - 1)) ** 2)
             return np.r_[np.sqrt(squares) + 1e-300, np.zeros(len(x))]
 
         def slopes(x: Real) -> Real:
-            full = self.slopes(start + x - 1)
+            full = self.slopes(start + x - 1) * moves[:, None]
             along = (full @ self.residuals(start + x - 1) + _TETHER**2 * (x - 1)) / length(x)[0]
             sizes, axes = np.linalg.eigh(full @ full.T - np.outer(along, along))
             return np.vstack([along, (axes * np.sqrt(np.maximum(sizes, 0) + _TETHER**2)).T])
@@ -159,4 +161,4 @@ class Problem:
                 gtol=None,
                 max_nfev=most_steps,
             )
-        return start + found.x - 1
+        return start + (found.x - 1) * moves
