@@ -9,7 +9,7 @@ from analysis.errors import InputError
 from drivers.errors import InstrumentError
 from drivers.transcript import Recorder
 from station import simulation
-from station.acquire.survey import survey
+from station.acquire.inspection import inspect_plan
 from station.cli.output import print_json, say, warn_all
 from station.cli.writing import require_free, write_file
 from station.demo import demo_sources, starter_files
@@ -37,7 +37,7 @@ def write_plan(path: Path, force: bool, as_json: bool) -> None:
 def check_plan(path: Path, record: Path | None, force: bool, as_json: bool) -> None:
     require_free([record] if record else [], force, [path])
     recorder = Recorder() if record else None
-    found = survey(path, recorder)
+    found = inspect_plan(path, recorder)
     if record and recorder:
         write_file(record, recorder.to_json().encode())
     warnings, size = warn_all(found.plan.warnings if found.plan else ()), _size(found.plan) if found.plan else {}

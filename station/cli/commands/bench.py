@@ -48,6 +48,7 @@ def run(
     resume: Resume = False,
     yes: Annotated[bool, typer.Option("--yes", help="Answer every prompt. Simulated benches only.")] = False,
     calibration: _Calibration = None,
+    guided: Annotated[bool, typer.Option("--guided", help="Review each calibration before it is used.")] = False,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Rehearse on simulators, whatever the addresses.")
     ] = False,
@@ -58,7 +59,7 @@ def run(
     from station.cli.measure import Options, measure_plan
 
     with reporting():
-        measure_plan(plan, Options(headless, out, resume, yes, fast, as_json, calibration, simulate=simulate))
+        measure_plan(plan, Options(headless, out, resume, yes, fast, as_json, calibration, guided, simulate))
 
 
 @app.command()

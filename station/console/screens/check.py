@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 from textual.app import ComposeResult
 from textual.screen import Screen
 
-from station.acquire.survey import Survey, survey
+from station.acquire.inspection import Inspection, inspect_plan
 from station.console.instruments import instrument_lines, plan_lines
 from station.console.jobs import Lane
 from station.console.nearby import recent_runs
@@ -42,7 +42,7 @@ class Check(Screen[Choice | None]):
     def __init__(self, path: Path) -> None:
         super().__init__()
         self._path, self._failure = path, ""
-        self._found: Survey | None = None
+        self._found: Inspection | None = None
         self._calibration: Path | None = None
         self._lane = Lane("bench", self.call_later)
 
@@ -65,12 +65,12 @@ class Check(Screen[Choice | None]):
         return action != "look" or found is not None or bool(self._failure)
 
     def action_look(self) -> None:
-        def done(found: Survey | None, failure: str = "") -> None:
+        def done(found: Inspection | None, failure: str = "") -> None:
             self._found, self._failure = found, failure
             self.redraw()
 
         done(None)
-        self._lane.submit(partial(survey, self._path), done, partial(done, None))
+        self._lane.submit(partial(inspect_plan, self._path), done, partial(done, None))
 
     def redraw(self) -> None:
         found, lines = self._found, []

@@ -17,7 +17,7 @@ from station.plans.sources import Sources
 
 
 @dataclass(frozen=True)
-class Survey:
+class Inspection:
     plan: Plan | None
     needs: Needs
     faults: list[str]  # of the plan
@@ -32,7 +32,7 @@ class Survey:
         return {role: each.identity for role, each in self.instruments.items() if each.identity}
 
 
-def survey(path: Path, recorder: Recorder | None = None) -> Survey:
+def inspect_plan(path: Path, recorder: Recorder | None = None) -> Inspection:
     """With a `recorder`, and a plan without faults, each sweep and capture is also tried once."""
     try:
         draft = read_draft(Sources.from_disk(path))
@@ -54,4 +54,4 @@ def survey(path: Path, recorder: Recorder | None = None) -> Survey:
         found = look_at(
             needs, recorder, exercise=bool(recorder and not faults), thermal=bool(draft.plan and draft.plan.temperature)
         )
-    return Survey(draft.plan, draft.needs, faults, found)
+    return Inspection(draft.plan, draft.needs, faults, found)
