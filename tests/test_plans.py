@@ -109,7 +109,7 @@ def test_each_probe_set_up_is_visited_once_with_standards_first(tmp_path):
     assert [round(span * 1e6) for span, _ in groupby(step.probes.span for step in steps)] == [200, 550, 500]
     assert [step.structure.name for step in steps[:4]] == ["thru", "short", "line", "beside-line"]
     assert [step.places[0][:2] for step in steps[6:9]] == [((0, 0), "dut"), ((0, 0), "other"), ((1, 0), "dut")]
-    assert len({step.key for step in steps}) == len(steps) == 3 + 3 * 3
+    assert len({step.places[0] for step in steps}) == len(steps) == 3 + 3 * 3
 
 
 def test_sites_count_from_home(tmp_path):

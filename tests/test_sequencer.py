@@ -141,7 +141,7 @@ def test_analysis_neither_holds_up_nor_stops_a_wafer(rig, monkeypatch):
         assert all_stored.wait(60)
         raise MemoryError("simulated")
 
-    monkeypatch.setattr("station.pipeline.engine.Pipeline.add", stuck_then_broken)
+    monkeypatch.setattr("station.pipeline.engine.Pipeline.note", stuck_then_broken)
     assert rig.run(on_sweep(6, lambda _: all_stored.set())).status == "complete"
     assert sum(isinstance(each, events.Notice) and "analysed: simulated" in each.text for each in rig.journal) == 6
 

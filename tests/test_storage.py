@@ -216,11 +216,12 @@ def test_a_later_format_is_refused(tmp_path, demo_run):
 
 def test_a_run_of_format_1_opens_whole(tmp_path):
     path = shutil.copy(ROOT / "tests/fixtures/format-1.h5", tmp_path)
-    assert {"format_version": 1, "sweeps": 4, "complete": True, "warnings": []}.items() <= station_json(
-        "info", path
-    ).items()
+    held = {"format_version": 1, "sweeps": 8, "rejected": 1, "checks": 2, "waveforms": 1, "complete": True}
+    assert (held | {"warnings": []}).items() <= station_json("info", path).items()
+    *_, line, step = station_json("reanalyze", path)["runs"][0]["results"]
     with h5py.File(path) as file:
-        stored = file["analyses/000001/results/000004/line/eps_eff"][()]
-    np.testing.assert_allclose(
-        station_json("reanalyze", path)["runs"][0]["results"][-1]["line"]["eps_eff"], stored, rtol=1e-9
-    )
+        eps_eff = file[f"analyses/000001/results/{line['sweep']:06d}/line/eps_eff"][()]
+        studies = json.loads(file["analyses/000001/results/000008"].attrs["studies"])
+    np.testing.assert_allclose(line["line"]["eps_eff"], eps_eff, rtol=1e-9)
+    assert line["condition"]["temperature_c"] == 85
+    assert step["studies"]["step"]["figures"] == pytest.approx(studies["step"]["figures"], rel=1e-6, abs=0)

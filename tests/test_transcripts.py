@@ -10,10 +10,12 @@ from pathlib import Path
 import pytest
 from benches import SEGMENTS, SETUP, new_bench, serve, site, snapshot, stack_fixture, structure  # noqa: F401
 
-from drivers import Connection, InstrumentError, PatternSetup, TdrSetup, VectorStar, Velox, driver_names, open_vna
+from drivers import Connection, InstrumentError, PatternSetup, TdrSetup, driver_names, open_vna
 from drivers.checkout import check_dca, check_prober, check_vna, replay
 from drivers.contract import prober_contract, vna_contract
 from drivers.transcript import Recorder
+from drivers.vectorstar import VectorStar
+from drivers.velox import Velox
 from simulated_instruments import SIMULATORS, USUAL_PORTS, Faults
 
 TRANSCRIPTS = sorted((Path(__file__).parent / "transcripts").glob("*.json"))

@@ -44,7 +44,7 @@ def describe_analysis(run: Run, number: int) -> dict[str, Any]:
         "recipe": next(iter(json.loads(str(held["files"]))), "the plan"),
         "created": held["created"],
         "software": held["software"],
-        "verdicts": json.loads(str(held.get("verdicts", "{}"))),
+        "verdicts": json.loads(str(held["verdicts"])),
     }
 
 

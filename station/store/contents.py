@@ -53,7 +53,7 @@ def place_attributes(place: Place) -> dict[str, str | int]:
 
 def place_of(attributes: Mapping[str, str | int]) -> Place:
     die = (int(attributes["die_column"]), int(attributes["die_row"]))
-    return Place(die, str(attributes["structure"]), _condition(str(attributes.get("condition", "{}"))))
+    return Place(die, str(attributes["structure"]), _condition(str(attributes["condition"])))
 
 
 @lru_cache(maxsize=1024)  # thousands of sweeps share a few
@@ -176,8 +176,8 @@ class Sweep:
     @classmethod
     def from_record(cls, number: int, record: Record) -> "Sweep":
         die, structure, condition = place_of(record.attributes)
-        given: dict[str, Any] = {key: record.attributes[key] for key in _PLAIN if key in record.attributes}
-        given |= {key: record.json(key) for key in _JSON if key in record.attributes}
+        given: dict[str, Any] = {key: record.attributes[key] for key in _PLAIN}
+        given |= {key: record.json(key) for key in _JSON}
         if "volts" in (arrays := record.arrays):
             given["waveform"] = Samples(arrays["volts"], float(arrays["start_s"]), float(arrays["interval_s"]))
         given |= {key: arrays[key] for key in ("f_hz", "s", "switch_terms", "z0") if key in arrays}
