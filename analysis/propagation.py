@@ -87,7 +87,7 @@ def track_gamma(
     lone, jumped = _jumps(k0[anchors], rough[anchors], reach)
     sound = anchors[~lone]
     beta = k0 * np.interp(k0, k0[sound], rough[sound].imag / k0[sound])
-    gamma[usable], inverted[usable], residual = fit_gamma(logs, lengths, beta, directed)
+    gamma[usable], inverted[usable], residual = _fit_gamma(logs, lengths, beta, directed)
 
     lost = np.interp(k0, k0[sound], jumped) > 0
     lost[anchors[lone]] = True
@@ -129,7 +129,7 @@ def nearest_root(logs: Complex, expected: Complex, directed: bool) -> tuple[Comp
     return np.where(inverted[..., None], backward, forward), inverted
 
 
-def fit_gamma(logs: Complex, lengths: Real, beta: Real, directed: bool) -> tuple[Complex, Mask, Real]:
+def _fit_gamma(logs: Complex, lengths: Real, beta: Real, directed: bool) -> tuple[Complex, Mask, Real]:
     """Least-squares gamma near `beta`, with an intercept because the thru's error is common to all lines.
 
     Also returns where the logs were inverted, and the largest residual.
@@ -184,7 +184,7 @@ def _follow(k0: Real, logs: Complex, lengths: Real, clear: Mask, index: float, d
     start, recent = 0, [index] * 2
     while start < len(k0):
         block = slice(start, int(np.searchsorted(k0, k0[start] + width, "right")))
-        gamma[block] = fit_gamma(logs[block], lengths, index * k0[block], directed)[0]
+        gamma[block] = _fit_gamma(logs[block], lengths, index * k0[block], directed)[0]
         found = (gamma[block].imag / k0[block])[clear[block]][-9:].tolist()
         recent = (recent + found)[-max(3, len(found)) :]
         index, start = statistics.median(recent), block.stop

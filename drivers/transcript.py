@@ -34,9 +34,6 @@ class Recorder:
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, "checks": self.checks, "traffic": self.traffic}, indent=1) + "\n"
 
-    def save(self, path: str | Path) -> None:
-        Path(path).write_text(self.to_json(), "utf-8")
-
     @classmethod
     def load(cls, path: str | Path) -> "Recorder":
         """Raises ValueError for a file that is no transcript."""

@@ -48,7 +48,7 @@ def land_on(bench: Bench, name: str) -> None:
     bench.land()
 
 
-def simulator_for(table: InstrumentTable) -> str:
+def _simulator_for(table: InstrumentTable) -> str:
     name = _DEFAULTS[table.role] if table.driver == AUTO else table.driver
     if name not in simulated.SIMULATORS:
         raise InputError(f"{table.role}: the driver {name!r} has no simulator; give it the address of one of its own")
@@ -56,7 +56,7 @@ def simulator_for(table: InstrumentTable) -> str:
 
 
 def simulators_of(plan: Plan) -> list[str]:
-    return list(dict.fromkeys(simulator_for(table) for table in plan.needs.tables.values() if table.address))
+    return list(dict.fromkeys(_simulator_for(table) for table in plan.needs.tables.values() if table.address))
 
 
 def serve(stack: ExitStack, bench: Bench, instrument: str, port: int = 0, faults: float = 0.0) -> str:
@@ -78,7 +78,7 @@ def with_simulators(stack: ExitStack, plan: Plan, pace: float) -> Needs:
     bench = build_bench(plan, pace)
 
     def served(table: InstrumentTable) -> InstrumentTable:
-        address = table.address and serve(stack, bench, simulator_for(table), faults=plan.simulation.faults)
+        address = table.address and serve(stack, bench, _simulator_for(table), faults=plan.simulation.faults)
         return table.model_copy(update={"address": address, "backend": "py"})
 
     return replace(needs, tables={role: served(table) for role, table in needs.tables.items()})

@@ -17,7 +17,7 @@ from station.plans.sources import Sources
 from station.store.reader import Run
 
 
-def go_live(rig, react):
+def go_live(rig, react, *changes):
     """`react` gets the session, each sweep and its count. The operator says yes to every prompt."""
     control, seen = Control(), []
 
@@ -30,9 +30,15 @@ def go_live(rig, react):
             react(session, event, len(seen))
 
     control.observer = observe
-    plan = by_hand(read_plan(Sources.from_disk(rig.plan_file())))
+    plan = by_hand(read_plan(Sources.from_disk(rig.plan_file(*changes))))
     with open_session(plan, rig.out, control, resume=False, pace=0, kind=LiveSession) as session:
         return session, session.run(), seen
+
+
+def test_a_length_that_contradicts_the_pad_spans_is_told_in_live_mode_too(make_rig):
+    rig = make_rig()
+    go_live(rig, lambda live, *_: live.control.stop(), ('length = "400um"', 'length = "500um"'))
+    assert "its pad_span leaves 400 um" in rig.notices[0]
 
 
 def test_a_kept_sweep_is_durable_and_reanalyses_to_what_was_shown(make_rig):

@@ -225,14 +225,14 @@ def test_a_receiver_and_terminations_agree_with_stepping_through_time():
     pole = ([2 * 75 / 100], [25 * 75 / 100 * 400e-15 * BAUD, 1])
     for system, keys in [
         (receiver, {"bandwidth": "30GHz"}),
-        (pole, {"source": 25, "load": 75, "load_capacitance": "400fF"}),
+        (pole, {"source_resistance": 25, "load_resistance": 75, "load_capacitance": "400fF"}),
     ]:
         measured = eye_from_waveform(in_time(system, PRBS7 - 0.5, 0.35))
         assert eye_difference(predicted(thru, **keys), measured)["worst"] < 5e-3
 
 
 def test_mismatched_ends_ring_as_a_bounce_diagram_says():
-    eye = predicted(two_port(delay(1 / BAUD)), source=25, load=100, pattern="prbs9")
+    eye = predicted(two_port(delay(1 / BAUD)), source_resistance=25, load_resistance=100, pattern="prbs9")
     first, loop = 2 * 50 / 75 * 4 / 3, 1 / 9
     assert eye.figures["opening_v"] == approx(first * (1 - loop / (1 - loop)), rel=5e-3)
 
@@ -241,7 +241,7 @@ def test_crosstalk_takes_its_size_off_the_opening():
     pair = network(F, join_modes(two_port(0.9).s, two_port(0.7).s))
     assert predicted(pair).figures["opening_v"] == approx(0.8, rel=2e-3)
     assert predicted(pair, aggressors=[2]).figures["opening_v"] == approx(0.7, rel=2e-3)
-    assert predicted(pair, aggressors=[2], load=50.001).figures["opening_v"] == approx(0.7, rel=2e-3)
+    assert predicted(pair, aggressors=[2], load_resistance=50.001).figures["opening_v"] == approx(0.7, rel=2e-3)
     assert predicted(pair, [two_port(0.05)], aggressors=[2]).figures["opening_v"] == approx(0.65, rel=2e-3)
     assert predicted(pair, mode="differential").figures["opening_v"] == approx(0.7, rel=2e-3)
     with pytest.raises(InputError, match="port of its own"):

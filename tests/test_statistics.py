@@ -147,7 +147,7 @@ def test_the_report_stands_alone_leads_with_its_verdict_and_keeps_text_as_text(l
     assert not {"script", "link", "iframe"} & {tag for tag, _ in page.tags}
     assert all(each["href"].startswith("#") for tag, each in page.tags if tag == "a")
     images = [each["src"] for tag, each in page.tags if tag == "img"]
-    assert len(images) == len(list((here / "pictures").glob("*.png"))) > 10
+    assert len(images) == len(found["written"]) - 1 == len(list((here / "pictures").glob("*.png"))) > 10
     for source in images:
         assert ElementTree.fromstring(base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"))).tag.endswith(
             "svg"

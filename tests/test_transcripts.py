@@ -43,7 +43,7 @@ def test_a_bench_with_faults_replays_as_it_was(stack, tmp_path, vna, dca, prober
     assert [len(each.problems) for each in found] == [2, 0, 0] and all("SIMULATED" in each.identity for each in found)
     assert bench.in_contact and bench.position == (0, 0) and servers[0].faults.injected
     stack.close()
-    recorder.save(tmp_path / "bench.json")
+    (tmp_path / "bench.json").write_text(recorder.to_json())
     assert replay(tmp_path / "bench.json") == []
 
 
@@ -55,7 +55,7 @@ def test_an_instrument_that_was_not_reached_replays_too(tmp_path, name):
         address = f"TCPIP::127.0.0.1::{unused.getsockname()[1]}::SOCKET"
         found = check_prober(name, Connection(address, timeout_s=0.02, tap=recorder))
     assert found.identity is None and "refused" in found.problems[0]
-    recorder.save(tmp_path / "dead.json")
+    (tmp_path / "dead.json").write_text(recorder.to_json())
     assert replay(tmp_path / "dead.json") == []
 
 
@@ -88,7 +88,9 @@ def test_a_plug_in_is_found_detected_and_a_broken_one_harms_no_other(stack, tmp_
     (info := tmp_path / "acme-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: acme\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[cpw_station.vna]\nabsent = nothing:A\nacme = acme:Vna\npna = nothing:B\n")
-    (tmp_path / "acme.py").write_text("from drivers import VectorStar\nclass Vna(VectorStar):\n    IDENTITY = 'ACME'\n")
+    (tmp_path / "acme.py").write_text(
+        "from drivers.vectorstar import VectorStar\nclass Vna(VectorStar):\n    IDENTITY = 'ACME'\n"
+    )
     monkeypatch.syspath_prepend(tmp_path)
     stack.callback(sys.modules.pop, "acme", None)
     assert driver_names("vna")[-2:] == ["absent", "acme"]

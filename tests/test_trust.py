@@ -324,7 +324,7 @@ def test_an_offset_standard_is_a_lossy_line_before_its_termination():
 @pytest.mark.parametrize("eps", [[5], [15, 6]])
 def test_a_proposed_kit_is_well_conditioned_where_it_says(eps):
     options = [f"--eps-eff={each}" for each in eps]
-    proposal = station_json("kit", "--start", "5GHz", "--stop", "110GHz", "--thru", "100um", *options)
+    proposal = station_json("kit", "--start", "5GHz", "--stop", "110GHz", "--thru-length", "100um", *options)
     assert (
         proposal["worst_margin_deg"] > 29
         and proposal["usable_bands_hz"] == [[5e9, 110e9]]
@@ -344,7 +344,9 @@ def test_a_proposed_kit_is_well_conditioned_where_it_says(eps):
 
 
 def test_one_line_for_a_narrow_band_is_a_quarter_wave_at_its_centre():
-    (length,) = station_json("kit", "--start", "140GHz", "--stop", "220GHz", "--thru", "0um", "--eps-eff", 5)["lines"]
+    (length,) = station_json("kit", "--start", "140GHz", "--stop", "220GHz", "--thru-length", "0um", "--eps-eff", 5)[
+        "lines"
+    ]
     assert length == pytest.approx(C0 / np.sqrt(5) / 180e9 / 4, abs=5e-6)
     assert phase_margin([np.array([np.pi / 4])], np.array([1.0])) == pytest.approx([45])
 

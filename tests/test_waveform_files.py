@@ -2,11 +2,12 @@ import json
 
 import numpy as np
 import pytest
-from support import approx
+from support import approx, station, station_json
 
 from analysis import InputError
 from analysis.inputs.units import SYMBOL_RATE, TIME, VOLTAGE
 from analysis.inputs.waveforms import parse_waveform, read_waveform
+from analysis.networks import SIMULATED_NOTE
 
 VOLTS = np.round(np.sin(np.arange(40) / 3) / 4, 4)
 TIME_S = -1e-10 + 25e-12 * np.arange(40)
@@ -128,3 +129,19 @@ def test_raw_float32():
 def test_units():
     assert SYMBOL_RATE.parse("10.3125 GBd") == SYMBOL_RATE.parse("10312.5Mbit/s") == 10.3125e9
     assert (VOLTAGE.parse("400 mV"), TIME.parse("2 µs")) == (0.4, 2e-6)
+
+
+def test_info_describes_a_waveform_and_keeps_the_mark_of_a_simulated_one(here):
+    (here / "scope.csv").write_text(f"# {SIMULATED_NOTE}\n{CLEAN}")
+    np.append(VOLTS, np.nan).astype("<f4").tofile("scope.bin")
+    text, raw = station_json("info", "scope.csv"), station_json("info", "scope.bin", "--sample-interval", "25ps")
+    assert [(each["points"], each["holes"], each["simulated"]) for each in (text, raw)] == [
+        (40, 0, True),
+        (41, 1, False),
+    ]
+    for each in (text, raw):
+        assert (each["interval_s"], each["min_v"], each["max_v"]) == approx(
+            (25e-12, VOLTS.min(), VOLTS.max()), rel=1e-6
+        )
+    assert "40 points, 25 ps apart from -100 ps" in station("info", "scope.csv").stdout
+    assert "leave out --channel" in station("info", "wafer.h5", "--channel", "2", status=2).stderr

@@ -32,7 +32,7 @@ def checked_network(
     f_hz: Real, s: Complex, z0: Complex | complex, where: str, comments: Iterable[str], waves: str = "power"
 ) -> skrf.Network:
     """Not yet named. A comment that states the wave definition overrides `waves`."""
-    require_frequencies(f_hz, where)
+    _require_frequencies(f_hz, where)
     require_reference(z0, where)
     if not (finite := np.isfinite(s).all(axis=(1, 2))).all():
         raise InputError(
@@ -57,7 +57,7 @@ def in_hertz(values: Real, unit: str) -> Real:
     return values * HERTZ[unit]
 
 
-def require_frequencies(f_hz: Real, where: str) -> None:
+def _require_frequencies(f_hz: Real, where: str) -> None:
     if not len(f_hz):
         raise InputError(f"{where}: holds no data")
     limits.require_at_most(len(f_hz), limits.POINTS, "frequencies", where)
@@ -110,7 +110,7 @@ def add_noise(network: skrf.Network, table: Real, where: str, z_source: complex 
     where = f"{where}: the noise data"
     if network.nports != 2:
         raise InputError(f"{where} needs 2 ports, not {network.nports}")
-    require_frequencies(table[:, 0], where)
+    _require_frequencies(table[:, 0], where)
     best = table[:, 2] * np.exp(1j * np.radians(table[:, 3]))
     with np.errstate(all="ignore"):
         if z_source is not None:

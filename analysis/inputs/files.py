@@ -30,7 +30,7 @@ def format_of(name: str) -> str | None:
     return "Touchstone" if is_touchstone(name) else _SUFFIXES.get(PurePath(name).suffix.lower())
 
 
-def is_network_file(name: str) -> bool:
+def _is_network_file(name: str) -> bool:
     """By its name alone, which for a CSV file does not tell."""
     return format_of(name) not in (None, _CSV)
 
@@ -38,7 +38,7 @@ def is_network_file(name: str) -> bool:
 def holds_networks(path: Path) -> bool:
     """By its name, or for a CSV file by its headings."""
     if format_of(path.name) != _CSV or not path.is_file():
-        return is_network_file(path.name)
+        return _is_network_file(path.name)
     try:
         with path.open("rb") as file:
             start = file.read(_START_BYTES)

@@ -22,6 +22,7 @@ def _not_boolean(value: object) -> object:
 
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Port = Annotated[Whole, Field(ge=1)]
 Length = Annotated[float, BeforeValidator(units.LENGTH.parse)]
 PositiveLength = Annotated[Length, Field(gt=0)]
 NonNegativeLength = Annotated[Length, Field(ge=0)]

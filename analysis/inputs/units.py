@@ -9,7 +9,7 @@ from decimal import Decimal
 from analysis.errors import InputError
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL)
-_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SPELLINGS = str.maketrans({"\u00b5": "u", "\u03bc": "u", "\u03a9": "ohm", "\u2126": "ohm", " ": None})
 
 
@@ -26,7 +26,7 @@ class Dimension:
         if match is None:
             raise InputError(f"{value!r} is not a {self.name}; write it like {self.example}")
         digits, unit = match[1], match[2].translate(_SPELLINGS).lower()
-        if _THOUSANDS_OR_DECIMAL.fullmatch(digits):
+        if THOUSANDS_OR_DECIMAL.fullmatch(digits):
             raise InputError(f"the comma in {value!r} is ambiguous; use a decimal point and no separators")
         number = Decimal(digits.replace(",", "."))
         if not unit and (self.least_bare is None or abs(number) < self.least_bare):

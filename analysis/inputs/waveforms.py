@@ -12,6 +12,7 @@ from analysis.arrays import Real
 from analysis.errors import InputError
 from analysis.inputs.text import decode, read_bytes
 from analysis.inputs.units import TIME, VOLTAGE, Dimension, format_time
+from analysis.networks import SIMULATED_NOTE
 from analysis.time_domain.waveform import Waveform
 
 _NO_READING = 1e30  # instruments write 9.9e37, 99.999e33 and the like for holes and clipped samples
@@ -46,15 +47,16 @@ def parse_waveform(
         if channel or minus:
             raise InputError(f"{name}: a .bin file holds one channel, so there is none to choose")
         return Waveform(_float32(data, name), 0.0, _required(interval_s, name), name)
-    sheet = _sheet(decode(data, name), name)
+    text = decode(data, name)
+    sheet = _sheet(text, name)
     timed = _time_column(sheet)
     columns = [column for column in range(sheet.values.shape[1]) if column != timed]
     volts = _volts(sheet, columns, channel or "1") - (_volts(sheet, columns, minus) if minus else 0)
     waveform = _on_timebase(sheet, volts, timed, interval_s)
+    notes = [f"{name}: {SIMULATED_NOTE}"] * (SIMULATED_NOTE in text)
     if len(columns) > 1 and not channel:
-        note = f"{name}: has the channels {_listed(sheet, columns)}; the first is used, and --channel takes another"
-        return replace(waveform, warnings=(*waveform.warnings, note))
-    return waveform
+        notes += [f"{name}: has the channels {_listed(sheet, columns)}; the first is used, and --channel takes another"]
+    return replace(waveform, warnings=(*waveform.warnings, *notes))
 
 
 def _required(interval_s: float | None, name: str) -> float:

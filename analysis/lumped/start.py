@@ -18,7 +18,7 @@ _LOW_BAND = 0.2  # of the points
 _SCAN = np.log(np.geomspace(1 / 30, 30, 21))
 
 
-def mode_admittances(s: Complex) -> tuple[Complex, Complex]:
+def _mode_admittances(s: Complex) -> tuple[Complex, Complex]:
     """Times 50 ohm: of all ports driven together, and of port 1 against port 2. A 1-port has its Y as both."""
     y = admittance(s)
     common = y.sum(axis=(1, 2))
@@ -28,7 +28,7 @@ def mode_admittances(s: Complex) -> tuple[Complex, Complex]:
 def _low_band(f_hz: Real, s: Complex) -> dict[str, float]:
     """What each group of elements amounts to. One of the wrong kind comes out negative."""
     low = slice(max(1, round(_LOW_BAND * len(f_hz))))
-    omega, (common, differential) = 2 * np.pi * f_hz[low], mode_admittances(s[low])
+    omega, (common, differential) = 2 * np.pi * f_hz[low], _mode_admittances(s[low])
     series = 1 / (differential - common / 4 * (s.shape[-1] == 2))
     found = {
         "shunt c": common.imag / omega,
@@ -64,14 +64,14 @@ def first_values(coordinates: Coordinates, f_hz: Real, s: Complex) -> Real:
     # For each group, the move of the coordinates that comes closest to multiplying it, and it alone, by e.
     to_move = np.linalg.pinv(np.nan_to_num(slopes / values[:, None], posinf=0, neginf=0)) * ~coordinates.linear[:, None]
     moves = {group: to_move[:, places].sum(axis=1) for group, places in _groups(coordinates.netlist).items()}
-    wanted, measured_modes = _low_band(f_hz, s), np.array(mode_admittances(s))
+    wanted, measured_modes = _low_band(f_hz, s), np.array(_mode_admittances(s))
 
     def moved(u: Real, group: str, by: float) -> Real:
         trial = np.clip(u + by * moves[group], coordinates.low, coordinates.high)
         return trial if np.isfinite(coordinates.values(trial)[0]).all() else u
 
     def distance(u: Real) -> float:
-        apart = np.abs(np.log(np.array(mode_admittances(coordinates.s(u, f_hz))) / measured_modes))
+        apart = np.abs(np.log(np.array(_mode_admittances(coordinates.s(u, f_hz))) / measured_modes))
         return float(np.sum(apart, where=np.isfinite(apart)))
 
     scaled = [group for group in wanted if group in moves and wanted[group] > 0]

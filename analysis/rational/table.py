@@ -1,7 +1,6 @@
 """Pole-residue tables as CSV."""
 
 import csv
-import math
 import re
 from collections.abc import Iterable, Sequence
 from itertools import product
@@ -10,7 +9,9 @@ import numpy as np
 
 from analysis.arrays import Complex
 from analysis.errors import InputError
+from analysis.inputs.numbers import number_or_none
 from analysis.inputs.text import decode
+from analysis.inputs.units import THOUSANDS_OR_DECIMAL
 from analysis.rational.model import Rational
 from analysis.spice.cards import comment_lines
 
@@ -22,13 +23,13 @@ _EXPLANATION = (
 )
 
 
-def entry_name(row: int, column: int, ports: int) -> str:
+def _entry_name(row: int, column: int, ports: int) -> str:
     return f"s{row + 1}{'_' * (ports > 9)}{column + 1}"
 
 
 def format_rational(model: Rational, notes: Iterable[str] = ()) -> str:
     """With every digit, so that it reads back as the same model."""
-    names = ["pole", *(entry_name(i, j, model.ports) for i, j in product(range(model.ports), repeat=2))]
+    names = ["pole", *(_entry_name(i, j, model.ports) for i, j in product(range(model.ports), repeat=2))]
     rows = [["term", *(f"{name}_{part}" for name in names for part in ("re", "im"))]]
     for pole, residues in zip(model.poles, model.residues, strict=True):
         rows.append(["pole", *map(repr, np.r_[pole, residues.ravel()].view(float).tolist())])
@@ -108,20 +109,16 @@ def _columns(header: Sequence[str], where: str) -> Complex:
     for row, column, part in product(range(ports), range(ports), ("re", "im")):
         is_given = (row, column, "re") in found or (row, column, "im") in found
         columns.append(found.get((row, column, part) if is_given else (column, row, part)))
-        missing += [f"{entry_name(row, column, ports)}_{part}"] * (columns[-1] is None)
+        missing += [f"{_entry_name(row, column, ports)}_{part}"] * (columns[-1] is None)
     if missing:
         raise InputError(f"{where}: the column {missing[0]} is missing")
     return np.array(columns).reshape(ports, ports, 2)
 
 
 def _number(cell: str, where: str) -> float:
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):
+    if THOUSANDS_OR_DECIMAL.fullmatch(cell):
         raise InputError(f"{where}: the comma in {cell!r} is ambiguous; use a decimal point and no separators")
-    try:
-        number = float(cell.replace(",", ".").replace("d", "e"))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
+    if (number := number_or_none(cell)) is None:
         raise InputError(f"{where}: expected a finite number like -1.52e11, found {cell[:40]!r}")
     return number
 

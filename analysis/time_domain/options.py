@@ -5,15 +5,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from analysis.inputs import units
-from analysis.inputs.tables import Frequency, NonNegativeResistance, Number, Resistance, Table, Whole
+from analysis.inputs.tables import Frequency, NonNegativeResistance, Number, Port, Resistance, Table, Whole
 
 Time = Annotated[float, BeforeValidator(units.TIME.parse)]
-Duration = Annotated[Time, Field(gt=0)]
+PositiveTime = Annotated[Time, Field(gt=0)]
 Voltage = Annotated[float, BeforeValidator(units.VOLTAGE.parse)]
 SymbolRate = Annotated[float, BeforeValidator(units.SYMBOL_RATE.parse), Field(gt=0)]
 Attenuation = Annotated[float, BeforeValidator(units.ATTENUATION.parse), Field(gt=0)]  # dB/m
 Capacitance = Annotated[float, BeforeValidator(units.CAPACITANCE.parse), Field(ge=0)]
-Port = Annotated[Whole, Field(ge=1)]
 Mode = Literal["single", "differential", "common"]
 Pattern = Literal["prbs7", "prbs8", "prbs9", "prbs10", "prbs11", "prbs12", "prbs13", "prbs14", "prbs15", "prbs31"]
 
@@ -23,8 +22,8 @@ class TdrOptions(Table):
 
     mode: Mode = "single"
     port: Port = 1  # of a pair, the first
-    rise: Duration | None = None  # by default, what the data supports
-    stop: Duration | None = None
+    rise: PositiveTime | None = None  # by default, what the data supports
+    stop: PositiveTime | None = None
     gate: tuple[Time, Time] | None = None
     eps_eff: Annotated[Number, Field(ge=1)] | None = None  # gives distances
     loss: Attenuation | None = None  # to be compensated
@@ -60,13 +59,13 @@ class EyeOptions(Table):
     pattern: Pattern = "prbs7"
     symbols: Annotated[Whole, Field(ge=127, le=1 << 18)] | None = None  # how much of PRBS31
     amplitude: Annotated[Voltage, Field(gt=0)] = 1.0  # peak to peak, into a load that equals the source
-    rise: Duration | None = None  # 10 to 90 %
-    fall: Duration | None = None
+    rise: PositiveTime | None = None  # 10 to 90 %
+    fall: PositiveTime | None = None
     edge: Literal["gaussian", "linear"] = "gaussian"
     bandwidth: Frequency | None = None  # of a fourth-order Bessel-Thomson receiver
     noise: Annotated[Voltage, Field(ge=0)] = 0.0  # rms, at the receiver
-    source: NonNegativeResistance | None = None  # on each line; by default the network's reference
-    load: Resistance | None = None
+    source_resistance: NonNegativeResistance | None = None  # on each line; by default the network's reference
+    load_resistance: Resistance | None = None
     load_capacitance: Capacitance = 0.0
     mode: Mode = "single"
     port: Port = 1

@@ -31,7 +31,8 @@ def _transfers(
     """From a source at each of `inputs` to the voltage at the first one's far end; 1 for a matched thru."""
     output, z_ref = far_end(network, inputs[0], mode), real_reference(network)
     run_s = _LONG_RUN / (options.rate or np.inf)
-    source, load = z_ref if options.source is None else options.source, options.load or z_ref
+    source = z_ref if options.source_resistance is None else options.source_resistance
+    load = options.load_resistance or z_ref
     if source == load == z_ref and not options.load_capacitance:
         names = [f"{network.name} {parameter_name(port, output, mode)}" for port in inputs]
         spectra = [

@@ -6,7 +6,7 @@ from drivers.prober import Prober
 from station.acquire.control import Control, Halted
 from station.acquire.events import Activity
 from station.plans.procedure import TemperatureTable
-from station.text import duration
+from station.quantities import duration
 
 _POLL_S = 2.0
 

@@ -94,6 +94,8 @@ class LiveSession(Session):
             analysis.submit(sweep.number)
 
         self._ledger.on_store, failure, reason = announce, None, ""
+        for warning in self.plan.warnings:
+            self._warn(warning)
         try:
             for sweep in self._saved:
                 self._ledger.store(sweep)

@@ -7,7 +7,7 @@ from station.acquire.events import Answer, Notice, Prompt
 from station.plans.places import die_label
 from station.plans.plan import Plan
 from station.plans.schedule import Landing
-from station.text import duration
+from station.quantities import duration
 
 _CONFIRM = ((Answer.YES, "confirm"),)
 

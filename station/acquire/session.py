@@ -22,11 +22,11 @@ from station.pipeline.archive import SOFTWARE
 from station.plans.plan import Plan, read_plan
 from station.plans.recipe import read_recipe
 from station.plans.schedule import planned_sweeps, schedule
+from station.quantities import age
 from station.store.contents import Header, Sweep, now, seconds_between
 from station.store.files import StorageError
 from station.store.reader import Run
 from station.store.writer import RunWriter
-from station.text import age
 
 
 class Session:

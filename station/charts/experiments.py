@@ -30,10 +30,10 @@ def experiment_picture(experiment: Experiment, responses: Sequence[Response], ti
 
     def paint(figure: Figure) -> None:
         for response, row in zip(responses, figure.subplots(len(responses), 3, squeeze=False), strict=True):
-            draw_effects(row[0], response.surface)
+            _draw_effects(row[0], response.surface)
             row[0].set_title(literal(response.title), fontsize=10, parse_math=False)
-            draw_validation(row[1], response.surface)
-            draw_surface(row[2], response, experiment)
+            _draw_validation(row[1], response.surface)
+            _draw_surface(row[2], response, experiment)
 
     return Picture(paint, (14, 3.4 * len(responses) + 0.4), title)
 
@@ -55,7 +55,7 @@ def _paint_variants(figure: Figure, experiment: Experiment, side: int) -> None:
         axes.grid(alpha=0.3)
 
 
-def draw_effects(axes: Axes, surface: Surface) -> None:
+def _draw_effects(axes: Axes, surface: Surface) -> None:
     """The largest, with their intervals; grey where that holds zero."""
     effects = sorted(surface.effects[1:], key=lambda each: abs(each.value))[-_MOST_EFFECTS:]
     axes.barh(
@@ -69,7 +69,7 @@ def draw_effects(axes: Axes, surface: Surface) -> None:
     axes.set_xlabel("Effect, with its 95 % interval")
 
 
-def draw_validation(axes: Axes, surface: Surface) -> None:
+def _draw_validation(axes: Axes, surface: Surface) -> None:
     means = surface.observed.means
     axes.plot([means.min(), means.max()], [means.min(), means.max()], color="0.6", linewidth=1)
     axes.plot(means, surface.predicted, "o", markersize=4)
@@ -79,7 +79,7 @@ def draw_validation(axes: Axes, surface: Surface) -> None:
     axes.grid(alpha=0.3)
 
 
-def draw_surface(axes: Axes, response: Response, experiment: Experiment) -> None:
+def _draw_surface(axes: Axes, response: Response, experiment: Experiment) -> None:
     """Over the strongest interaction, or else the two strongest factors, and only between the variants."""
     surface, steps = response.surface, np.linspace(-1, 1, 201)
     ranked = [term for _, term in sorted(zip((-abs(e.value) for e in surface.effects), surface.terms, strict=True))]

@@ -25,14 +25,15 @@ _MOST_LINES = 20  # of verdicts in the text
 def show_analyses(path: Path, first: int | None, second: int | None, as_json: bool) -> None:
     run = Run(path)
     held = run.analyses()
+    about = {"run": run.path, "simulated": run.header.simulated}
     if first is None:
         listed = [describe_analysis(run, number) for number in held]
-        print_json({"run": run.path, "analyses": listed}) if as_json else say(run_title(run), *analyses_text(listed))
+        print_json(about | {"analyses": listed}) if as_json else say(run_title(run), *analyses_text(listed))
         return
     second = second or max(held, default=0)
     if missing := [number for number in (first, second) if number not in held]:
         raise InputError(f"{run.path}: has no analysis {missing[0]}; it has {', '.join(map(str, held)) or 'none'}")
-    content = {"run": run.path, "analyses": [describe_analysis(run, number) for number in (first, second)]}
+    content = about | {"analyses": [describe_analysis(run, number) for number in (first, second)]}
     content |= {"recipe": list(_recipe_changes(run, first, second)), **_result_changes(run, first, second)}
     print_json(content) if as_json else say(run_title(run), *_text(content))
 

@@ -43,7 +43,7 @@ def check_plan(path: Path, record: Path | None, force: bool, as_json: bool) -> N
     warnings, size = warn_all(found.plan.warnings if found.plan else ()), _size(found.plan) if found.plan else {}
     if as_json:
         verdict = {"ok": not found.problems, "faults": found.problems, "warnings": warnings}
-        print_json(verdict | {"instruments": found.identities, **size})
+        print_json(verdict | {"instruments": found.identities, **size, "written": [record] if record else []})
     else:
         say(
             *(f"Reached the {role}: {text}" for role, text in found.identities.items()),

@@ -13,7 +13,7 @@ from analysis.time_domain.channel import ChannelArray, channel_figures
 from analysis.time_domain.options import ChannelOptions
 from station.charts.pictures import side_by_side
 from station.cli.lines import in_order
-from station.cli.output import aligned, file_warnings, print_json, say, warn_all
+from station.cli.output import aligned, file_warnings, print_json, say, tell_of_simulation, warn_all
 from station.cli.outputs import Outputs
 from station.cli.time_domain import options_from
 from station.quantities import quantity
@@ -35,13 +35,13 @@ def show_channels(
     options = options_from(ChannelOptions, keys)
     outputs.check([*files, *crosstalk])
     networks, leaks = [in_order(each, pairs) for each in _read(files)], _read(crosstalk)
-    array, simulated = channel_figures(networks, options, leaks), file_warnings([*networks, *leaks])
-    warnings = warn_all([*simulated, *array.warnings])
+    array = channel_figures(networks, options, leaks)
+    warnings = warn_all([*file_warnings([*networks, *leaks]), *array.warnings])
     if outputs.plot:
         from station.charts.time_domain import draw_group_delay, draw_transmission
 
         panels = [partial(draw, array=array) for draw in (draw_transmission, draw_group_delay)]
-        outputs.draw(side_by_side(panels, "Simulated data" if simulated else ""))
+        outputs.draw(side_by_side(panels, "Simulated data" * tell_of_simulation(warnings)))
     if outputs.as_json:
         channels = [
             {
@@ -53,9 +53,9 @@ def show_channels(
             for each in array.channels
         ]
         curves = {"f_hz": array.f_hz, "channels": channels, "couplings_db": array.crosstalk_db}
-        print_json({**array.figures, **curves, "warnings": warnings})
+        print_json({**array.figures, **curves, "written": outputs.paths, "warnings": warnings})
     else:
-        say(*_text(array), *outputs.written)
+        say(*_text(array), *outputs.announcements)
 
 
 def _read(paths: Sequence[Path]) -> list[skrf.Network]:

@@ -122,7 +122,7 @@ def network_text(f_hz: Real, s: Complex, doubts: Mask | None = None) -> list[str
     return table(f_hz, columns, doubts)
 
 
-def band_json(band: Band | None, centre_hz: float) -> dict[str, Any] | None:
+def _band_json(band: Band | None, centre_hz: float) -> dict[str, Any] | None:
     return asdict(band) | {"width_hz": band.width_hz, "percent": band.percent_of(centre_hz)} if band else None
 
 
@@ -136,7 +136,7 @@ def band_text(band: Band | None, centre_hz: float) -> str:
 def merits_json(figures: Mapping[str, Real], of: Performance, points: Mask) -> dict[str, Any]:
     return {
         "figures": {name: values[points] for name, values in figures.items()},
-        "bands": {name: band_json(band, of.centre_hz) for name, band in of.bands.items()},
+        "bands": {name: _band_json(band, of.centre_hz) for name, band in of.bands.items()},
     }
 
 
@@ -172,8 +172,8 @@ def circuit_text(result: CircuitResult, points: Mask) -> list[str]:
 
 def coupler_json(s: Complex, bandwidths: Bandwidths) -> dict[str, Any]:
     bands = {
-        "bandwidth_1db": band_json(bandwidths.coupling_1db, bandwidths.centre_hz),
-        "bandwidth_3deg": band_json(bandwidths.phase_3deg, bandwidths.centre_hz),
+        "bandwidth_1db": _band_json(bandwidths.coupling_1db, bandwidths.centre_hz),
+        "bandwidth_3deg": _band_json(bandwidths.phase_3deg, bandwidths.centre_hz),
     }
     return {**coupler_curves(s), "centre_hz": bandwidths.centre_hz, **bands}
 

@@ -91,7 +91,8 @@ def _design(wishes: Wishes, at: str, out: Path | None, force: bool, as_json: boo
     if out:
         write_file(out, f"# For the least {target.minimise} at {format_frequency(target.f_hz)}.\n{toml}".encode())
     if as_json:
-        print_json({"f_hz": target.f_hz, "geometry": content, "figures": design.figures, "warnings": warnings})
+        found = {"f_hz": target.f_hz, "geometry": content, "figures": design.figures}
+        print_json(found | {"written": [out] if out else [], "warnings": warnings})
         return
     figures = [f"{name:22}{show(name, float(f'{value:.5g}'))}" for name, value in design.figures.items()]
     title = f"Modelled at {format_frequency(target.f_hz)}, between {target.z0:g} ohm ports"
@@ -131,9 +132,10 @@ def _chart(
         outputs.draw(chart_picture(chart, f"{path.name} at {format_frequency(f_hz)}, modelled"))
     if as_json:
         grid = {axis.key: axis.values for axis in axes}
-        print_json({"f_hz": f_hz, "axes": grid, "figures": chart.figures, "notes": chart.notes, "warnings": warnings})
+        found = {"f_hz": f_hz, "axes": grid, "figures": chart.figures, "notes": chart.notes}
+        print_json(found | {"written": outputs.paths, "warnings": warnings})
     else:
-        say(*(outputs.written or _text(chart)))
+        say(*(outputs.announcements or _text(chart)))
 
 
 def _rows(chart: Chart) -> list[tuple[tuple[Any, ...], Any]]:

@@ -15,7 +15,7 @@ from analysis.time_domain.options import EyeOptions
 from analysis.time_domain.patterns import edge_times
 from analysis.time_domain.prediction import eye_from_network
 from station.charts.pictures import side_by_side
-from station.cli.output import aligned, print_json, say, simulation_warnings, warn_all
+from station.cli.output import aligned, print_json, say, simulation_warnings, tell_of_simulation, warn_all
 from station.cli.outputs import Outputs
 from station.cli.time_domain import Reading, options_from, refuse_idle
 from station.quantities import quantity
@@ -86,13 +86,12 @@ def _report(eye: Eye, others: Mapping[str, Eye], source: Mapping[str, Any] | Non
         from station.charts.time_domain import draw_eye
 
         panels = [partial(draw_eye, eye=each) for each in eyes.values()]
-        outputs.draw(side_by_side(panels))
+        outputs.draw(side_by_side(panels, "Simulated data" * tell_of_simulation(warnings)))
     if outputs.as_json:
         about = {"modulation": eye.modulation, "symbols": len(eye.symbols), "source": source}
         beside = {key: others[key].figures if key in others else None for key in ("thru", "measured")}
-        print_json(
-            {**eye.figures, **about, **beside, "penalty": penalty, "difference": difference, "warnings": warnings}
-        )
+        beside |= {"penalty": penalty, "difference": difference}
+        print_json({**eye.figures, **about, **beside, "written": outputs.paths, "warnings": warnings})
         return
     rows = [[key, *(quantity(key, each.figures[key]) for each in eyes.values())] for key in eye.figures]
     lines = [*aligned([["", *eyes], *rows]), f"{len(eye.symbols)} symbols of {eye.modulation.upper()}."]
@@ -109,4 +108,4 @@ def _report(eye: Eye, others: Mapping[str, Eye], source: Mapping[str, Any] | Non
     if difference:
         shares = [[f"  {key}", f"{each:+.1%}" if math.isfinite(each) else "-"] for key, each in difference.items()]
         lines += ["Predicted against measured:", *aligned(shares)]
-    say(*lines, *outputs.written)
+    say(*lines, *outputs.announcements)

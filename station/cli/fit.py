@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def fit_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Sequence[str] | None, as_json: bool) -> None:
+def fit_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Sequence[str] | None) -> None:
     options, wanted = validate(FitOptions, dict(typed), "the options"), frequencies(at)
     netlist, network = options.load(lambda name: read_bytes(Path(name))), read_network(path)
     outputs.check([path, Path(options.netlist)], SPICE)
@@ -31,11 +31,11 @@ def fit_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Sequenc
     warnings, points = warn_all([*doubts, *outside_sweep(fit.f_hz, wanted)]), points_at(fit.f_hz, wanted)
     outputs.write(lambda _: format_netlist(fit.netlist, [f"Fitted to {path.name}", _summary(fit), *doubts]))
     outputs.draw(Picture(lambda each: _paint(each, fit), (11, 8.5), f"{netlist.name} fitted to {network.name}"))
-    if as_json:
-        print_json(fit_json(fit, points) | {"warnings": warnings})
+    if outputs.as_json:
+        print_json(_fit_json(fit, points) | {"written": outputs.paths, "warnings": warnings})
         return
     errors = {f"{kind.upper()} error, dB": fit.worst_db(kind)[points] for kind in "ys"}
-    say(*fit_text(fit), *(table(fit.f_hz[points], errors) if wanted else []), *outputs.written)
+    say(*_fit_text(fit), *(table(fit.f_hz[points], errors) if wanted else []), *outputs.announcements)
 
 
 def _paint(figure: "Figure", fit: LumpedFit) -> None:
@@ -45,7 +45,7 @@ def _paint(figure: "Figure", fit: LumpedFit) -> None:
         draw_lumped(column, fit, kind)
 
 
-def fit_json(fit: LumpedFit, points: Mask) -> dict[str, Any]:
+def _fit_json(fit: LumpedFit, points: Mask) -> dict[str, Any]:
     return {
         "values": fit.values,
         "parameters": fit.parameters,
@@ -62,7 +62,7 @@ def fit_json(fit: LumpedFit, points: Mask) -> dict[str, Any]:
     }
 
 
-def fit_text(fit: LumpedFit) -> list[str]:
+def _fit_text(fit: LumpedFit) -> list[str]:
     rows = [("Element", "Value", "95 % interval")]
     rows += [(name, prefixed(each.value, each.unit), _interval(each)) for name, each in fit.estimates.items()]
     names, values = (max(len(row[column]) for row in rows) for column in (0, 1))

@@ -32,7 +32,8 @@ from station.cli.output import warn
 from station.cli.runs import wafer_text
 from station.pipeline.summary import Summary, WaferSummary
 from station.plans.places import die_label
-from station.text import duration, literal
+from station.quantities import duration
+from station.text import literal
 
 _PROGRESS_EVERY = 10
 _ACTIVITY_EVERY_S = 60.0

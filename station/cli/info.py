@@ -8,21 +8,30 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.inputs.datasets import oddities
-from analysis.inputs.files import format_of, read_networks
+from analysis.inputs.files import format_of, holds_networks, read_networks
 from analysis.networks import describe_grid, impedance_is_known, is_simulated
+from analysis.time_domain.waveform import Waveform
 from station.cli.analyses import analyses_text, describe_analysis
-from station.cli.output import print_json, say, warn_all
+from station.cli.output import print_json, say, tell_of_simulation, warn_all
+from station.cli.time_domain import Reading, refuse_idle
 from station.cli.transfer.stamp import without_stamps
+from station.quantities import quantity
 from station.store.contents import SKIPS
 from station.store.reader import Run
 
 _SHOWN_COMMENTS = 12
+_WAVEFORM_FILES = (".bin", ".csv", ".dat", ".tsv", ".txt")
 
 
-def describe_file(path: Path, as_json: bool) -> None:
+def describe_file(path: Path, reading: Reading, as_json: bool) -> None:
     if path.suffix.lower() == ".toml":
-        raise InputError(f"{path}: info describes runs and files of S-parameters; for a plan use `station check`")
-    content, text = _network(path) if format_of(path.name) else _run(Run(path))
+        raise InputError(f"{path}: info describes runs, S-parameters and waveforms; for a plan use `station check`")
+    has_networks = holds_networks(path)
+    if path.suffix.lower() in _WAVEFORM_FILES and not has_networks:
+        content, text = _waveform(reading.waveform(path))
+    else:
+        refuse_idle(path, reading.for_waveforms, "is not a waveform")
+        content, text = _network(path) if has_networks else _run(Run(path))
     print_json(content) if as_json else say(*text)
 
 
@@ -60,6 +69,19 @@ def _network(path: Path) -> tuple[dict[str, Any], list[str]]:
         *[f"and {len(remarks) - _SHOWN_COMMENTS} more comments, which --json gives"] * (len(remarks) > _SHOWN_COMMENTS),
     ]
     return content, text
+
+
+def _waveform(waveform: Waveform) -> tuple[dict[str, Any], list[str]]:
+    volts, holes = waveform.volts, int(np.isnan(waveform.volts).sum())
+    figures = {"start_s": waveform.start_s, "interval_s": waveform.interval_s}
+    figures |= {"min_v": float(np.nanmin(volts)), "max_v": float(np.nanmax(volts))}
+    content = {"format": "waveform", "points": len(volts), "holes": holes, **figures}
+    content |= {"simulated": tell_of_simulation(waveform.warnings), "warnings": warn_all(waveform.warnings)}
+    start, interval, low, high = (quantity(key, value) for key, value in figures.items())
+    return content, [
+        f"{waveform.name}: waveform, {len(volts)} points, {interval} apart from {start}",
+        f"From {low} to {high}" + f"; holes: {holes}" * bool(holes),
+    ]
 
 
 def _run(run: Run) -> tuple[dict[str, Any], list[str]]:

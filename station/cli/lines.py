@@ -93,7 +93,6 @@ def extract(
     outputs: Outputs,
     out_length: str | None,
     at: Sequence[str] | None,
-    as_json: bool,
 ) -> None:
     wanted, width = frequencies(at), LENGTH.parse(width_text) if width_text else None
     if width is not None and width <= 0:
@@ -104,7 +103,8 @@ def extract(
     measured = _measure(files, options)
     f_hz, points = measured.f_hz, points_at(measured.f_hz, wanted)
     warnings = warn_all([*measured.warnings, *outside_sweep(f_hz, wanted)])
-    content = describe.lines_json(measured.lines, points, width) | {"method": measured.method, "warnings": warnings}
+    content = describe.lines_json(measured.lines, points, width)
+    content |= {"method": measured.method, "written": outputs.paths, "warnings": warnings}
     text = describe.lines_text(measured.lines, points, width)
     network = measured.networks[0]
     if len(files) == 1 and network.nports == 4 and impedance_is_known(network):
@@ -120,7 +120,7 @@ def extract(
         notes = [f"Extracted from {', '.join(path.name for path in files)}", *measured.warnings]
         content["model"], summary, doubts = export_line(measured.lines, length, outputs, notes)
         text, content["warnings"] = [*text, "", *summary], warnings + warn_all(doubts)
-    print_json(content) if as_json else say(*text)
+    print_json(content) if outputs.as_json else say(*text)
 
 
 def _default_sweep(geometry: Geometry) -> Real:
@@ -143,7 +143,7 @@ def predict_geometry(
     content: dict[str, Any] = (
         describe.lines_json(prediction.lines, every, geometry.width)
         | elements
-        | {"loss_budget": budget, "warnings": warn_all(prediction.warnings)}
+        | {"loss_budget": budget, "written": [out] if out else [], "warnings": warn_all(prediction.warnings)}
     )
     text = [*describe.lines_text(prediction.lines, every, geometry.width), *_circuit_text(prediction, elements)]
     text += [*(_budget_text(f_hz, budget) if wanted else []), ""]

@@ -131,7 +131,7 @@ def _conclude(ended: Ended, path: Path, options: Options) -> None:
             held = (
                 {"run": run.path, "sweeps": len(run.sweep_numbers()), "simulated": run.header.simulated}
                 if run
-                else {"run": None, "sweeps": 0}
+                else {"run": None, "sweeps": 0, "simulated": None}
             )
             print_json({"status": ended.status, "complete": ended.status == "complete", **held})
         else:

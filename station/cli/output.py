@@ -92,6 +92,10 @@ def simulation_warnings(networks: Iterable[skrf.Network]) -> list[str]:
     return [f"{network.name}: {SIMULATED_NOTE}" for network in networks if is_simulated(network)]
 
 
+def tell_of_simulation(warnings: Iterable[str]) -> bool:
+    return any(SIMULATED_NOTE in text for text in warnings)
+
+
 def file_warnings(networks: Iterable[skrf.Network]) -> list[str]:
     """That the data is simulated, or looks mislabelled."""
     return [

@@ -28,7 +28,7 @@ class Outputs:
         return [*self.files, *filter(None, [self.plot])]
 
     @property
-    def written(self) -> list[str]:
+    def announcements(self) -> list[str]:
         return [f"Wrote {path}" for path in self.paths]
 
     def check(self, inputs: Iterable[Path | None], suffixes: Sequence[str] = ()) -> None:

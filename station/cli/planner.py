@@ -29,7 +29,7 @@ def plan_kit(
 ) -> None:
     (start, stop), thru_length = map(FREQUENCY.parse, band), LENGTH.parse(thru)
     if not 0 < start < stop or thru_length < 0:
-        raise InputError("--stop must be above --start, and --thru not negative")
+        raise InputError("--stop must be above --start, and --thru-length not negative")
     if bool(geometry) == bool(eps_eff) or len(eps_eff) > 2:
         raise InputError("give either --geometry, or --eps-eff: once for a line, twice for the modes of coupled lines")
     f_hz = np.linspace(start, stop, _POINTS)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 MODEL_FILES = (".csv", *SPICE)
 
 
-def model_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Sequence[str] | None, as_json: bool) -> None:
+def model_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Sequence[str] | None) -> None:
     options, wanted = validate(RationalOptions, dict(typed), "the options"), frequencies(at)
     outputs.check([path], MODEL_FILES)
     if is_table := path.suffix.lower() == ".csv" and not holds_networks(path):
@@ -46,8 +46,10 @@ def model_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Seque
     _write(fit, outputs, [f"A rational model of {path.name}", *summary, *doubts])
     outputs.draw(Picture(lambda each: _paint(each, fit), (11, 7), f"{path.name}: {fit.model.order} poles"))
     f_hz = np.array(wanted) if wanted else fit.f_hz
-    if as_json:
-        print_json(rational_json(fit) | {"f_hz": f_hz, "s": fit.model.s(f_hz), "warnings": warnings})
+    if outputs.as_json:
+        print_json(
+            _rational_json(fit) | {"f_hz": f_hz, "s": fit.model.s(f_hz), "written": outputs.paths, "warnings": warnings}
+        )
         return
     poles = fit.model.poles / (2 * np.pi)
     text = ["Poles; one with a frequency stands for a pair", *table(poles.imag, {"damping, GHz": -poles.real / 1e9})]
@@ -56,7 +58,7 @@ def model_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Seque
         *(["", *describe.network_text(f_hz, fit.model.s(f_hz))] if wanted else []),
         "",
         *summary,
-        *outputs.written,
+        *outputs.announcements,
     )
 
 
@@ -70,8 +72,8 @@ def export_line(
     pins = ["p1 runs to p3, and p2 to p4"] * ("line" not in lines)
     _write(fit, outputs, [*summary, *pins, *notes, *fit.warnings])
     return (
-        {"length": length} | rational_json(fit),
-        [*summary, *outputs.written],
+        {"length": length} | _rational_json(fit),
+        [*summary, *outputs.announcements],
         [f"the model: {text}" for text in fit.warnings],
     )
 
@@ -93,7 +95,7 @@ def _paint(figure: "Figure", fit: RationalFit) -> None:
     draw_gain(panels[1, 1], fit)
 
 
-def rational_json(fit: RationalFit) -> dict[str, Any]:
+def _rational_json(fit: RationalFit) -> dict[str, Any]:
     return {
         "order": fit.model.order,
         "poles": fit.model.poles,

@@ -15,11 +15,11 @@ from station.pipeline.archive import recipe_for, recipe_of
 from station.pipeline.workers import open_workers
 from station.plans.places import die_label
 from station.plans.sources import Sources
+from station.quantities import number, yield_text
 from station.store.reader import Run
 from station.survey.groups import Group, Statistic
 from station.survey.observations import Choice
 from station.survey.survey import Survey, survey
-from station.text import number, yield_text
 
 _MOST_PANELS = 36
 
@@ -66,9 +66,9 @@ def show_statistics(scope: Scope, outputs: Outputs) -> None:
     if outputs.plot:
         _draw(found, outputs, every_figure=bool(scope.figures))
     if outputs.as_json:
-        print_json(_json(found) | {"left_out": faults, "warnings": warnings})
+        print_json(_json(found) | {"faults": faults, "written": outputs.paths, "warnings": warnings})
     else:
-        say(*_text(found), *outputs.written)
+        say(*_text(found), *outputs.announcements)
     if faults:
         raise InputError(*faults)
 
@@ -90,8 +90,8 @@ def make_report(scope: Scope, out: Path, pictures: Path | None, kind: str, force
         Outputs((), path, force).draw(picture)
     warnings = warn_all(found.warnings)
     if as_json:
-        content = {"report": out, "pictures": list(files), "verdict": report.verdict, "simulated": found.simulated}
-        print_json(content | {"verdicts": found.verdicts, "left_out": faults, "warnings": warnings})
+        content = {"verdict": report.verdict, "verdicts": found.verdicts, "simulated": found.simulated}
+        print_json(content | {"faults": faults, "written": [out, *files], "warnings": warnings})
     else:
         say(
             f"{report.verdict.upper()}: {report.summary}",

@@ -19,7 +19,15 @@ from analysis.time_domain.spectrum import Transform, plain_transform
 from analysis.time_domain.steps import Standard
 from analysis.time_domain.tdr import Profile, profile_from_network, profile_from_step
 from station.charts.pictures import side_by_side
-from station.cli.output import aligned, file_warnings, print_json, say, simulation_warnings, warn_all
+from station.cli.output import (
+    aligned,
+    file_warnings,
+    print_json,
+    say,
+    simulation_warnings,
+    tell_of_simulation,
+    warn_all,
+)
 from station.cli.outputs import Outputs
 from station.cli.time_domain import Reading, options_from, refuse_idle
 from station.cli.writing import csv_text, write_file, write_network
@@ -66,20 +74,14 @@ def show_profile(
     if outputs.plot:
         from station.charts.time_domain import draw_profile
 
-        title = path.name + (", simulated" if network and simulation_warnings([network]) else "")
+        title = path.name + ", simulated" * tell_of_simulation(warnings)
         outputs.draw(side_by_side([partial(draw_profile, profile=profile)], title))
     if outputs.as_json:
         gated = {"f_hz": profile.gated.f, "s": profile.gated.s} if profile.gated else None
-        about = {
-            "z_ref": profile.z_ref,
-            "blind_s": profile.blind_s,
-            "end": profile.end,
-            "gated": gated,
-            "warnings": warnings,
-        }
-        print_json({**columns, **profile.figures, **about})
+        about = {"z_ref": profile.z_ref, "blind_s": profile.blind_s, "end": profile.end, "gated": gated}
+        print_json({**columns, **profile.figures, **about, "written": outputs.paths, "warnings": warnings})
     else:
-        say(*_text(profile), *outputs.written)
+        say(*_text(profile), *outputs.announcements)
 
 
 def _csv(columns: Mapping[str, Real]) -> bytes:
@@ -127,8 +129,8 @@ def _show_transform(network: skrf.Network, options: TdrOptions, kind: str, notes
         from station.charts.time_domain import draw_response
 
         panel = partial(draw_response, time_s=time_s, values=values, label=f"{kind.capitalize()} response")
-        outputs.draw(side_by_side([panel], network.name))
+        outputs.draw(side_by_side([panel], network.name + ", simulated" * tell_of_simulation(warnings)))
     if outputs.as_json:
-        print_json({**columns, "warnings": warnings})
+        print_json({**columns, "written": outputs.paths, "warnings": warnings})
     else:
-        say(*(outputs.written or _table({"ps": time_s * 1e12, kind: values}, np.arange(len(time_s)))))
+        say(*(outputs.announcements or _table({"ps": time_s * 1e12, kind: values}, np.arange(len(time_s)))))

@@ -12,7 +12,7 @@ from station.charts.pictures import FORMATS, Picture, render
 from station.console.chart import Chart, Trace, Viewport, within
 from station.console.colours import LIGHT
 from station.console.library import Library
-from station.console.scales import engineering, prefixed
+from station.console.scales import best_unit, engineering
 from station.pipeline.archive import latest_recipe
 from station.plans.sources import Sources
 from station.store.files import storage_errors, write_durably
@@ -81,7 +81,7 @@ def _layer(trace: Trace) -> int:
 
 def _lines(axes: "Axes", chart: Chart, view: Viewport) -> None:
     across, up = view.x_scale(chart), view.y_scale(chart)
-    factor, unit = prefixed(across.high, chart.x_unit)
+    factor, unit = best_unit(across.high, chart.x_unit)
     for trace in chart.traces:
         x, colour, label = trace.x / factor, _colour(trace.colour), "other dies" if trace.colour < 0 else trace.label
         axes.plot(x, trace.y, color=colour, linewidth=1.2, label=label, zorder=_layer(trace))
@@ -130,7 +130,7 @@ def _smith(axes: "Axes", chart: Chart, view: Viewport) -> None:
 def _density(axes: "Axes", chart: Chart) -> None:
     density = chart.density
     assert density
-    (seconds, x_unit), (volts, y_unit) = prefixed(density.time_s[-1], "s"), prefixed(np.abs(density.volts).max(), "V")
+    (seconds, x_unit), (volts, y_unit) = best_unit(density.time_s[-1], "s"), best_unit(np.abs(density.volts).max(), "V")
     axes.pcolormesh(
         density.time_s / seconds,
         density.volts / volts,

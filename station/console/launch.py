@@ -30,7 +30,7 @@ def console_for(session: Session) -> Console:
 
 def operate(session: Session) -> Ended:
     app = console_for(session)
-    with stopping_on_signals(app.leave), surviving_hangup(), responsive(), session.running() as outcome:
+    with stopping_on_signals(app.leave), surviving_hangup(), _responsive(), session.running() as outcome:
         app.run()
     return outcome.result()
 
@@ -44,13 +44,13 @@ def viewer_for(run: Run) -> Console:
 def watch(run: Run) -> bool:
     """False if it was ended by Ctrl-C or a signal."""
     app = viewer_for(run)
-    with stopping_on_signals(app.leave), surviving_hangup(), responsive():
+    with stopping_on_signals(app.leave), surviving_hangup(), _responsive():
         app.run()
     return not (app.is_abandoned or app.return_code)
 
 
 @contextmanager
-def responsive() -> Iterator[None]:
+def _responsive() -> Iterator[None]:
     """Each numpy call of a redraw gives up the interpreter, and beside a busy thread would wait 5 ms to get it back.
     And what is loaded by now need not be searched for garbage again and again.
     """

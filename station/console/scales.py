@@ -12,7 +12,7 @@ _PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"
 _SCALED = ("Hz", "s", "V", "m", "Bd")
 
 
-def prefixed(size: float, unit: str) -> tuple[float, str]:
+def best_unit(size: float, unit: str) -> tuple[float, str]:
     """The factor and the unit in which numbers of this size read best."""
     if unit not in _SCALED or not math.isfinite(size) or size == 0:
         return 1.0, unit
@@ -23,7 +23,7 @@ def prefixed(size: float, unit: str) -> tuple[float, str]:
 def engineering(value: float, unit: str, digits: int = 4) -> str:
     if math.isnan(value):
         return "-"
-    factor, name = prefixed(value, unit)
+    factor, name = best_unit(value, unit)
     return f"{value / factor:.{digits}g} {name}".rstrip()
 
 
@@ -67,5 +67,5 @@ class Scale:
 
     def labels(self, most: int, unit: str) -> tuple[dict[float, str], str]:
         """Each tick's text, and the unit that they are in."""
-        factor, name = prefixed(max(abs(self.low), abs(self.high)), unit)
+        factor, name = best_unit(max(abs(self.low), abs(self.high)), unit)
         return {tick: f"{tick / factor:.9g}" for tick in self.ticks(most)}, name

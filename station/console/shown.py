@@ -16,7 +16,7 @@ from station.pipeline.result import Result
 from station.pipeline.summary import Summary
 from station.plans.places import die_label
 from station.plans.tables import Subject
-from station.text import age
+from station.quantities import age
 
 _OVERLAY_STEPS = 1000
 _FIRST_PIN_COLOUR = 4

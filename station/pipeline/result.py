@@ -98,7 +98,7 @@ class Result:
                 errors = errors_percent(line, self.model[mode])
                 values |= {f"{name}_error_percent": errors[name] for name in ("eps_eff", "z0", "loss")}
             curves |= {mode_prefix(mode) + name: Curve(curve, line.doubts) for name, curve in values.items()}
-        of_network = network_figures(self.s)
+        of_network = _network_figures(self.s)
         if self.model_s is not None and not self.model:
             of_network[S_ERROR] = largest(self.s - self.model_s)
         return curves | {name: Curve(values, self.doubts) for name, values in of_network.items()}
@@ -187,7 +187,7 @@ def _judged(limit: Limit, f_hz: float, value: float, is_flagged: bool) -> Check:
     return Check(limit, f_hz, value, "pass" if inside else "fail")
 
 
-def network_figures(s: Complex) -> dict[str, Real]:
+def _network_figures(s: Complex) -> dict[str, Real]:
     if s.shape[-1] == 4:
         return coupler_curves(s)
     entries = {name: (int(name[1]) - 1, int(name[2]) - 1) for name in TWO_PORT_FIGURES}

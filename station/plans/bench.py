@@ -6,12 +6,12 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from analysis.inputs import units
-from analysis.inputs.tables import Bandwidth, Frequency, Number, Power, Table, Whole, suggestion
+from analysis.inputs.tables import Bandwidth, Frequency, Number, Port, Power, Table, Whole, suggestion
 from drivers.dca import PatternSetup, TdrSetup
 from drivers.link import Connection, address_fault
 from drivers.registry import driver_names
 from drivers.vna import Segment, SweepSetup
-from station.plans.fields import DISTINCT, PAIR, Count, DieIndex, Duration, Name, Names, Port, Probe, Word
+from station.plans.fields import DISTINCT, PAIR, Count, DieIndex, Duration, Name, Names, Probe, Word
 
 SIMULATED, MANUAL, AUTO = "simulated", "manual", "auto"
 _HIGHEST_HZ, _MOST_POINTS, _MOST_SAMPLES = 1.1e12, 100_001, 262_144

@@ -41,7 +41,6 @@ Names = Annotated[tuple[Name, ...], DISTINCT]
 Probe = Literal["GSG", "GSGSG"]
 DieIndex = Annotated[tuple[Whole, Whole], PAIR]
 Count = Annotated[Whole, Field(ge=1)]
-Port = Count
 Duration = Annotated[float, BeforeValidator(units.DURATION.parse), Field(ge=0)]
 Temperature = Annotated[float, BeforeValidator(units.TEMPERATURE.parse), Field(ge=-273, le=600)]
 Level = Annotated[float, BeforeValidator(units.LEVEL.parse), Field(lt=0)]  # dB

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from analysis.errors import InputError
+from analysis.inputs.paths import beside
 from analysis.inputs.tables import Key, Table, key_path, suggestion, validate
 from analysis.uncertainty import Scatter
 from models.circuits.reader import parse_circuit
 from models.geometry import parse_geometry
 from models.rational import parse_macromodel
 from station.plans.methods import METHODS
-from station.plans.sources import Sources, beside
+from station.plans.sources import Sources
 from station.plans.standards import NetworkFile, TierTable, UncertaintyTable
 from station.plans.wafer import parse_map
 

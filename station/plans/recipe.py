@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from analysis.errors import InputError
+from analysis.inputs.paths import beside
 from analysis.inputs.tables import suggestion
 from station.plans import consistency
 from station.plans.chain import Chain
@@ -15,7 +16,7 @@ from station.plans.on_wafer import OnWafer, read_calibrations
 from station.plans.parts import Parts, with_files
 from station.plans.places import Place
 from station.plans.plan import Plan, read_plan
-from station.plans.sources import Sources, beside
+from station.plans.sources import Sources
 from station.plans.standards import Standard
 from station.plans.studies import Study, read_studies, with_defaults
 from station.plans.tables import BENCH_KEYS, CIRCUIT_KEYS, LINE_KEYS, Limit, Subject

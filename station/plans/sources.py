@@ -11,8 +11,6 @@ from analysis.inputs.paths import beside
 from analysis.inputs.tables import parse_toml
 from analysis.inputs.text import read_bytes
 
-__all__ = ["Sources", "beside"]
-
 
 class Sources:
     """Remembers each file that is read, so that the same parser can later run on the stored copies."""

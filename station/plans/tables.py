@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from analysis.extraction import Z0Method
-from analysis.inputs.tables import Frequency, Length, Number, PositiveLength, Power, Table, Whole
+from analysis.inputs.tables import Frequency, Length, Number, Port, PositiveLength, Power, Table, Whole
 from analysis.inputs.units import format_frequency
 from models.circuits import Circuit
 from models.geometry import Geometry
 from models.rational import Macromodel
-from station.plans.fields import PAIR, PROBE_PORTS, Count, Level, Name, Names, Port, Probe, Temperature
+from station.plans.fields import PAIR, PROBE_PORTS, Count, Level, Name, Names, Probe, Temperature
 from station.plans.places import Condition
 from station.plans.standards import EpsEstimate, Standard
 

@@ -15,12 +15,13 @@ from station.charts.pictures import Picture, render
 from station.pipeline.archive import SOFTWARE
 from station.pipeline.offline import each_result
 from station.pipeline.result import WORST_FIRST, Result, series_of
+from station.quantities import age, number, yield_text
 from station.report.sections import CalibrationSection, calibration_section, figure_rows, run_section, structure_section
 from station.store.contents import Sweep, now
 from station.survey.groups import Member, worst_by_chip
 from station.survey.pictures import tiled, verdict_maps
 from station.survey.survey import Survey
-from station.text import age, file_stem, literal, number, yield_text
+from station.text import file_stem, literal
 
 Conclusion = Literal["pass", "fail", "check", "measured"]
 # More than these would make a file that nobody opens; what is left out is said.

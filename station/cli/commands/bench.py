@@ -15,7 +15,9 @@ _Calibration = Annotated[Path | None, typer.Option(metavar="RUN.h5", help="Reuse
 def demo(
     headless: Headless = False,
     out: RunOut = None,
-    dies: Annotated[int | None, typer.Option(min=1, max=600, metavar="N", help="[default: 21]")] = None,
+    dies: Annotated[
+        int | None, typer.Option(min=1, max=600, metavar="N", help="How many to measure. [default: 21]")
+    ] = None,
     fast: Fast = False,
     resume: Resume = False,
     as_json: Json = False,

@@ -5,18 +5,24 @@ from typing import Annotated
 
 import typer
 
-from station.cli.commands.options import Force, Json, RunFile, reporting
+from station.cli.commands.options import Channel, Force, Json, RunFile, SampleInterval, reporting
 
 app = typer.Typer()
 
 
 @app.command()
-def info(file: Annotated[Path, typer.Argument(metavar="FILE")], as_json: Json = False) -> None:
-    """Describe a run, or a Touchstone, CITI, MDIF, MDM or PNA CSV file."""
+def info(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    sample_interval: SampleInterval = None,
+    channel: Channel = None,
+    as_json: Json = False,
+) -> None:
+    """Describe a run, a file of S-parameters or a waveform."""
     from station.cli.info import describe_file
+    from station.cli.time_domain import Reading
 
     with reporting():
-        describe_file(file, as_json)
+        describe_file(file, Reading(sample_interval, channel, None, None), as_json)
 
 
 @app.command("import")

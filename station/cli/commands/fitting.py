@@ -40,7 +40,7 @@ def fit(
 
     options = {"netlist": netlist, "start": start, "stop": stop, "fix": fix or ()}
     with reporting():
-        fit_file(file, options, Outputs([out] if out else [], plot, force), at, as_json)
+        fit_file(file, options, Outputs([out] if out else [], plot, force, as_json), at)
 
 
 @app.command()
@@ -70,4 +70,4 @@ def rational(
     options = {"start": start, "stop": stop, "poles": poles, "tolerance": tolerance, "passive": passive}
     given = {key: value for key, value in options.items() if value is not None}
     with reporting():
-        model_file(file, given, Outputs(out or [], plot, force), at, as_json)
+        model_file(file, given, Outputs(out or [], plot, force, as_json), at)

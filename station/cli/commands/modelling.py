@@ -76,12 +76,14 @@ def design(
     at: Annotated[str, typer.Option(metavar="F", help="The frequency, like 120GHz.")],
     geometry: Annotated[Path | None, typer.Argument(metavar="[GEOMETRY.toml]", help="To chart it.")] = None,
     stack: Annotated[str | None, typer.Option(metavar="NAME", help="sg13g2, sky130 or a stack file.")] = None,
-    z0: Annotated[str | None, typer.Option("--z0", metavar="OHM", help="A line's Z0, or a coupler's ports.")] = None,
-    degrees: Annotated[float | None, typer.Option(help="A line's electrical length. [default: 90]")] = None,
-    coupling: Annotated[str | None, typer.Option(metavar="DB", help="Design a coupler, like 3dB.")] = None,
+    z0: Annotated[str | None, typer.Option("--z0", metavar="R", help="A line's Z0, or a coupler's ports.")] = None,
+    degrees: Annotated[
+        float | None, typer.Option(metavar="X", help="A line's electrical length. [default: 90]")
+    ] = None,
+    coupling: Annotated[str | None, typer.Option(metavar="LEVEL", help="Design a coupler, like 3dB.")] = None,
     kind: Annotated[str | None, typer.Option(metavar="NAME", help="A line's: s-cpw, microstrip or cpw.")] = None,
     minimise: Annotated[
-        str | None, typer.Option("--minimise", "--minimize", metavar="WHAT", help="loss or area. [default: loss]")
+        str | None, typer.Option("--minimise", "--minimize", metavar="NAME", help="loss or area. [default: loss]")
     ] = None,
     strips: Annotated[str | None, typer.Option(metavar="METAL,...", help="Only these, stacked.")] = None,
     under: Annotated[str | None, typer.Option(metavar="METAL", help="Only this, for the shield or plane.")] = None,

@@ -71,7 +71,7 @@ def line(
     scatter = scatter_options(noise, contact_resistance, contact_inductance, length_error)
     options = Extraction(tuple(lengths or ()), pairs, eps_estimate, z0_method, scatter)
     with reporting():
-        extract(files, options, width, Outputs([out] if out else [], None, force), out_length, at, as_json)
+        extract(files, options, width, Outputs([out] if out else [], None, force, as_json), out_length, at)
 
 
 @app.command()
@@ -87,14 +87,16 @@ def modes(
 
 @app.command()
 def kit(
-    start: Annotated[str, typer.Option(metavar="F")],
-    stop: Annotated[str, typer.Option(metavar="F")],
-    eps_eff: Annotated[list[float] | None, typer.Option(min=0.01, help="Of the lines; twice for two modes.")] = None,
+    start: Annotated[str, typer.Option(metavar="F", help="The bottom of the band, like 2GHz.")],
+    stop: Annotated[str, typer.Option(metavar="F", help="The top of the band, like 110GHz.")],
+    eps_eff: Annotated[
+        list[float] | None, typer.Option(min=0.01, metavar="X", help="Of the lines; twice for two modes.")
+    ] = None,
     geometry: Annotated[Path | None, typer.Option(metavar="GEOMETRY.toml", help="In place of --eps-eff.")] = None,
-    thru: Annotated[str, typer.Option(metavar="L", help="The thru's length.")] = "200um",
+    thru_length: Annotated[str, typer.Option(metavar="L", help="From pad to pad.")] = "200um",
     longest: Annotated[str, typer.Option(metavar="L", help="The longest line there is room for.")] = "6mm",
     lines: Annotated[
-        int | None, typer.Option(min=1, max=8, help="Besides the thru. [default: as few as will do]")
+        int | None, typer.Option(min=1, max=8, metavar="N", help="Besides the thru. [default: as few as will do]")
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -102,4 +104,4 @@ def kit(
     from station.cli.planner import plan_kit
 
     with reporting():
-        plan_kit((start, stop), eps_eff or [], geometry, thru, longest, lines, as_json)
+        plan_kit((start, stop), eps_eff or [], geometry, thru_length, longest, lines, as_json)

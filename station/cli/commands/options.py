@@ -20,13 +20,19 @@ Lengths = Annotated[list[str] | None, typer.Option("--length", metavar="L", help
 Pairs = Annotated[
     str | None, typer.Option(metavar="A,B,C,D", help="A 4-port's near ends, then their far ends. [default: 1,2,3,4]")
 ]
-EpsEstimate = Annotated[float | None, typer.Option(min=0.01, help="A rough eps_eff, for a narrow or coarse sweep.")]
+EpsEstimate = Annotated[
+    float | None, typer.Option(min=0.01, metavar="X", help="A rough eps_eff, for a narrow or coarse sweep.")
+]
 Z0Method = Annotated[str, typer.Option(metavar="NAME", help="At resonances: bridged, direct or derivative.")]
 Noise = Annotated[str | None, typer.Option(metavar="LEVEL", help="For 95 % bands: the rms noise on S, like -60dB.")]
 ContactResistance = Annotated[str | None, typer.Option(metavar="R", help="Its deviation per landing, like 0.05ohm.")]
 ContactInductance = Annotated[str | None, typer.Option(metavar="L", help="Its deviation per landing, like 0.5pH.")]
 LengthError = Annotated[str | None, typer.Option(metavar="L", help="The deviation of each length, like 1um.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
+SampleInterval = Annotated[str | None, typer.Option(metavar="T", help="For a waveform without a time axis, like 25ps.")]
+Channel = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A waveform's column, by title or number. [default: 1]")
+]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN.toml")]
 RunFile = Annotated[Path, typer.Argument(metavar="RUN.h5")]
 

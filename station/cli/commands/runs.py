@@ -92,14 +92,14 @@ def stats(
 @app.command()
 def report(
     runs: Runs,
-    out: Annotated[Path, typer.Option(metavar="R.html")],
+    out: Annotated[Path, typer.Option(metavar="R.html", help="The file to write.")],
     structures: Structures = None,
     figures: Figures = None,
     at: At = None,
     recipe: Recipe = None,
     analysis: Analysis = None,
     pictures: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Also write each picture there.")] = None,
-    kind: Annotated[str, typer.Option("--format", metavar="NAME", help="Of those: svg, png or pdf.")] = "svg",
+    kind: Annotated[str, typer.Option("--format", metavar="NAME", help="Of the pictures: svg, png or pdf.")] = "svg",
     force: Force = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from station.cli.commands.options import Force, Json, Pairs, Plot, reporting
+from station.cli.commands.options import Channel, Force, Json, Pairs, Plot, SampleInterval, reporting
 
 app = typer.Typer()
 
@@ -15,11 +15,10 @@ def _option(metavar: str, text: str) -> Any:
 
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="S-parameters, a scope's CSV, or raw float32 (.bin).")]
-SampleInterval = Annotated[str | None, _option("T", "For a waveform without a time axis, like 25ps.")]
-Channel = Annotated[str | None, _option("NAME", "A waveform's column, by title or number. [default: 1]")]
 Minus = Annotated[str | None, _option("NAME", "A column to subtract, for a differential signal.")]
 Mode = Annotated[str | None, _option("NAME", "single, differential or common. [default: single]")]
 Port = Annotated[int | None, _option("N", "The driven port; of a pair, the first. [default: 1]")]
+Termination = Annotated[str | None, _option("R", "On each line. [default: the file's reference]")]
 Crosstalk = Annotated[list[Path] | None, _option("FILE", "A 2-port whose S21 couples a neighbour in. May repeat.")]
 
 
@@ -68,7 +67,7 @@ def tdr(
 @app.command()
 def eye(
     file: File,
-    rate: Annotated[str | None, _option("R", "Like 44GBd. [default: recovered from a waveform]")] = None,
+    rate: Annotated[str | None, _option("RATE", "Like 44GBd. [default: recovered from a waveform]")] = None,
     sample_interval: SampleInterval = None,
     channel: Channel = None,
     minus: Minus = None,
@@ -83,8 +82,8 @@ def eye(
     edge: Annotated[str | None, _option("NAME", "gaussian or linear. [default: gaussian]")] = None,
     bandwidth: Annotated[str | None, _option("F", "Of a fourth-order Bessel-Thomson receiver.")] = None,
     noise: Annotated[str | None, _option("V", "The receiver's rms noise, like 1mV.")] = None,
-    source: Annotated[str | None, _option("R", "On each line. [default: the file's reference]")] = None,
-    load: Annotated[str | None, _option("R", "On each line. [default: the file's reference]")] = None,
+    source_resistance: Termination = None,
+    load_resistance: Termination = None,
     load_capacitance: Annotated[str | None, _option("C", "Across each load, like 30fF.")] = None,
     mode: Mode = None,
     port: Port = None,
@@ -108,8 +107,8 @@ def eye(
     ends = {
         "bandwidth": bandwidth,
         "noise": noise,
-        "source": source,
-        "load": load,
+        "source_resistance": source_resistance,
+        "load_resistance": load_resistance,
         "load_capacitance": load_capacitance,
     }
     paths = {"mode": mode, "port": port, "aggressors": aggressor or None, "aggressor_delay": aggressor_delay}

@@ -43,6 +43,7 @@ def show_experiment(path: Path, data: Sequence[Path], at: Sequence[str] | None, 
                 "variants": {name: experiment.values(name) for name in experiment.variants},
                 "source": source,
                 "responses": [response_json(each, experiment.keys) for each in responses],
+                "written": outputs.paths,
                 "warnings": warnings,
             }
         )
