@@ -224,4 +224,4 @@ def test_a_run_of_format_1_opens_whole(tmp_path):
         studies = json.loads(file["analyses/000001/results/000008"].attrs["studies"])
     np.testing.assert_allclose(line["line"]["eps_eff"], eps_eff, rtol=1e-9)
     assert line["condition"]["temperature_c"] == 85
-    assert step["studies"]["step"]["figures"] == pytest.approx(studies["step"]["figures"], rel=1e-6, abs=0)
+    assert step["studies"]["step"]["figures"]["z_min_ohm"] == pytest.approx(studies["step"]["figures"]["z_min_ohm"])

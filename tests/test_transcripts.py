@@ -88,7 +88,9 @@ def test_a_plug_in_is_found_detected_and_a_broken_one_harms_no_other(stack, tmp_
     (info := tmp_path / "acme-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: acme\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[cpw_station.vna]\nabsent = nothing:A\nacme = acme:Vna\npna = nothing:B\n")
-    (tmp_path / "acme.py").write_text("from drivers import VectorStar\nclass Vna(VectorStar):\n    IDENTITY = 'ACME'\n")
+    (tmp_path / "acme.py").write_text(
+        "from drivers.vectorstar import VectorStar\nclass Vna(VectorStar):\n    IDENTITY = 'ACME'\n"
+    )
     monkeypatch.syspath_prepend(tmp_path)
     stack.callback(sys.modules.pop, "acme", None)
     assert driver_names("vna")[-2:] == ["absent", "acme"]

@@ -57,7 +57,7 @@ class _Printer:
             case Stored(sweep, die, structure):
                 self.write(f"stored {sweep} die {die_label(die)} {structure}")
             case Analysed(result):
-                self.wafer.add(summary := Summary.of(result))
+                self.wafer.add((summary := Summary.of(result)).for_a_map())
                 if not result.waiting:
                     remarks = [text for text in result.announcements if text not in self._said]
                     for warning in (text for text in result.warnings if text not in self._said):

@@ -3,7 +3,8 @@
 import sys
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
@@ -71,6 +72,10 @@ class Summary:
             sys.intern(result.series),
             tuple(next(iter(each.figures)) for each in result.findings if each.figures),
         )
+
+    def for_a_map(self) -> "Summary":
+        """With its main figure alone, so that a night's worth takes little memory."""
+        return replace(self, figures=dict(islice(self.figures.items(), 1)), remarks=())
 
     def value(self, name: str) -> str:
         value = self.figures.get(name, np.nan)

@@ -30,8 +30,8 @@ class Landing:
 
     @property
     def places(self) -> list[Place]:
-        name = self.structure.name
-        return [Place(self.die, name, replace(self.condition, state=state)) for state in self.structure.states or ("",)]
+        stepped = [replace(self.condition, state=state) for state in self.structure.states]
+        return [Place(self.die, self.structure.name, each) for each in stepped or [self.condition]]
 
     @property
     def vna_pass(self) -> Pass | None:

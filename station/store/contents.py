@@ -1,6 +1,7 @@
 """What a run holds, and each thing's form as a record."""
 
 import json
+import sys
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -53,7 +54,7 @@ def place_attributes(place: Place) -> dict[str, str | int]:
 
 def place_of(attributes: Mapping[str, str | int]) -> Place:
     die = (int(attributes["die_column"]), int(attributes["die_row"]))
-    return Place(die, str(attributes["structure"]), _condition(str(attributes["condition"])))
+    return Place(die, sys.intern(str(attributes["structure"])), _condition(str(attributes["condition"])))
 
 
 @lru_cache(maxsize=1024)  # thousands of sweeps share a few
