@@ -105,7 +105,10 @@ def kills(stack: ExitStack, folder: Path, count: int = 200) -> None:
                 exists = witness.out.exists() or any(here.glob("run.h5.spool/header.h5"))
                 process = witness.start(*["--resume"] * exists)
                 lines = [process.stdout.readline()]
-                timer = threading.Timer(dice.uniform(0, 0.8) if killed < count else 600, process.kill)
+                waits_for = "stored " if dice.random() < 0.8 else ""  # most kills are to fall among the sweeps
+                while lines[-1] and not lines[-1].startswith(waits_for):
+                    lines.append(process.stdout.readline())
+                timer = threading.Timer(dice.uniform(0, 0.3) if killed < count else 600, process.kill)
                 timer.start()
                 lines += process.stdout.readlines()
                 process.wait()

@@ -11,7 +11,7 @@ from skrf.media import DefinedGammaZ0
 from support import NO_NOISE, ROOT, complexes, load_plan, station, station_json, structure, write_plan
 
 from analysis import InputError, read_network
-from analysis.inputs.touchstone import format_network
+from analysis.inputs.touchstone_writer import format_network
 from analysis.networks import make_network
 from models import predict, read_geometry
 from models.circuits import read_circuit

@@ -8,7 +8,7 @@ from support import approx, station, station_json
 from synthetic import network
 
 from analysis import InputError
-from analysis.inputs.touchstone import format_network
+from analysis.inputs.touchstone_writer import format_network
 from analysis.inputs.waveforms import read_waveform
 from analysis.modes import join_modes, side_by_side
 from analysis.time_domain.channel import channel_figures

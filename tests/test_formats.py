@@ -18,7 +18,7 @@ from analysis.inputs import limits
 from analysis.inputs.datasets import add_noise, noise_table, oddities
 from analysis.inputs.files import parse_network, parse_networks
 from analysis.inputs.mdif import format_block
-from analysis.inputs.touchstone import format_network
+from analysis.inputs.touchstone_writer import format_network
 from analysis.networks import make_network
 
 F = np.array([1e9, 2.5e9, 4e9])

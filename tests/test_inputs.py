@@ -12,7 +12,7 @@ from analysis import InputError, read_network
 from analysis.inputs import limits, units
 from analysis.inputs.files import parse_network
 from analysis.inputs.tables import parse_toml
-from analysis.inputs.touchstone import format_network
+from analysis.inputs.touchstone_writer import format_network
 from station.plans.sources import Sources
 from station.plans.wafer import parse_map
 

@@ -12,7 +12,7 @@ from subcircuits import EVERY_KIND, parsed, ready
 from support import ROOT, approx, complexes, station, station_json
 
 from analysis import Line, read_network
-from analysis.inputs.touchstone import format_network
+from analysis.inputs.touchstone_writer import format_network
 from analysis.lumped.options import READY
 from analysis.modes import join_modes
 from analysis.networks import make_network

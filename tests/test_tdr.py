@@ -8,7 +8,7 @@ from support import approx, complexes, station, station_json
 from synthetic import C0, network
 
 from analysis import InputError, read_network
-from analysis.inputs.touchstone import format_network
+from analysis.inputs.touchstone_writer import format_network
 from analysis.modes import join_modes
 from analysis.time_domain.options import TdrOptions
 from analysis.time_domain.spectrum import make_spectrum

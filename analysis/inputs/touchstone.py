@@ -26,9 +26,6 @@ from analysis.inputs.numbers import numbers_in, read_table, to_complex
 from analysis.inputs.options import Options
 from analysis.inputs.text import Line, decode
 from analysis.inputs.touchstone_parts import Parts, split_parts
-from analysis.inputs.touchstone_writer import format_network
-
-__all__ = ["format_network", "is_touchstone", "parse_touchstone"]
 
 _SUFFIX = re.compile(r"\.(?:[sghyz]([1-9][0-9]{0,17})p|ts)", re.IGNORECASE)
 _MODE = re.compile(r"s([0-9]{1,6})|([dc])([0-9]{1,6}),([0-9]{1,6})")

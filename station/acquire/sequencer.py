@@ -35,18 +35,18 @@ class Sequencer:
         self._landings: Sequence[Landing] = ()
         self._todo: deque[Landing] = deque()
         self._failed: list[tuple[Landing, str]] = []  # since the last good contact
-        self._visits = 0
+        self._visits, self._started = 0, 0.0
 
     def run(self, landings: Sequence[Landing]) -> None:
         """Measure those that are not done. The caller makes the probes safe afterwards, however this ends."""
         self._landings, self._todo = landings, deque(filter(self._ledger.missing, landings))
         self._start_safely()
-        started = time.monotonic()
+        self._started = time.monotonic()
         last = next((each for each in reversed(landings) if self._monitor.is_owed(each)), None)
         while True:
             self._approach.pause_if_asked()
             self._take_requests(last)
-            self._report_progress(time.monotonic() - started - self._control.waited_s)
+            self._report_progress()
             if last and self._monitor.is_owed(last) and not self._continues(last):
                 self._close_pass(last)
             elif self._todo:
@@ -143,6 +143,7 @@ class Sequencer:
         if self._control.guided and landing.is_standard:
             rest = takewhile(lambda each: each.vna_pass == landing.vna_pass, self._todo)
             if not any(each.is_standard for each in rest):
+                self._report_progress()
                 self._approach.ask(prompts.review_calibration(landing))
 
     def _take_requests(self, last: Landing | None) -> None:
@@ -168,6 +169,7 @@ class Sequencer:
                 else:
                     self._todo.insert(sum(each.vna_pass == landing.vna_pass for each in self._todo), landing)
 
-    def _report_progress(self, busy_s: float) -> None:
+    def _report_progress(self) -> None:
+        busy_s = time.monotonic() - self._started - self._control.waited_s
         left_s = busy_s / self._visits * len(self._todo) if self._visits else None
         self._control.emit(Progress(len(self._landings) - len(self._todo), len(self._landings), left_s))

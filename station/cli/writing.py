@@ -14,7 +14,7 @@ import numpy as np
 import skrf
 
 from analysis.errors import InputError
-from analysis.inputs.touchstone import format_network
+from analysis.inputs.touchstone_writer import format_network
 from station.store.files import replacing, storage_errors, write_durably
 from station.text import literal
 
