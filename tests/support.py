@@ -22,6 +22,10 @@ def approx(expected, rel=1e-6, abs=0):
     return pytest.approx(expected, rel=rel, abs=abs)
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def station(*arguments, status=0):
     """In this process. An unexpected exception fails the test."""
     result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import complexes, station, station_json
+from support import complexes, slow, station, station_json
 
 from models import read_geometry
 from models.sweeps import Axis, sweep
@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 COUPLER = ROOT / "station/demo/coupler.toml"
 
 
-@pytest.mark.parametrize(("ghz", "stack"), [(120, "sg13g2"), (185, "sg13g2"), (120, "sky130")])
+@pytest.mark.parametrize(("ghz", "stack"), [slow(120, "sg13g2"), (185, "sg13g2"), slow(120, "sky130")])
 def test_a_designed_3_db_coupler_is_balanced_and_directive(here, ghz, stack):
     station("design", "--stack", stack, "--at", f"{ghz}GHz", "--coupling", "3dB", "--out", "c.toml")
     found = station_json("model", "c.toml", "--at", f"{ghz}GHz")  # which also holds it to the rules

@@ -64,6 +64,7 @@ def test_several_parameters_come_back_from_lines_of_two_shapes():
         assert estimate.value == pytest.approx(truth, rel=0.2 if truth < UM else 0.02)
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_the_truth_in_noisy_data_without_being_idly_wide():
     truth = WIDE.changed({"shield.distance": 2.2 * UM})
     fits = [fit_geometry([Sample(WIDE, measured(truth, seed, 0.05, 0.002))], ["distance"]) for seed in range(20)]

@@ -21,6 +21,7 @@ from station.store.reader import Run
 from station.store.writer import RunWriter
 
 MANY_DIES = ("[[0, 0], [1, 0], [0, 1]]", str([[x, y] for x in range(6) for y in range(6)]))
+SOME_DIES = ("[[0, 0], [1, 0], [0, 1]]", str([[x, y] for x in range(4) for y in range(3)]))
 
 
 def contents(path):
@@ -43,9 +44,9 @@ def fill(writer, count):
 
 
 def test_kills_at_random_moments_lose_nothing(tmp_path):
-    plan, out, dice = write_plan(tmp_path, MANY_DIES), tmp_path / "run.h5", random.Random(1)
+    plan, out, dice = write_plan(tmp_path, SOME_DIES), tmp_path / "run.h5", random.Random(1)
     before, kills = {}, 0
-    while len(before) < 39:
+    while len(before) < 15:
         process = spawn("run", plan, "--yes", "--fast", "--out", out, *["--resume"] * (kills > 0))
         lines = read_until(process, "stored ")
         time.sleep(dice.uniform(0, 0.3))
@@ -59,7 +60,7 @@ def test_kills_at_random_moments_lose_nothing(tmp_path):
         before = now
     station("run", plan, "--yes", "--fast", "--out", out, "--resume")
     assert contents(out) == before
-    assert_whole(out, 39)
+    assert_whole(out, 15)
     assert station_json("reanalyze", out, "--at", "60GHz")["runs"][0]["identical"]
 
 

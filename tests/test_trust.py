@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import skrf
 from kits import EVEN, ODD, F, W, random_device, save
-from support import station, station_json, write_plan
+from support import slow, station, station_json, write_plan
 from synthetic import C0, Bench, lossy_line, network, random_complex, section
 from trials import EXPERIMENTS, coverage
 
@@ -17,7 +17,9 @@ from analysis import Definition, Doubt, Known, Reflect
 from analysis.calibration.planner import phase_margin
 
 
-@pytest.mark.parametrize(("method", "source"), EXPERIMENTS)
+@pytest.mark.parametrize(
+    ("method", "source"), [each if each == ("trl", "all") else slow(*each) for each in EXPERIMENTS]
+)
 def test_bands_hold_the_truth(method, source):
     """With the first trial's bands for all; benchmarks/bands.py gives each trial its own."""
     found = coverage(method, source, own_bands=False)
