@@ -30,6 +30,11 @@ def nearest(f_hz: Real, at_hz: float) -> int:
     return int(np.argmin(np.abs(f_hz - at_hz)))
 
 
+def reaches(f_hz: Real | tuple[float, float], at_hz: float) -> bool:
+    """Whether a sweep holds a frequency as people type it, which may be 0.1 % beyond either end."""
+    return bool(f_hz[0] * 0.999 <= at_hz <= f_hz[-1] * 1.001)
+
+
 def matrix2(a: Complex, b: Complex, c: Complex, d: Complex) -> Complex:
     """Stack [[a, b], [c, d]] along two new last axes."""
     m = np.empty((*np.shape(a), 2, 2), dtype=complex)

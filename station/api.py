@@ -10,7 +10,7 @@ from warnings import warn
 import numpy as np
 import skrf
 
-from analysis.arrays import Mask, nearest
+from analysis.arrays import Mask, nearest, reaches
 from analysis.errors import InputError
 from analysis.inputs.tables import suggestion
 from analysis.inputs.units import FREQUENCY
@@ -109,7 +109,7 @@ class StoredRun:
         figures = {name: np.nan if name in result.undetermined else value for name, value in result.numbers.items()}
         point = nearest(result.f_hz, at_hz) if len(result.f_hz) else None
         if point is not None and not (result.error or result.waiting):
-            is_inside = result.f_hz[0] * 0.999 <= at_hz <= result.f_hz[-1] * 1.001
+            is_inside = reaches(result.f_hz, at_hz)
             for name, curve in result.figures.items():
                 figures[name] = float(curve.values[point]) if is_inside and not curve.doubts[point] else np.nan
         f_hz = np.nan if point is None else float(result.f_hz[point])

@@ -1,7 +1,6 @@
 """Connecting to a plan's instruments, with every problem reported at once."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -25,7 +24,7 @@ class Bench:
     vna_of: Mapping[str, str]
     open: dict[str, Any] = field(default_factory=dict)
     identities: dict[str, str] = field(default_factory=dict)
-    problems: dict[str, list[str]] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
 
     @property
     def prober(self) -> Prober:
@@ -34,10 +33,6 @@ class Bench:
     @property
     def dca(self) -> Dca | None:
         return self.open.get("dca")
-
-    @property
-    def all_problems(self) -> list[str]:
-        return list(dict.fromkeys(problem for problems in self.problems.values() for problem in problems))
 
     def vna(self, landing: Landing) -> Vna:
         return self.open[self.vna_of[landing.condition.band]]
@@ -63,8 +58,7 @@ class Bench:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(InstrumentError):
-            self.put_back(lambda _: None)
+        self.put_back(lambda _: None)
 
 
 def connect(needs: Needs, hands: Hands) -> Bench:
@@ -75,13 +69,13 @@ def connect(needs: Needs, hands: Hands) -> Bench:
             instrument = bench.open[role] = _open(table, hands)
             bench.identities[role] = instrument.identity
             if isinstance(table, ProberTable):
-                bench.problems[role] = instrument.objections()
+                bench.problems += instrument.objections()
             else:
-                bench.problems[role] = [
+                bench.problems += [
                     text for setup in needs.setups.get(role, ()) for text in instrument.objections(setup)
                 ]
         except InstrumentError as error:
-            bench.problems[role] = [str(error)]
+            bench.problems.append(str(error))
     return bench
 
 

@@ -32,8 +32,9 @@ from station.store.writer import RunWriter
 class Session:
     def __init__(self, plan: Plan, bench: Bench, writer: RunWriter, control: Control, saved: list[Sweep]) -> None:
         self.plan, self.control, self.path = plan, control, writer.path
-        self.header = Run(writer.path).header
-        self.pipeline = SharedPipeline(Run(writer.path), read_recipe(self.header.plan, None))
+        run = Run(writer.path)
+        self.header = run.header
+        self.pipeline = SharedPipeline(run, read_recipe(self.header.plan, None))
         self.bench, self._writer, self._saved = bench, writer, saved
         self._hook = Hook(plan, control)
 
@@ -216,8 +217,8 @@ def _require_same_plan(run: Run, plan: Plan) -> None:
 
 
 def _require_usable(plan: Plan, bench: Bench, earlier: Run | None, control: Control) -> None:
-    if bench.all_problems:
-        raise InstrumentError("\n".join(bench.all_problems))
+    if bench.problems:
+        raise InstrumentError("\n".join(dict.fromkeys(bench.problems)))
     for role, was in earlier.header.instruments.items() if earlier else ():
         if earlier and role.startswith("vna") and was != bench.identities.get(role):
             raise InputError(

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError
 from analysis.inputs.text import decode
 from station.cli.output import aligned, print_json, say, warn
 from station.cli.runs import run_title
+from station.pipeline.archive import require_analysis
 from station.plans.places import Place
 from station.store.contents import numbered, place_of, recipe_name, results_group
 from station.store.reader import Damaged, Run
@@ -31,8 +31,8 @@ def show_analyses(path: Path, first: int | None, second: int | None, as_json: bo
         print_json(about | {"analyses": listed}) if as_json else say(run_title(run), *analyses_text(listed))
         return
     second = second or max(held, default=0)
-    if missing := [number for number in (first, second) if number not in held]:
-        raise InputError(f"{run.path}: has no analysis {missing[0]}; it has {', '.join(map(str, held)) or 'none'}")
+    for number in (first, second):
+        require_analysis(run, number)
     content = about | {"analyses": [describe_analysis(run, number) for number in (first, second)]}
     content |= {"recipe": list(_recipe_changes(run, first, second)), **_result_changes(run, first, second)}
     print_json(content) if as_json else say(run_title(run), *_text(content))

@@ -14,7 +14,7 @@ import numpy as np
 import skrf
 import typer
 
-from analysis.arrays import Mask, Real, nearest
+from analysis.arrays import Mask, Real, nearest, reaches
 from analysis.inputs.datasets import oddities
 from analysis.inputs.units import FREQUENCY, format_frequency
 from analysis.networks import SIMULATED_NOTE, describe_grid, is_simulated
@@ -109,7 +109,7 @@ def outside_sweep(f_hz: Real, wanted: Sequence[float]) -> list[str]:
     return [
         f"{format_frequency(each)} is outside the data ({describe_grid(f_hz)}), so the nearest end is used"
         for each in wanted
-        if len(f_hz) and not f_hz[0] * 0.999 <= each <= f_hz[-1] * 1.001
+        if len(f_hz) and not reaches(f_hz, each)
     ]
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from analysis.arrays import reaches
 from analysis.errors import InputError
 from analysis.inputs.files import holds_networks, read_network
 from analysis.inputs.tables import validate
@@ -40,7 +41,7 @@ def model_file(path: Path, typed: Mapping[str, Any], outputs: Outputs, at: Seque
         network = read_network(path)
         fit, doubts = fit_rational(network, options), file_warnings([network])
     doubts += fit.warnings
-    outside = [f for f in wanted if not is_table and not fit.f_hz[0] * 0.999 <= f <= fit.f_hz[-1] * 1.001]
+    outside = [f for f in wanted if not is_table and not reaches(fit.f_hz, f)]
     warnings = warn_all([*doubts, *(f"{format_frequency(f)} is outside the band of the fit" for f in outside)])
     summary = _summary(fit, is_table)
     _write(fit, outputs, [f"A rational model of {path.name}", *summary, *doubts])

@@ -59,12 +59,11 @@ class _Told:
             return
         self.references |= dict.fromkeys(result.reference.sentences())
         if result.reports and not result.seams and id(result.reports[0]) != self._reported:
-            which = Pass(result.condition.band, result.measured_ports, result.condition.temperature_c)
             points = points_at(result.f_hz, self.wanted)
             told = (
                 describe.reports_json(result.reports, points) if self.as_json else describe.reports_text(result.reports)
             )
-            self.calibrations[which], self._reported = (result.sweep, told), id(result.reports[0])
+            self.calibrations[result.vna_pass], self._reported = (result.sweep, told), id(result.reports[0])
         if self.wanted and not self.as_json:
             points = points_at(result.f_hz, self.wanted)
             self.results[result.sweep] = [

@@ -33,11 +33,16 @@ def latest_recipe(run: Run) -> Recipe:
     return recipe_of(run, None)
 
 
+def require_analysis(run: Run, number: int) -> None:
+    if number not in (held := run.analyses()):
+        raise InputError(f"{run.path}: has no analysis {number}; it has {', '.join(map(str, held)) or 'none'}")
+
+
 def recipe_of(run: Run, analysis: int | None) -> Recipe:
     """By default, that of the latest."""
     held = run.analyses()
-    if analysis is not None and analysis not in held:
-        raise InputError(f"{run.path}: has no analysis {analysis}; it has {', '.join(map(str, held)) or 'none'}")
+    if analysis is not None:
+        require_analysis(run, analysis)
     return recipe_for(run, run.recipe_sources(analysis or held[-1]) if held else None)
 
 

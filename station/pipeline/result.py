@@ -20,7 +20,7 @@ from station.pipeline.circuits import CircuitResult, Curve
 from station.pipeline.findings import Finding
 from station.pipeline.stitching import Seam
 from station.plans.figures import LINE_FIGURES, S_ERROR, TWO_PORT_FIGURES, mode_prefix
-from station.plans.places import Condition, Die, Place
+from station.plans.places import Condition, Die, Pass, Place
 from station.plans.tables import Limit
 from station.store.contents import Samples
 
@@ -78,6 +78,11 @@ class Result:
     @property
     def place(self) -> Place:
         return Place(self.die, self.structure, self.condition)
+
+    @property
+    def vna_pass(self) -> Pass:
+        """Of a result that was corrected."""
+        return Pass(self.condition.band, self.measured_ports, self.condition.temperature_c)
 
     @property
     def label(self) -> str:

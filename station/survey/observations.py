@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Real, nearest
+from analysis.arrays import Real, nearest, reaches
 from analysis.calibration.result import Reference
 from analysis.inputs.units import format_frequency
 from station.pipeline.result import Result, Verdict
@@ -83,12 +83,11 @@ def _observe(result: Result, choice: Choice, shared: dict[object, Any]) -> Obser
         curves[name] = trusted[kept].astype(np.float32)
         limited = [each.at for each in result.limits if each.figure == name and each.at]
         for at_hz in choice.at or limited or [result.spot_hz]:
-            if result.f_hz[0] * 0.999 <= at_hz <= result.f_hz[-1] * 1.001:
+            if reaches(result.f_hz, at_hz):
                 point = nearest(result.f_hz, at_hz)
                 values[Spot(name, float(result.f_hz[point]))] = float(trusted[point])
 
-    which = Pass(result.condition.band, result.measured_ports, result.condition.temperature_c)
-    made_by = (which, repr([each.standards for each in result.reports]))
+    made_by = (result.vna_pass, repr([each.standards for each in result.reports]))
     beyond = (name for each in result.findings for name in each.at_least if name in names)
     warnings = (
         *result.warnings,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.arrays import reaches
 from analysis.errors import InputError
 from analysis.inputs.tables import suggestion
 from analysis.inputs.units import format_frequency
@@ -179,5 +180,5 @@ def _require_found(choice: Choice, runs: Sequence[Run], members: Sequence[Member
         )
     ranges = {each.seen.range_hz for each in members if each.seen.range_hz}
     for at_hz in choice.at:
-        if not any(low * 0.999 <= at_hz <= high * 1.001 for low, high in ranges):
+        if not any(reaches(ends, at_hz) for ends in ranges):
             raise InputError(f"--at {format_frequency(at_hz)} is outside every sweep")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import nearest
+from analysis.arrays import nearest, reaches
 from analysis.errors import InputError
 from analysis.experiments.responses import Observation, title_of
 from analysis.experiments.table import parse_observations
@@ -144,7 +144,7 @@ def _value(result: Result, figure: str, at: float | None) -> tuple[float, float 
         return math.nan, None, "without that figure"
     if at is None:
         value, f_hz, is_flagged = result.numbers[figure], None, figure in result.undetermined
-    elif result.f_hz[0] * 0.999 <= at <= result.f_hz[-1] * 1.001:
+    elif reaches(result.f_hz, at):
         point, curve = nearest(result.f_hz, at), result.figures[figure]
         value, f_hz, is_flagged = float(curve.values[point]), float(result.f_hz[point]), bool(curve.doubts[point])
     else:
