@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from typing import Protocol, Self
+from typing import Protocol, Self, runtime_checkable
 
 from simulated_instruments.transport.faults import LINK_FAULTS, Fault, Faults
 from simulated_instruments.wafer import operator_actions
@@ -34,11 +34,25 @@ class Instrument(Protocol):
         """The kinds of fault, beside those of the link, that can befall this message."""
 
 
+@runtime_checkable
+class Interruptible(Protocol):
+    """A simulator that can be reached while it is busy. Any thread may call these."""
+
+    def interrupt(self, message: str) -> None:
+        """Look at a message as it arrives, before it waits its turn: it may abort a sweep."""
+
+    def device_clear(self) -> None:
+        """Act on a device clear, which VXI-11 and HiSLIP have and a socket lacks."""
+
+
 class Server:
     """Serves one simulator, from creation until `close`. Port 0 takes any free port."""
 
-    def __init__(self, instrument: Instrument, port: int = 0, faults: Faults | None = None) -> None:
+    def __init__(
+        self, instrument: Instrument, port: int = 0, faults: Faults | None = None, transport: str = "socket"
+    ) -> None:
         self.instrument = instrument
+        self.transport = transport
         self.faults = faults
         self._busy = threading.Lock()  # like the real thing, it does one command at a time
         self._clients: set[socket.socket] = set()
@@ -117,9 +131,11 @@ class Server:
 
     def _answer(self, session: Session, message: str) -> tuple[bytes, Fault | None]:
         """Carry out one message. Returns its reply, which may be empty, and the fault that has befallen it."""
+        if message.startswith(_OPERATOR):  # hands do not wait for a sweep
+            return operator_actions.perform(self.instrument.bench, message), None
+        if isinstance(self.instrument, Interruptible):
+            self.instrument.interrupt(message)
         with self._busy:
-            if message.startswith(_OPERATOR):
-                return operator_actions.perform(self.instrument.bench, message), None
             fault = self._draw_fault(message)
             if fault is None:
                 return session(message, None) or b"", None

@@ -1,5 +1,6 @@
 """The physical state that the simulated instruments share: probes, chuck and wafer."""
 
+import math
 import threading
 import time
 from dataclasses import dataclass
@@ -48,14 +49,19 @@ class Bench:
         pace: float = 1.0,
         vna_ports: int = 4,
         mishaps: Mishaps = Mishaps(),
+        as_left: bool = False,
     ) -> None:
-        """`noise` covers receiver noise and contact scatter. `pace` scales every delay; 0 removes them."""
+        """`noise` covers receiver noise and contact scatter. `pace` scales every delay; 0 removes them.
+
+        With `as_left`, each instrument starts as an earlier user left it, drawn by the seed, and not as after a preset.
+        """
         self.wafer = wafer
         self.seed = seed
         self.noise = noise
         self.pace = pace
         self.vna_ports = vna_ports
         self.mishaps = mishaps
+        self.as_left = as_left
 
         at_home = wafer.under(0.0, 0.0)
         first = at_home.structure if at_home else wafer.structures[0]
@@ -70,6 +76,8 @@ class Bench:
         self.cable_delay_s = 0.0  # what drift has added
         self.spent_s = 0.0  # the instruments' own time so far, at full pace
         self.refusals: list[str] = []
+        self.power_dbm = -math.inf  # the most that any port of the VNA puts out just now
+        self.most_power_in_contact_dbm = -math.inf
 
         self._ramp_from_c = _ROOM_C
         self._ramp_began = time.monotonic()
@@ -86,10 +94,20 @@ class Bench:
         """The factor on every random draw. They are made without noise too, so that the dice stay in step."""
         return 1.0 if self.noise else 0.0
 
-    def spend(self, seconds: float) -> None:
-        """Let an instrument take this long, at the bench's pace."""
+    def spend(self, seconds: float, abort: threading.Event | None = None) -> None:
+        """Let an instrument take this long, at the bench's pace, or until `abort` is set."""
         self.spent_s += seconds
-        time.sleep(seconds * self.pace)
+        if abort is None:
+            time.sleep(seconds * self.pace)
+        else:
+            abort.wait(seconds * self.pace)
+
+    def set_power(self, level_dbm: float) -> None:
+        """Note the most that any port of the VNA puts out from now on, in any of its channels."""
+        with self._lock:
+            self.power_dbm = level_dbm
+            if self.in_contact:
+                self.most_power_in_contact_dbm = max(self.most_power_in_contact_dbm, level_dbm)
 
     @property
     def temperature_c(self) -> float:
@@ -136,6 +154,7 @@ class Bench:
                 )
             self._spot = spot
             self.in_contact = True
+            self.set_power(self.power_dbm)
             self._scatter = self._random.standard_normal((4, 2)) * self.noise_scale
             misses = self._luck.random() < self.mishaps.missed_contacts
             self.missed_tip = int(self._luck.integers(self.probes.ports)) if misses else None

@@ -1,6 +1,5 @@
 """One sitting at the bench: lock the run, connect, measure, separate, pack."""
 
-import uuid
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -10,7 +9,7 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from drivers.errors import Cancelled, InstrumentError
-from station.acquire import preflight, simulation
+from station.acquire import preflight, simulation, sittings
 from station.acquire.control import Control, Halted, Stopped
 from station.acquire.events import Ended, Notice, Stored
 from station.acquire.hook import Hook, hook_faults
@@ -20,13 +19,9 @@ from station.acquire.live_analysis import LiveAnalysis, SharedPipeline
 from station.acquire.prompts import OperatorHands
 from station.acquire.saved_standards import saved_standards
 from station.acquire.sequencer import Sequencer
-from station.pipeline.analyses import SOFTWARE
-from station.plans.places import Pass
 from station.plans.plan import Plan
-from station.plans.recipe import read_recipe
 from station.plans.schedule import Landing, planned_sweeps, schedule
-from station.quantities.formatting import age
-from station.store.contents import Header, Sweep, now, seconds_between
+from station.store.contents import Sweep
 from station.store.files import StorageError
 from station.store.reader import Run
 from station.store.writer import RunWriter
@@ -59,7 +54,7 @@ class Session:
         self.bench = bench
         self.control = control
         self.header = run.header
-        self.pipeline = SharedPipeline(run, read_recipe(self.header.plan, None))
+        self.pipeline = SharedPipeline(run, sittings.recipe_of_sitting(run, plan))
         self._writer = writer
         self._saved = saved
         self._hook = Hook(plan, control)
@@ -107,7 +102,8 @@ class Session:
         try:
             for sweep in self._saved:
                 self._ledger.store(sweep)
-            self._tell_calibration_ages()
+            for notice in sittings.calibration_ages(self.plan, self._ledger):
+                self.control.emit(notice)
             self._measure()
             ending.is_through = True
         except (Stopped, Cancelled):
@@ -142,17 +138,6 @@ class Session:
 
     def _announce(self, sweep: Sweep) -> None:
         self.control.emit(Stored.of(sweep))
-
-    def _tell_calibration_ages(self) -> None:
-        for vna_pass, state in self._ledger.passes.items():
-            if not state.standards:
-                continue
-            if self.plan.monitor and state.first_air:
-                watch = "it is checked for drift before use"
-            else:
-                watch = "nothing checks that it still holds"
-            old = age(seconds_between(min(state.standards.values()), now()))
-            self.control.emit(Notice(f"reusing the {_calibration_name(vna_pass)}, measured {old} ago; {watch}"))
 
     def _measure(self) -> None:
         sequencer = Sequencer(
@@ -263,35 +248,10 @@ def open_session(
             if preflight.is_all_simulated(plan, bench):
                 control.pace = pace
             saved = saved_standards(calibrated, plan, bench.identities) if calibrated else []
-            if not resumed:
-                writer.begin(_header(plan, bench, kind.planned(plan)))
+            sittings.begin_sitting(writer, plan, bench, resumed=resumed, planned=kind.planned(plan))
         except BaseException:
             if "prober" in bench.open:  # a run that was killed may have left the probes down
                 with suppress(InstrumentError):
                     bench.prober.separate()
             raise
         yield kind(plan=plan, bench=bench, writer=writer, control=control, saved=saved)
-
-
-def _header(plan: Plan, bench: Bench, planned: int) -> Header:
-    return Header(
-        run_id=uuid.uuid4().hex,
-        wafer=plan.wafer.name,
-        created=now(),
-        software=SOFTWARE,
-        simulated=any(simulation.is_simulated(identity) for identity in bench.identities.values()),
-        planned=planned,
-        instruments=bench.identities,
-        plan=plan.sources,
-    )
-
-
-def _calibration_name(vna_pass: Pass) -> str:
-    """Such as "2-port D calibration at 85 C"."""
-    words = [f"{vna_pass.ports}-port"]
-    if vna_pass.band:
-        words.append(vna_pass.band)
-    words.append("calibration")
-    if vna_pass.temperature_c is not None:
-        words.append(f"at {vna_pass.temperature_c:g} C")
-    return " ".join(words)

@@ -25,8 +25,11 @@ def is_simulated(identity: str) -> bool:
     return simulated.MARK in identity
 
 
-def build_bench(plan: Plan, pace: float) -> Bench:
-    """A simulated bench with the plan's wafer on it. `pace` scales its delays, and 0 drops them."""
+def build_bench(plan: Plan, pace: float, *, as_left: bool = False) -> Bench:
+    """A simulated bench with the plan's wafer on it. `pace` scales its delays, and 0 drops them.
+
+    With `as_left`, here or in the plan, its instruments start as an earlier user left them.
+    """
     options = plan.simulation
     drawings = zip(plan.structures, draw_structures(plan), strict=True)
     wafer = simulated.Wafer(
@@ -36,7 +39,15 @@ def build_bench(plan: Plan, pace: float) -> Bench:
         dead=frozenset(options.dead_dies),
     )
     mishaps = simulated.Mishaps(options.missed_contacts, options.drift)
-    return Bench(wafer, seed=options.seed, noise=options.noise, pace=pace, vna_ports=options.vna_ports, mishaps=mishaps)
+    return Bench(
+        wafer,
+        seed=options.seed,
+        noise=options.noise,
+        pace=pace,
+        vna_ports=options.vna_ports,
+        mishaps=mishaps,
+        as_left=as_left or options.as_left,
+    )
 
 
 def land_on(bench: Bench, name: str) -> None:
@@ -66,7 +77,9 @@ def simulators_of(plan: Plan) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def serve(stack: ExitStack, bench: Bench, instrument: str, port: int = 0, faults: float = 0.0) -> str:
+def serve(
+    stack: ExitStack, bench: Bench, instrument: str, port: int = 0, faults: float = 0.0, transport: str = "socket"
+) -> str:
     """Start a simulator on loopback, until `stack` closes. Returns its VISA address.
 
     Port 0 takes any free port. `faults` is the share of its exchanges that go wrong.
@@ -75,7 +88,7 @@ def serve(stack: ExitStack, bench: Bench, instrument: str, port: int = 0, faults
         raise InputError(f"there is no simulator {instrument!r}; choose from {', '.join(simulated.SIMULATORS)}")
     injected = simulated.Faults(faults, bench.seed) if faults else None
     try:
-        server = simulated.Server(simulated.SIMULATORS[instrument](bench), port, injected)
+        server = simulated.Server(simulated.SIMULATORS[instrument](bench), port, injected, transport)
     except OSError as error:
         raise InputError(f"cannot serve on port {port}: {error.strerror}; choose another with --port") from None
     return stack.enter_context(server).address

@@ -245,3 +245,4 @@ class SimulationTable(Table):
     dead_dies: tuple[DieIndex, ...] = ()
     drift: Duration = 0.0  # of each cable's delay, per landing
     faults: Annotated[Number, Field(ge=0, le=0.5)] = 0.0  # the share of exchanges
+    as_left: bool = False  # whether the instruments start as an earlier user left them
