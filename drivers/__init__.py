@@ -3,9 +3,10 @@
 The names in `__all__` are the public API. Submodules may change between releases.
 """
 
-from drivers.contract import dca_contract, prober_contract, vna_contract
+from drivers.contract import dca_contract, vna_contract
 from drivers.dca.interface import Dca, PatternSetup, TdrSetup, Trace
 from drivers.errors import Cancelled, InstrumentError
+from drivers.prober.contract import prober_contract
 from drivers.prober.interface import Prober, Site, Whereabouts
 from drivers.registry import driver_names, open_dca, open_prober, open_vna
 from drivers.transport.link import Connection, Link

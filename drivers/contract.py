@@ -5,7 +5,7 @@ Each takes a function that connects anew, such as `lambda: open_vna("mine", Conn
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 
 from drivers.dca.interface import Dca, PatternSetup, TdrSetup
-from drivers.errors import Cancelled, InstrumentError
-from drivers.prober.interface import Prober, Site
+from drivers.errors import Cancelled
+from drivers.rules import require, require_failure
 from drivers.vna.interface import Segment, SweepSetup, Vna
 
 _SMALL_SWEEP = SweepSetup((Segment(1e9, 2e9, 101),), if_bandwidth_hz=1e3, power_dbm=-20, ports=(1, 2))
-_POSITION_TOLERANCE = 10e-6  # m
 
 
 def vna_contract(
@@ -36,27 +35,27 @@ def vna_contract(
     """
     ports = len(setup.ports)
     with _left_as_found(connect, state, setup) as vna:
-        _require(vna.objections(replace(setup, ports=(1, 99))), "a port that does not exist must raise an objection")
-        _require_failure(vna.measure, "measuring before `configure`")
-        _require_failure(lambda: vna.configure(replace(setup, power_dbm=-500)), "configuring a level of -500 dBm")
+        require(vna.objections(replace(setup, ports=(1, 99))), "a port that does not exist must raise an objection")
+        require_failure(vna.measure, "measuring before `configure`")
+        require_failure(lambda: vna.configure(replace(setup, power_dbm=-500)), "configuring a level of -500 dBm")
         vna.configure(setup)
-        _require(abs(vna.power_dbm() - setup.power_dbm) < 0.02, "`power_dbm` must give the level that was set")
+        require(abs(vna.power_dbm() - setup.power_dbm) < 0.02, "`power_dbm` must give the level that was set")
         first = vna.measure()
         _cancel(vna.measure)
         if ports > 1:
             partners = [(port + 1) % ports for port in range(ports)]
             terms = vna.measure_switch_terms(partners)
-            _require(terms.shape == (setup.points, ports), "switch terms must have the shape (F, N)")
+            require(terms.shape == (setup.points, ports), "switch terms must have the shape (F, N)")
         second = vna.measure()
         for found in (first, second):
-            _require(found.s.shape == (setup.points, ports, ports), "a sweep must have the shape (F, N, N)")
-            _require(np.allclose(found.f_hz, setup.f_hz, rtol=1e-6), "the frequencies must be those of the setup")
-            _require(np.iscomplexobj(found.s) and np.isfinite(found.s).all(), "a sweep must be complex and finite")
-            _require(found.settings, "a sweep must carry the settings that were read back")
+            require(found.s.shape == (setup.points, ports, ports), "a sweep must have the shape (F, N, N)")
+            require(np.allclose(found.f_hz, setup.f_hz, rtol=1e-6), "the frequencies must be those of the setup")
+            require(np.iscomplexobj(found.s) and np.isfinite(found.s).all(), "a sweep must be complex and finite")
+            require(found.settings, "a sweep must carry the settings that were read back")
             if truth is not None:
                 error = np.abs(found.s - truth(found.f_hz)).max()
-                _require(error <= tolerance, f"a sweep differs from the truth by {error:.3g}")
-        _require(not np.array_equal(first.s, second.s), "two sweeps must differ by their noise, or one is stale")
+                require(error <= tolerance, f"a sweep differs from the truth by {error:.3g}")
+        require(not np.array_equal(first.s, second.s), "two sweeps must differ by their noise, or one is stale")
 
 
 def dca_contract(
@@ -73,61 +72,19 @@ def dca_contract(
         points = setup.points
         span_s = setup.span_s
     with _left_as_found(connect, state, setup) as dca:
-        _require(dca.objections(replace(setup, channel="1;*IDN?")), "a channel that is none must raise an objection")
-        _require_failure(dca.capture, "capturing before `configure`")
+        require(dca.objections(replace(setup, channel="1;*IDN?")), "a channel that is none must raise an objection")
+        require_failure(dca.capture, "capturing before `configure`")
         dca.configure(setup)
         first = dca.capture()
         _cancel(dca.capture)
         second = dca.capture()
         for trace in (first, second):
-            _require(trace.volts.shape == (points,), f"the waveform must have {points} points")
-            _require(math.isclose(trace.interval_s * points, span_s, rel_tol=0.01), "the time axis must be the setup's")
+            require(trace.volts.shape == (points,), f"the waveform must have {points} points")
+            require(math.isclose(trace.interval_s * points, span_s, rel_tol=0.01), "the time axis must be the setup's")
             masked = trace.settings.get("holes", -1) + trace.settings.get("clipped", -1)
-            _require(np.isnan(trace.volts).sum() == masked, 'NaN must stand just at the "holes" and "clipped" points')
-            _require(all(abs(value) < 1e30 for value in trace.eye.values()), "results not ready must be left out")
-        _require(not np.array_equal(first.volts, second.volts, equal_nan=True), "two waveforms must differ by noise")
-
-
-def prober_contract(connect: Callable[[], Prober], sites: Sequence[Site], *, may_move_and_land: bool = False) -> None:
-    """Check that a prober's driver does all that `Prober` asks of it. THIS MOVES THE CHUCK AND LANDS THE PROBES.
-
-    It lands on each of `sites`, and then asks for a move that the driver must refuse. A driver with that fault drags
-    the probes: run it on a simulator, or with no probes mounted.
-    """
-    if not may_move_and_land:
-        raise ValueError("this test moves the chuck and lands the probes; pass may_move_and_land=True to allow it")
-    if not sites:
-        raise ValueError("this test needs at least one site")
-    with closing(connect()) as prober:
-        _require(isinstance(prober.identity, str) and prober.identity, "`identity` must be text")
-        before = prober.whereabouts()
-        _require(prober.objections() == [], "the prober must be ready for this test")
-        _require(prober.whereabouts() == before, "`objections` must move nothing")
-        try:
-            prober.separate()
-            _require_failure(prober.contact, "landing before any move")
-            for site in sites:
-                _visit(prober, site)
-        finally:
-            prober.separate()
-
-
-def _visit(prober: Prober, site: Site) -> None:
-    def require_at(when: str, *, in_contact: bool) -> None:
-        found = prober.whereabouts()
-        is_there = math.dist((found.x, found.y), (site.x, site.y)) <= _POSITION_TOLERANCE
-        _require(is_there and found.in_contact == in_contact, f"{when} {site.label}, the prober reports {found}")
-
-    prober.move(site)
-    require_at("after the move to", in_contact=False)
-    _require(prober.contact(), "`contact` must return True")
-    require_at("after landing on", in_contact=True)
-    beside = replace(site, x=site.x + 20e-6, in_map=None)
-    _require_failure(lambda: prober.move(beside), "a move in contact")
-    require_at("after a refused move from", in_contact=True)
-    for _ in range(2):  # separating must be safe in any state
-        prober.separate()
-        require_at("after separating from", in_contact=False)
+            require(np.isnan(trace.volts).sum() == masked, 'NaN must stand just at the "holes" and "clipped" points')
+            require(all(abs(value) < 1e30 for value in trace.eye.values()), "results not ready must be left out")
+        require(not np.array_equal(first.volts, second.volts, equal_nan=True), "two waveforms must differ by noise")
 
 
 @contextmanager
@@ -135,12 +92,12 @@ def _left_as_found(connect: Callable[[], Any], state: Callable[[], Any], setup: 
     """Give a connected driver, and check afterwards that closing it has put every setting back."""
     before = state()
     with closing(connect()) as driver:
-        _require(isinstance(driver.identity, str) and driver.identity, "`identity` must be text")
+        require(isinstance(driver.identity, str) and driver.identity, "`identity` must be text")
         objections = driver.objections(setup)
-        _require(objections == [], f"the instrument must accept the setup of this test, but: {objections}")
-        _require(state() == before, "connecting and `objections` must change nothing")
+        require(objections == [], f"the instrument must accept the setup of this test, but: {objections}")
+        require(state() == before, "connecting and `objections` must change nothing")
         yield driver
-    _require(state() == before, "`close` must put everything back")
+    require(state() == before, "`close` must put everything back")
     driver.close()  # a second time is harmless
 
 
@@ -150,16 +107,3 @@ def _cancel(take: Callable[[threading.Event], object]) -> None:
     cancel.set()
     with suppress(Cancelled):
         take(cancel)
-
-
-def _require(condition: object, rule: str) -> None:
-    if not condition:
-        raise AssertionError(rule)
-
-
-def _require_failure(action: Callable[[], object], what: str) -> None:
-    try:
-        action()
-    except InstrumentError:
-        return
-    raise AssertionError(f"{what} must raise InstrumentError")

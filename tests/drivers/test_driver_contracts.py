@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 from benches import SETUP, serve, site, snapshot, stack_fixture, structure  # noqa: F401
 
-from drivers import Connection
-from drivers.contract import prober_contract, vna_contract
+from drivers import Connection, prober_contract, vna_contract
 from drivers.prober.velox import Velox
 from drivers.vna.vectorstar import VectorStar
 from simulated_instruments import Faults

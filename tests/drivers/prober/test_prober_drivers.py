@@ -6,7 +6,7 @@ import pytest
 from benches import GSGSG, PROBERS, Script, new_bench, plain_client, rig, serve, site, stack_fixture  # noqa: F401
 
 from drivers import Connection, InstrumentError, Site, Whereabouts, open_prober
-from drivers.contract import prober_contract
+from drivers.prober.contract import prober_contract
 from drivers.transport.transcript import Playback, PlayedConnection
 from simulated_instruments import Server
 from simulated_instruments.wafer.bench import Refused
