@@ -144,7 +144,7 @@ class Link:
         self._is_alive = True
         return reply.decode("latin-1").strip()
 
-    def query_blocks(self, command: str, sizes: Sequence[int]) -> list[bytes]:
+    def query_blocks(self, command: str, sizes: Sequence[int], cancel: threading.Event | None = None) -> list[bytes]:
         """Send a command whose reply is IEEE 488.2 blocks of exactly these sizes in bytes, and return their data.
 
         They are read by length, as they may hold LF bytes.
@@ -152,7 +152,7 @@ class Link:
         timeout_s = self.timeout_s * (1 + sum(sizes) / _BYTES_PER_TIMEOUT) + self._slack_s
         blocks: list[bytes] = []
         with self._exchange(command) as wire:
-            unread = wire.read_reply(timeout_s, cancel=None)
+            unread = wire.read_reply(timeout_s, cancel)
             for size in sizes:
                 if b"\n" not in unread:
                     unread += wire.read_more(None, timeout_s)  # so that the header is whole
