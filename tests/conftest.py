@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command sets it, and before numpy loads
 
+import uuid
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -20,6 +21,12 @@ def shared():
         reason = f"the reference data is not at {folder}; CPW_STATION_SHARED can point to it"
         pytest.fail(reason) if os.environ.get("CPW_STATION_REQUIRE_SHARED") else pytest.skip(reason)
     return folder
+
+
+@pytest.fixture(autouse=True)
+def own_locks(tmp_path_factory, monkeypatch):
+    """A port that one test's simulator has left is free for the next one's, with nothing left over on it."""
+    monkeypatch.setenv("CPW_STATION_LOCKS", str(tmp_path_factory.getbasetemp() / "locks" / uuid.uuid4().hex))
 
 
 @pytest.fixture

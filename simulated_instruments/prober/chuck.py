@@ -4,21 +4,20 @@ The chuck carries the wafer, so it travels opposite to the point that the probes
 """
 
 import math
-from collections.abc import Callable
+import random
 from typing import Literal, NamedTuple
 
 from simulated_instruments.transport.faults import Fault
 from simulated_instruments.transport.timing import taking
 from simulated_instruments.wafer.bench import Bench
+from simulated_instruments.wafer.stage import HOLDERS, PARKED_UM
 
-HOLDERS = 5  # the wafer's chuck and four auxiliary ones
 _HOME_FROM_ZERO_UM = 150_000.0
 _TRAVEL_UM = 250_000.0
 _SPEED_UM_PER_S = 200_000.0
 _SETTLING_S = 0.04
 _LIFT_S = 0.04
 _CHANGE_OF_HOLDER_S = 0.8
-_HOLDER_STEP_UM = 400.0  # each holder has a contact height of its own
 _COLDEST_C = -60.0
 _HOTTEST_C = 300.0
 _STEADY_K = 0.05
@@ -56,24 +55,21 @@ class Chuck:
 
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
-        self.contact_um: float | None = 12_000.0  # of the wafer; None while no contact height is set
-        self.separation_um = 250.0
+        self.stage = bench.stage
+        self.map_grows = False  # whether its map allows for the wafer's expansion
         self.in_map = MapPlace((0, 0), subsite=0)  # where the map was last stepped to
         self.fault: Fault | None = None  # of the command that is being carried out
+        if bench.as_left and not bench.in_contact:
+            self._leave_anywhere(random.Random(f"chuck {bench.seed}"))
 
     def contact_height(self, holder: int) -> float | None:
         if not 0 <= holder < HOLDERS:
             raise OutOfRange
-        if self.contact_um is None:
-            return None
-        return self.contact_um - _HOLDER_STEP_UM * holder
+        return self.stage.taught_um(holder)
 
     @property
     def z(self) -> float:
-        contact = self.contact_height(self.bench.holder)
-        if contact is None:
-            return 0.0
-        return contact if self.bench.in_contact else contact - self.separation_um
+        return self.stage.z_um
 
     def xy(self, reference: str = "H") -> tuple[float, float]:
         """The chuck's travel from a reference point: Home, Centre, Zero, or Relative to where it is."""
@@ -94,10 +90,12 @@ class Chuck:
     def change_holder(self, holder: int) -> None:
         self.contact_height(holder)  # raises if there is no such holder
         self.bench.move(0.0, 0.0, holder)
+        if self.stage.contact_um is not None:  # it arrives at the other holder's separation
+            self._go_to_height(below_contact_um=self.stage.separation_um)
         self.bench.spend(_CHANGE_OF_HOLDER_S)
 
     def step(self, column: int, row: int, subsite: int) -> None:
-        """Step by the map, which is the virtual wafer's own. Like the real ones, it separates first."""
+        """Step by the map, which is the virtual wafer's own. Like the real ones, it ends at separation."""
         dies = self.bench.wafer.dies
         subsites = self.bench.wafer.subsites
         if (column, row) not in dies or not 0 <= subsite < len(subsites):
@@ -108,8 +106,10 @@ class Chuck:
             self.change_holder(0)
         x, y = dies[column, row]
         dx, dy = subsites[subsite]
-        self.move(-1e6 * (x + dx), -1e6 * (y + dy))
+        scale = 1 + self.bench.growth if self.map_grows else 1.0
+        self.move(-1e6 * scale * (x + dx), -1e6 * scale * (y + dy))
         self.in_map = MapPlace((column, row), subsite)
+        self._go_to_height(below_contact_um=self.stage.separation_um)
 
     def next_die(self) -> tuple[int, int] | None:
         """The die after the one that was last stepped to, or None at the end of the route."""
@@ -118,10 +118,11 @@ class Chuck:
         return route[index] if index < len(route) else None
 
     def contact(self) -> None:
-        self._change_height(self.bench.land)
+        self._change_height(below_contact_um=0.0)
 
     def separate(self) -> None:
-        self._change_height(self.bench.lift)
+        """Separation is a height: from below, this raises the chuck."""
+        self._change_height(below_contact_um=self.stage.separation_um)
 
     def set_temperature(self, celsius: float) -> None:
         if not _COLDEST_C <= celsius <= _HOTTEST_C:
@@ -136,12 +137,23 @@ class Chuck:
             return "steady"
         return "heating" if change > 0 else "cooling"
 
-    def _change_height(self, action: Callable[[], None]) -> None:
-        if self.contact_um is None:
-            raise NoContactHeight
+    def _change_height(self, *, below_contact_um: float) -> None:
         with taking(self.bench, _LIFT_S):
             if not self.fault:
-                action()
+                self._go_to_height(below_contact_um=below_contact_um)
+
+    def _go_to_height(self, *, below_contact_um: float) -> None:
+        bench = self.bench
+        contact_um = self.contact_height(bench.holder)
+        if contact_um is None:
+            raise NoContactHeight
+        bench.drive_to(contact_um + self.stage.compensation_um(bench.position, bench.holder) - below_contact_um)
+
+    def _leave_anywhere(self, dice: random.Random) -> None:
+        """Put the chuck where the last user may have left it: off home, on another holder, or parked."""
+        self.bench.move(dice.uniform(-5e-3, 5e-3), dice.uniform(-5e-3, 5e-3), holder=dice.choice([0, 0, 1, 2]))
+        if dice.random() < 0.5:
+            self.bench.drive_to(PARKED_UM, by_hand=True)
 
     def _origin(self, reference: str) -> tuple[float, float]:
         """Where home, centre, zero or the present place lies, from home."""

@@ -1,8 +1,11 @@
 """A simulated MPI SENTIO prober. Its error numbers are those of MPI's library; its texts are made up.
 
 It starts in the stepping mode BackToContact, read at its worst: every step by the map ends with the probes landed.
+Its z compensation moves the heights that it goes to, and not those that it reports.
 """
 
+import math
+import random
 import re
 from collections.abc import Callable, Collection
 
@@ -10,6 +13,7 @@ from simulated_instruments.prober.chuck import Chuck, CommandFailed, NoContactHe
 from simulated_instruments.transport.faults import Fault
 from simulated_instruments.transport.server import Session
 from simulated_instruments.wafer.bench import MARK, Bench, Refused
+from simulated_instruments.wafer.stage import PARKED_UM
 
 _HOLDERS = ("Wafer", "AuxRight", "AuxLeft", "AuxRight2", "AuxLeft2")
 _MODES = ("BackToContact", "StepToSeparation", "LockContact")
@@ -41,6 +45,12 @@ class SimulatedSentio:
         self.chuck = chuck
         self.stepping_mode = _MODES[0]
         self.has_home = True
+        self.lifts_from_c = math.inf  # the set temperature from which the chuck must first go down to its lift height
+        if bench.as_left and not bench.in_contact:
+            dice = random.Random(f"sentio {bench.seed}")
+            bench.stage.bow_um = dice.uniform(5, 30)
+            self.stepping_mode = dice.choice(_MODES)
+            self.lifts_from_c = 60.0
         self._is_native = False
         self._flags = 0
         self.commands: dict[str, Callable[..., str | None]] = {
@@ -62,7 +72,8 @@ class SimulatedSentio:
             "map:subsite:step_next": self._step_to_next_site,
             "status:get_chuck_temp": lambda: f"{bench.temperature_c:.2f}",
             "status:get_chuck_temp_setpoint": lambda: f"{bench.set_point_c:.2f}",
-            "status:set_chuck_temp": lambda value, _lift="False": chuck.set_temperature(float(value)),
+            "status:set_chuck_temp": self._set_temperature,
+            "setup:contact_counter:get": lambda: str(bench.landings),
             "status:get_chuck_thermo_state": lambda: _THERMAL_STATES[chuck.thermal_state()],
         }
 
@@ -119,16 +130,23 @@ class SimulatedSentio:
 
     def _status(self, site: str) -> str:
         has_contact = self.chuck.contact_height(_HOLDERS.index(site)) is not None
-        return f"{self.has_home:d},{has_contact:d},0,1"
+        return f"{self.has_home:d},{has_contact:d},0,{self.bench.stage.has_vacuum:d}"
 
     def _heights(self, site: str) -> str:
         contact = self.chuck.contact_height(_HOLDERS.index(site)) or 0
-        return f"{contact:.1f},{self.chuck.separation_um:.1f},0.0,50.0"
+        return f"{contact:.1f},{self.bench.stage.separation_um:.1f},0.0,50.0"
 
     def _z(self, reference: str) -> str:
         if not reference.upper().startswith("Z"):
             raise ValueError(reference)
         return f"{self.chuck.z:.2f}"
+
+    def _set_temperature(self, value: str, may_lift: str = "False") -> None:
+        if float(value) >= self.lifts_from_c:
+            if may_lift != "True":
+                raise CommandFailed(_EXECUTION, "The chuck must be moved to its lift position")
+            self.bench.drive_to(min(self.chuck.z, PARKED_UM))
+        self.chuck.set_temperature(float(value))
 
     def _set_stepping_mode(self, mode: str) -> None:
         if mode not in _MODES:

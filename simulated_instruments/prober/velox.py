@@ -1,5 +1,6 @@
 """A simulated FormFactor Velox message server. Its error numbers, but for 703, and its texts are made up.
 
+It takes the message server's numbered commands, and the plain ones of GPIB.
 Unconfirmed on real hardware: the commands for auxiliary chucks, and `GetTargetTemp`.
 """
 
@@ -10,9 +11,10 @@ from simulated_instruments.prober.chuck import Chuck, CommandFailed, NoContactHe
 from simulated_instruments.transport.faults import Fault
 from simulated_instruments.transport.server import Session
 from simulated_instruments.wafer.bench import MARK, Bench, Refused
+from simulated_instruments.wafer.stage import HOLDERS
 
 _MESSAGE = re.compile(r"(Cmd|FCN)=(\d{1,3}):([^:]*):?(.*)")
-_CAN_END_SHORT = re.compile(r"Cmd=\d+:(MoveChuck|Step|SetHeaterTemp)")
+_CAN_END_SHORT = re.compile(r"(Cmd=\d+:)?(MoveChuck|Step|SetHeaterTemp)")
 _THERMAL_STATES = {"steady": "AtTemp", "heating": "Heating", "cooling": "Cooling"}
 
 # Error numbers.
@@ -33,11 +35,16 @@ class SimulatedVelox:
         chuck = Chuck(bench)
         self.bench = bench
         self.chuck = chuck
+        self.thermo_scale = 1.0  # by which it stretches its own coordinates, to allow for the wafer's expansion
         self.commands: dict[str, Callable[..., str | None]] = {
             "ReportKernelVersion": lambda _module="K": f'3.4 "{MARK} prober"',
             "ReadChuckHeights": lambda unit="Y": self._heights(bench.holder, unit),
             "ReadAuxHeights": lambda holder, unit="Y": f"{holder} {self._heights(int(holder), unit)}",
+            "GetAuxSiteCount": lambda: f"{HOLDERS - 1} {bench.holder}",
             "ReadAuxStatus": lambda holder="-1": f"{bench.holder if holder == '-1' else int(holder)} 0 0",
+            "ReadChuckStatus": lambda: f"15 20 0 0 T {bench.stage.has_vacuum:d} 0 0 0 0 0",
+            "ReadContactCount": lambda _stage="C": str(bench.landings),
+            "ReadChuckThermoScale": lambda: f"{self.thermo_scale:.7f} {self.thermo_scale:.7f}",
             "ReadChuckPosition": self._read_position,
             "MoveAuxSite": lambda holder: chuck.change_holder(int(holder)),
             "MoveChuck": self._move,
@@ -60,25 +67,32 @@ class SimulatedVelox:
         def session(message: str, fault: Fault | None) -> bytes:
             nonlocal is_registered
             match = _MESSAGE.fullmatch(message)
-            kind, number, name, arguments = match.groups() if match else ("", "0", "", "")
-            code = 0
-            values = ""
-            try:
-                if fault and fault.kind == "refusal":
-                    raise CommandFailed(_BUSY, "The prober is busy")
-                if kind == "FCN" and name == "RegisterProberApp":
-                    is_registered = True
-                elif not is_registered:
-                    raise CommandFailed(_NOT_REGISTERED, "The application is not registered")
-                else:
-                    self.chuck.fault = fault
-                    values = self._execute(name if kind == "Cmd" else "", arguments.split())
-            except CommandFailed as failure:
-                code = failure.code
-                values = failure.text
+            if match is None:  # as over GPIB, which has no registration
+                name, _, arguments = message.partition(" ")
+                code, values = self._outcome(name, arguments, fault)
+                return f"{code}: {values}\r\n".encode("latin-1", "replace")
+            kind, number, name, arguments = match.groups()
+            is_refused = fault is not None and fault.kind == "refusal"
+            if kind == "FCN" and name == "RegisterProberApp" and not is_refused:
+                is_registered = True
+                code, values = 0, ""
+            elif is_registered or is_refused:
+                code, values = self._outcome(name if kind == "Cmd" else "", arguments, fault)
+            else:
+                code, values = _NOT_REGISTERED, "The application is not registered"
             return f"Rsp={number}:{code}:{values}\r\n".encode("latin-1", "replace")
 
         return session
+
+    def _outcome(self, name: str, arguments: str, fault: Fault | None) -> tuple[int, str]:
+        """Carry out a command. Returns its error number, and its values or the error's text."""
+        if fault and fault.kind == "refusal":
+            return _BUSY, "The prober is busy"
+        self.chuck.fault = fault
+        try:
+            return 0, self._execute(name, arguments.split())
+        except CommandFailed as failure:
+            return failure.code, failure.text
 
     def _execute(self, name: str, arguments: list[str]) -> str:
         if name not in self.commands:
@@ -99,16 +113,16 @@ class SimulatedVelox:
         contact = self.chuck.contact_height(holder)
         if contact is None:
             contact = -1
-        return f"{contact:.1f} 0.0 50.0 {self.chuck.separation_um:.1f} 100.0"
+        return f"{contact:.1f} 0.0 50.0 {self.bench.stage.separation_um:.1f} 100.0"
 
     def _read_position(self, unit: str = "Y", reference: str = "H") -> str:
         _require_microns(unit)
         x, y = self.chuck.xy(reference)
-        return f"{x:.2f} {y:.2f} {self.chuck.z:.2f}"
+        return f"{x / self.thermo_scale:.2f} {y / self.thermo_scale:.2f} {self.chuck.z:.2f}"
 
     def _move(self, x: str, y: str, reference: str = "H", unit: str = "Y", _speed: str = "100") -> None:
         _require_microns(unit)
-        self.chuck.move(float(x), float(y), reference)
+        self.chuck.move(self.thermo_scale * float(x), self.thermo_scale * float(y), reference)
 
     def _step_to_next_die(self, *place: str) -> str:
         """To the column, row and sub-site that are given, or else to the next die of the route."""

@@ -3,17 +3,25 @@
 import math
 import threading
 import time
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from simulated_instruments.wafer.fixtures import FrontEnd, build_front_end, contact, pad
+from simulated_instruments.wafer.stage import Stage
 from simulated_instruments.wafer.wafer import Array, Probes, Spot, Wafer, behind
 
 MARK = "SIMULATED"  # in every simulator's identity
 _ROOM_C = 25.0
 _RAMP_K_PER_S = 2.0
+_TOUCHING_WITHIN_UM = 2.0
+_MOST_OVERTRAVEL_UM = 75.0  # that a tip survives
+_MOST_DEEDS = 2000  # in the record
 _NOISE_AT_1_KHZ = 1e-4  # rms, in the ratio of two receivers, at -10 dBm
+
+DeedKind: TypeAlias = Literal["rise", "land", "lift", "sweep"]  # a rise is any move of the chuck upwards
 
 
 class Refused(Exception):
@@ -37,8 +45,26 @@ class Mishaps:
     drift_s: float = 0.0  # of each cable's delay, per landing
 
 
+@dataclass(frozen=True)
+class Deed:
+    """An entry in the bench's own record: what happened, and how things stood once it had."""
+
+    kind: DeedKind
+    by_hand: bool  # and not by a command to the prober
+    position: tuple[float, float]
+    holder: int
+    z_um: float
+    in_contact: bool
+    state: str
+    power_dbm: float
+    reading: complex = 0j  # of a sweep: its first raw S11, which its noise makes unique
+
+
 class Bench:
-    """A wafer on a chuck under two probes. It refuses whatever would harm real ones, and notes that in `refusals`."""
+    """A wafer on a chuck under two probes. Whatever would harm real ones is noted in `refusals`.
+
+    It is refused too, but for a chuck that is driven into the tips: no prober can know of that.
+    """
 
     def __init__(
         self,
@@ -69,13 +95,16 @@ class Bench:
         self.wiring = tuple(range(1, self.probes.ports + 1))  # the VNA port of each probe tip
         self.position = (0.0, 0.0)  # m; the point of the wafer that lies under the left probe
         self.holder = 0  # the chuck that is under the probes
+        self.stage = Stage()
         self.in_contact = False
+        self.landings = 0
         self.missed_tip: int | None = None  # in this landing
         self.set_point_c = _ROOM_C
         self.state = ""  # of the devices that can be tuned
         self.cable_delay_s = 0.0  # what drift has added
         self.spent_s = 0.0  # the instruments' own time so far, at full pace
         self.refusals: list[str] = []
+        self.record: deque[Deed] = deque(maxlen=_MOST_DEEDS)
         self.power_dbm = -math.inf  # the most that any port of the VNA puts out just now
         self.most_power_in_contact_dbm = -math.inf
 
@@ -84,6 +113,7 @@ class Bench:
         self._random = np.random.default_rng(seed)  # for noise and scatter
         self._luck = np.random.default_rng([seed, 1])  # for missed contacts
         self._lock = threading.RLock()
+        self._is_motor_running = False
         self._spot: Spot | None = None  # that the probes are on
         self._scatter = np.zeros((4, 2))  # of each tip's contact, in this landing
         self._front_end: FrontEnd | None = None
@@ -118,6 +148,16 @@ class Bench:
         reach = _RAMP_K_PER_S * (time.monotonic() - self._ramp_began) / self.pace
         return self._ramp_from_c + float(np.clip(change, -reach, reach))
 
+    @property
+    def growth(self) -> float:
+        """By what share the wafer has grown with the chuck's warmth."""
+        return self.wafer.expansion_per_k * (self.temperature_c - _ROOM_C)
+
+    @property
+    def touching_um(self) -> float:
+        """The height of the chuck at which the tips touch what is under them just now."""
+        return self.stage.touching_um(self.position, self.holder)
+
     def set_temperature(self, celsius: float) -> None:
         with self._lock:
             if self.in_contact:
@@ -140,30 +180,63 @@ class Bench:
             if self.in_contact:
                 raise self._refuse("the chuck cannot move sideways while in contact")
             self.position = (x, y)
-            if holder is not None:
+            if holder is not None and holder != self.holder:  # the chuck keeps its distance from the tips
+                clearance_um = self.touching_um - self.stage.z_um
                 self.holder = holder
+                self.stage.z_um = self.touching_um - clearance_um
+
+    def drive_to(self, z_um: float, *, by_hand: bool = False) -> None:
+        """Take the chuck to this height, whatever hangs above it."""
+        with self._lock:
+            before_um = self.stage.z_um
+            overtravel_um = z_um - self.touching_um
+            self._is_motor_running = not by_hand
+            try:
+                if overtravel_um >= -_TOUCHING_WITHIN_UM:
+                    self.land()
+                else:
+                    self.lift()
+                if self.in_contact == (overtravel_um >= -_TOUCHING_WITHIN_UM):  # or else it is stuck
+                    self.stage.z_um = z_um
+                if self.stage.z_um > before_um:
+                    self._note("rise")
+            finally:
+                self._is_motor_running = False
+            if overtravel_um > _MOST_OVERTRAVEL_UM:
+                self.refusals.append(f"the chuck was driven {overtravel_um:g} um into the probes")
 
     def land(self) -> None:
+        """Raise the chuck until the tips touch."""
         with self._lock:
             if self.in_contact:
                 return
-            spot = self.wafer.under(*self.position, self.holder)
+            scale = 1.0 if self.holder else 1 + self.growth
+            x, y = self.position
+            spot = self.wafer.under(x / scale, y / scale, self.holder)
             if spot is not None and not self.probes.fit(spot.structure.probes):
                 raise self._refuse(
                     f"the probes are {self.probes}, but {spot.structure.name} needs {spot.structure.probes}"
                 )
             self._spot = spot
             self.in_contact = True
+            self.stage.z_um = self.touching_um
+            self.landings += 1
             self.set_power(self.power_dbm)
+            self._note("land")
             self._scatter = self._random.standard_normal((4, 2)) * self.noise_scale
             misses = self._luck.random() < self.mishaps.missed_contacts
             self.missed_tip = int(self._luck.integers(self.probes.ports)) if misses else None
             self.cable_delay_s += self.mishaps.drift_s
 
     def lift(self) -> None:
+        """Lower the chuck by its separation, if the tips touch."""
         with self._lock:
+            if not self.in_contact:
+                return
             self._spot = None
             self.in_contact = False
+            self.stage.z_um = self.touching_um - self.stage.separation_um
+            self._note("lift")
 
     def device(self, f_hz: Array) -> Array:
         """What the probes are on, with pads and contacts, by probe tip: (F, N, N) at 50 ohm. No f may be zero."""
@@ -197,6 +270,7 @@ class Bench:
             front_end = self._front_end_at(f_hz)
             tips = np.array(self.wiring) - 1
             device = self.device(f_hz)
+            sweep = self._deed("sweep")
             draws = self._random.standard_normal((2, len(f_hz), ports, ports, 2)).view(complex)
 
         identity = np.eye(ports, dtype=complex)
@@ -215,6 +289,7 @@ class Bench:
 
         rms = self.noise_scale * _NOISE_AT_1_KHZ * np.sqrt(if_bandwidth_hz / 1e3) * 10 ** (-(power_dbm + 10) / 20)
         noise_a, noise_b = draws[..., 0] * rms[:, None, :] / np.sqrt(2)
+        self.record.append(replace(sweep, reading=complex(b[0, 0, 0] + noise_b[0, 0, 0])))
         return Waves(a=identity + returned * b + noise_a * (1 - identity), b=b + noise_b, corrected=drifted + noise_b)
 
     def _front_end_at(self, f_hz: Array) -> FrontEnd:
@@ -223,6 +298,21 @@ class Bench:
             self._front_end = build_front_end(f_hz, self.vna_ports, self.seed)
             self._front_end_frequencies = f_hz.tobytes()
         return self._front_end
+
+    def _note(self, kind: DeedKind) -> None:
+        self.record.append(self._deed(kind))
+
+    def _deed(self, kind: DeedKind) -> Deed:
+        return Deed(
+            kind=kind,
+            by_hand=kind != "sweep" and not self._is_motor_running,
+            position=self.position,
+            holder=self.holder,
+            z_um=self.stage.z_um,
+            in_contact=self.in_contact,
+            state=self.state,
+            power_dbm=self.power_dbm,
+        )
 
     def _refuse(self, reason: str) -> Refused:
         self.refusals.append(reason)

@@ -91,6 +91,7 @@ class Wafer:
     structures: tuple[Structure, ...]
     oxide_gradient: float = 0.0  # relative change of the shield distance per metre; nominal at home
     dead: frozenset[tuple[int, int]] = frozenset()  # dies whose structures are cut off from their pads
+    expansion_per_k: float = 2.6e-6  # of silicon
 
     @property
     def subsites(self) -> list[tuple[float, float]]:
