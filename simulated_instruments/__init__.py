@@ -8,6 +8,7 @@ from simulated_instruments.catalogue import USUAL_PORTS as USUAL_PORTS
 from simulated_instruments.prober.velox import SimulatedVelox as SimulatedVelox
 from simulated_instruments.transport.faults import FAULT_KINDS as FAULT_KINDS
 from simulated_instruments.transport.faults import Faults as Faults
+from simulated_instruments.transport.server import TRANSPORTS as TRANSPORTS
 from simulated_instruments.transport.server import Instrument as Instrument
 from simulated_instruments.transport.server import Server as Server
 from simulated_instruments.vna.vectorstar import SimulatedVectorStar as SimulatedVectorStar

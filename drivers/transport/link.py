@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,7 +9,8 @@ from typing import Protocol, TypeVar
 
 import pyvisa
 
-from drivers.errors import Cancelled, InstrumentError, LinkFault, Refusal, Setback
+from drivers.errors import InstrumentError, LinkFault, Refusal, Setback
+from drivers.transport import waiting
 from drivers.transport.wire import VisaWire, Wire, is_socket
 
 T = TypeVar("T")
@@ -19,7 +19,7 @@ MOST_REFUSALS = 4
 _MOST_ATTEMPTS = 6
 _MOST_ATTEMPTS_UNANSWERED = 3  # with an instrument that has not answered since it was last given up
 _SLACK_S = 0.05  # added to a wait after each failure in a row, and doubled, for a computer that is merely busy
-_BYTES_PER_TIMEOUT = 1e6  # 100 kB/s at the usual time-out, which GPIB manages
+_BYTES_PER_TIMEOUT = 1e6  # what an instrument can make ready to send in one time-out
 _log = logging.getLogger("drivers")
 _log.addHandler(logging.NullHandler())
 
@@ -101,7 +101,14 @@ class Link:
         return LinkFault(f"{self.name}: {problem}")
 
     def persist(self, action: Callable[[], T], cancel: threading.Event | None = None) -> T:
-        """Repeat `action` after a setback, a few times. One that an inner `persist` gave up on is not repeated."""
+        """Repeat `action` after a setback, a few times. One that an inner `persist` gave up on is not repeated.
+
+        `cancel` ends any wait within it: for a reply, for a new session, or between attempts.
+        """
+        with waiting.cancelled_by(cancel):
+            return self._persist(action)
+
+    def _persist(self, action: Callable[[], T]) -> T:
         attempts = 0
         refusals = 0
         slack_s = self._slack_s
@@ -120,8 +127,6 @@ class Link:
                             self._is_alive = False
                         raise
                     _log.warning("%s; trying again", setback)
-                if cancel is not None and cancel.is_set():
-                    raise Cancelled
                 self._slack_s = max(slack_s, _SLACK_S * (2**attempts - 1))
                 self.pause(attempts)
         finally:
@@ -129,7 +134,7 @@ class Link:
 
     def pause(self, failures: int) -> None:
         """Wait before another attempt. The first repeat comes at once; later ones give the instrument a moment."""
-        time.sleep(self.timeout_s * min(0.02 * (failures - 1), 0.1))
+        waiting.sleep(self.timeout_s * min(0.02 * (failures - 1), 0.1))
 
     def write(self, command: str) -> None:
         """Send a command that has no reply."""
@@ -139,7 +144,7 @@ class Link:
     def query(self, command: str, extra_s: float = 0.0, cancel: threading.Event | None = None) -> str:
         """Send a command and return its reply. `extra_s` is the time that the command itself may take."""
         timeout_s = self.timeout_s + self._slack_s + extra_s
-        with self._exchange(command) as wire:
+        with waiting.cancelled_by(cancel), self._exchange(command) as wire:
             reply = wire.read_reply(timeout_s, cancel)
         self._is_alive = True
         return reply.decode("latin-1").strip()
@@ -147,11 +152,11 @@ class Link:
     def query_blocks(self, command: str, sizes: Sequence[int], cancel: threading.Event | None = None) -> list[bytes]:
         """Send a command whose reply is IEEE 488.2 blocks of exactly these sizes in bytes, and return their data.
 
-        They are read by length, as they may hold LF bytes.
+        They are read by length, as they may hold LF bytes. The wait lasts for as long as data keeps coming.
         """
         timeout_s = self.timeout_s * (1 + sum(sizes) / _BYTES_PER_TIMEOUT) + self._slack_s
         blocks: list[bytes] = []
-        with self._exchange(command) as wire:
+        with waiting.cancelled_by(cancel), self._exchange(command) as wire:
             unread = wire.read_reply(timeout_s, cancel)
             for size in sizes:
                 if b"\n" not in unread:
@@ -165,7 +170,7 @@ class Link:
                 unread = unread[end + 1 :]
                 is_last = len(blocks) == len(sizes)
                 allowed = (b"\n",) if is_last else (b"\n", b";")
-                if separator not in allowed:
+                if separator not in allowed or (is_last and unread):
                     raise self.garbled(f"a block in the reply to {shortened(command)} is not as long as it says")
         return blocks
 

@@ -1,60 +1,54 @@
-"""A line-based TCP server on the loopback address, for any simulated instrument."""
+"""A TCP server on the loopback address, for any simulated instrument over any transport."""
 
 import socket
 import socketserver
 import sys
 import threading
-import time
-from collections.abc import Callable, Collection
-from contextlib import suppress
-from typing import Protocol, Self, runtime_checkable
+from collections.abc import Callable, Mapping
+from typing import Protocol, Self
 
-from simulated_instruments.transport.faults import LINK_FAULTS, Fault, Faults
-from simulated_instruments.wafer import operator_actions
-from simulated_instruments.wafer.bench import Bench
-
-LOOPBACK = "127.0.0.1"
-_LONGEST_MESSAGE = 1 << 20
-_OPERATOR = "SIM:"  # starts a message that stands for what an operator does by hand
-_STUTTER_S = 0.002
-
-# One message in, and the fault that befalls it; the reply with its line end, if there is one.
-Session = Callable[[str, Fault | None], bytes | None]
+from simulated_instruments.transport.device import Device
+from simulated_instruments.transport.device import Instrument as Instrument
+from simulated_instruments.transport.device import Interruptible as Interruptible
+from simulated_instruments.transport.device import Session as Session
+from simulated_instruments.transport.faults import Faults
+from simulated_instruments.transport.hislip import HiSlip
+from simulated_instruments.transport.raw_socket import RawSocket
+from simulated_instruments.transport.sockets import LOOPBACK, hang_up
+from simulated_instruments.transport.vxi11 import Vxi11, gateway
 
 
-class Instrument(Protocol):
-    """What a server needs of a simulator."""
+class Transport(Protocol):
+    """A protocol that carries a device's messages and replies over TCP."""
 
-    bench: Bench
+    def address(self, port: int) -> str:
+        """The VISA address that reaches it on this port."""
 
-    def connect(self) -> Session:
-        """The dialogue with one new client. The instrument's own state outlives it."""
+    def serve(self, client: socket.socket) -> None:
+        """Talk to one connection until it ends, which may be with an OSError."""
 
-    def weaknesses(self, message: str) -> Collection[str]:
-        """The kinds of fault, beside those of the link, that can befall this message."""
+    def close(self) -> None:
+        """End whatever outlives the connections."""
 
 
-@runtime_checkable
-class Interruptible(Protocol):
-    """A simulator that can be reached while it is busy. Any thread may call these."""
-
-    def interrupt(self, message: str) -> None:
-        """Look at a message as it arrives, before it waits its turn: it may abort a sweep."""
-
-    def device_clear(self) -> None:
-        """Act on a device clear, which VXI-11 and HiSLIP have and a socket lacks."""
+TRANSPORTS: Mapping[str, Callable[[Device], Transport]] = {
+    "socket": RawSocket,
+    "vxi11": Vxi11,
+    "hislip": HiSlip,
+    "gateway": gateway,
+}
 
 
 class Server:
-    """Serves one simulator, from creation until `close`. Port 0 takes any free port."""
+    """Serves one simulator over one of the TRANSPORTS, from creation until `close`. Port 0 takes any free port."""
 
     def __init__(
         self, instrument: Instrument, port: int = 0, faults: Faults | None = None, transport: str = "socket"
     ) -> None:
-        self.instrument = instrument
+        if transport not in TRANSPORTS:
+            raise ValueError(f"there is no transport {transport!r}; choose from {', '.join(TRANSPORTS)}")
         self.transport = transport
-        self.faults = faults
-        self._busy = threading.Lock()  # like the real thing, it does one command at a time
+        self._device = Device(instrument, faults)
         self._clients: set[socket.socket] = set()
         serve = self._serve
 
@@ -72,23 +66,36 @@ class Server:
 
         self._listener = Listener((LOOPBACK, port), Handler)
         self.port: int = self._listener.server_address[1]
+        self.protocol = TRANSPORTS[transport](self._device)
         threading.Thread(target=self._listener.serve_forever, kwargs={"poll_interval": 0.02}, daemon=True).start()
+
+    @property
+    def instrument(self) -> Instrument:
+        return self._device.instrument
+
+    @property
+    def faults(self) -> Faults | None:
+        return self._device.faults
+
+    @faults.setter
+    def faults(self, faults: Faults | None) -> None:
+        self._device.faults = faults
 
     @property
     def address(self) -> str:
         """The VISA address that reaches it."""
-        return f"TCPIP::{LOOPBACK}::{self.port}::SOCKET"
+        return self.protocol.address(self.port)
 
     def close(self) -> None:
         self._listener.shutdown()
         self._listener.server_close()
         self.drop_clients()
+        self.protocol.close()
 
     def drop_clients(self) -> None:
         """Hang up on every client."""
         for client in list(self._clients):
-            with suppress(OSError):
-                client.shutdown(socket.SHUT_RDWR)
+            hang_up(client)
 
     def __enter__(self) -> Self:
         return self
@@ -97,57 +104,11 @@ class Server:
         self.close()
 
     def _serve(self, client: socket.socket) -> None:
-        session = self.instrument.connect()
-        overdue = b""  # a late reply, which goes out before the next one
         self._clients.add(client)
         try:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            with client.makefile("rb") as lines:
-                while True:
-                    line = lines.readline(_LONGEST_MESSAGE)
-                    if not line.endswith(b"\n"):
-                        return
-                    reply, fault = self._answer(session, line.decode("latin-1").strip())
-                    reply = overdue + reply
-                    overdue = b""
-                    match fault:
-                        case Fault("dropped", dice):
-                            sent = dice.randrange(max(len(reply), 1))
-                            client.sendall(reply[:sent])
-                            return
-                        case Fault("late_reply"):
-                            overdue = reply
-                        case Fault("line_feed"):  # the reply stops for a moment just after an LF in its data
-                            first, line_feed, rest = reply.partition(b"\n")
-                            client.sendall(first + line_feed)
-                            time.sleep(_STUTTER_S)
-                            client.sendall(rest)
-                        case _ if reply:
-                            client.sendall(reply)
+            self.protocol.serve(client)
         except OSError:
             pass  # the client has gone
         finally:
             self._clients.discard(client)
-
-    def _answer(self, session: Session, message: str) -> tuple[bytes, Fault | None]:
-        """Carry out one message. Returns its reply, which may be empty, and the fault that has befallen it."""
-        if message.startswith(_OPERATOR):  # hands do not wait for a sweep
-            return operator_actions.perform(self.instrument.bench, message), None
-        if isinstance(self.instrument, Interruptible):
-            self.instrument.interrupt(message)
-        with self._busy:
-            fault = self._draw_fault(message)
-            if fault is None:
-                return session(message, None) or b"", None
-            if fault.kind == "timeout" or (fault.kind == "dropped" and fault.random.random() < 0.5):
-                return b"", fault  # the message never arrives
-            reply = session(message, None if fault.kind in LINK_FAULTS else fault)
-            if reply is None or fault.kind == "lost_reply":
-                return b"", fault
-            return reply, fault
-
-    def _draw_fault(self, message: str) -> Fault | None:
-        if self.faults is None:
-            return None
-        kind = self.faults.draw(message, possible={*LINK_FAULTS, *self.instrument.weaknesses(message)})
-        return Fault(kind, self.faults.random) if kind else None

@@ -11,6 +11,9 @@ from station.jobs.result import JobResult, result_record
 from station.plans.plan import read_plan
 from station.plans.sources import Sources
 
+TRANSPORTS = ("socket", "vxi11", "hislip", "gateway")
+_HISLIP_PORT = 4880
+
 
 @result_record
 class Simulators(JobResult):
@@ -25,20 +28,35 @@ class Simulators(JobResult):
 
 @contextmanager
 def serve(
-    instrument: str, *, port: int | None = None, plan: File | None = None, on: str | None = None, fast: bool = False
+    instrument: str,
+    *,
+    port: int | None = None,
+    plan: File | None = None,
+    on: str | None = None,
+    fast: bool = False,
+    transport: str = "socket",
+    as_left: bool = False,
 ) -> Iterator[Simulators]:
-    """Serve one simulator, or a plan's whole "bench", until the block ends. The probes start `on` a structure."""
+    """Serve one simulator, or a plan's whole "bench", until the block ends. The probes start `on` a structure.
+
+    With `as_left`, the instruments start as an earlier user left them.
+    """
     if instrument not in (*simulation.USUAL_PORTS, "bench"):
         choices = ", ".join(simulation.USUAL_PORTS)
         raise InputError(f"there is no simulator {instrument!r}; choose from {choices} and bench")
+    if transport not in TRANSPORTS:
+        choices = ", ".join(TRANSPORTS)
+        raise InputError(f"there is no transport {transport!r}; choose from {choices}")
+    if port is None and transport == "hislip":
+        port = _HISLIP_PORT
     described = read_plan(Sources.from_disk(as_path(plan)) if plan else demo_sources())
-    bench = simulation.build_bench(described, pace=0 if fast else 1)
+    bench = simulation.build_bench(described, pace=0 if fast else 1, as_left=as_left)
     if on is not None:
         simulation.land_on(bench, on)
     names = simulation.simulators_of(described) if instrument == "bench" else [instrument]
     with ExitStack() as stack:
         addresses = {
-            name: simulation.serve(stack, bench, name, own, described.simulation.faults)
+            name: simulation.serve(stack, bench, name, own, described.simulation.faults, transport)
             for name, own in zip(names, _ports(names, port), strict=True)
         }
         yield Simulators(addresses=addresses, simulated=True)

@@ -127,6 +127,12 @@ def sim(
     on: Annotated[
         str | None, typer.Option(metavar="STRUCTURE", help="Start with the probes on this structure.")
     ] = None,
+    transport: Annotated[
+        str, typer.Option(metavar="KIND", help="socket, vxi11, hislip, or gateway for a slow LAN-to-GPIB gateway.")
+    ] = "socket",
+    as_left: Annotated[
+        bool, typer.Option("--as-left", help="Start the instruments as an earlier user left them.")
+    ] = False,
     fast: Fast = False,
     as_json: Json = False,
 ) -> None:
@@ -140,7 +146,7 @@ def sim(
     with (
         reporting(),
         stopping_on_signals(stop.set),
-        serve(instrument, port=port, plan=plan, on=on, fast=fast) as served,
+        serve(instrument, port=port, plan=plan, on=on, fast=fast, transport=transport, as_left=as_left) as served,
     ):
         Output(VIEW, as_json=as_json).show(served)
         while not stop.wait(0.2):  # in slices, as Windows delivers no Ctrl-C during a wait
