@@ -1,4 +1,4 @@
-"""How to take the next piece of a reply from each kind of VISA session.
+"""Single reads and writes on each kind of VISA session.
 
 `Channel` needs only what every back end has. The others reach into pyvisa-py, whose own reads spin when the peer
 hangs up, run out of time on a slow bus, or miss the end of a reply. Where its insides are not as they expect,
@@ -15,6 +15,8 @@ from typing import Any, ClassVar, NamedTuple
 from pyvisa import VisaIOError
 from pyvisa.constants import ResourceAttribute, StatusCode
 from pyvisa.resources import MessageBasedResource
+
+from drivers.transport.waiting import TICK_S, Deadline, raise_if_cancelled
 
 _UNSUPPORTED = (StatusCode.error_nonsupported_operation, StatusCode.error_nonimplemented_operation)
 
@@ -35,6 +37,10 @@ class Channel:
     def __init__(self, session: MessageBasedResource) -> None:
         self.session = session
         self.sockets: tuple[socket.socket, ...] = ()
+
+    def send(self, message: bytes, timeout_s: float) -> None:
+        self.session.timeout = milliseconds(timeout_s)
+        self.session.write_raw(message)
 
     def receive(self, most: int, timeout_s: float, *, is_line: bool) -> Piece | None:
         """At most so many bytes, or None if the time runs out. With `is_line`, an LF ends them."""
@@ -68,6 +74,20 @@ class Channel:
             with suppress(OSError):
                 each.shutdown(socket.SHUT_RDWR)
 
+    def close(self) -> None:
+        """End the session, and forget it. This never fails."""
+        with suppress(Exception):
+            handle = self.session.session
+            try:
+                self.session.close()
+            finally:
+                # pyvisa keeps every session that it ever opened, buffers and all, which a night's reconnecting shows.
+                for table in ("sessions", "_last_status_in_session", "_ignore_warning_in_session"):
+                    getattr(self.session.visalib, table, {}).pop(handle, None)
+        for each in self.sockets:  # which a close that failed half-way has left open
+            with suppress(OSError):
+                each.close()
+
     def _is_end(self, data: bytes) -> bool:
         """Whether a read that got all it asked for has also reached the end."""
         if data.endswith(b"\n"):
@@ -78,11 +98,23 @@ class Channel:
 class SocketChannel(Channel):
     """A raw socket of pyvisa-py. A read returns as soon as anything has come, so a time-out loses nothing."""
 
+    _SEND_BYTES = 4096
+
     def __init__(self, session: MessageBasedResource, connection: socket.socket) -> None:
         super().__init__(session)
         self.sockets = (connection,)
         self._connection = connection
         self._unread = b""
+
+    def send(self, message: bytes, timeout_s: float) -> None:
+        """pyvisa-py would wait for ever for a peer that has stopped reading, so it gets only what there is room for."""
+        for start in range(0, len(message), self._SEND_BYTES):
+            deadline = Deadline(timeout_s)
+            while not select.select([], [self._connection], [], TICK_S)[1]:
+                raise_if_cancelled()
+                if deadline.left_s < 0:
+                    raise TimeoutError
+            self.session.write_raw(message[start : start + self._SEND_BYTES])
 
     def receive(self, most: int, timeout_s: float, *, is_line: bool) -> Piece | None:
         if not self._unread:

@@ -73,7 +73,7 @@ class VisaWire:
     def __init__(self, address: str, backend: str, timeout_s: float) -> None:
         self._address = address
         self._timeout_s = timeout_s
-        self._session: MessageBasedResource | None = None
+        self._opened: Channel | None = None  # what there is to close, however far the opening has come
         self._turn = threading.Lock()  # held by whichever thread is inside the back end
         self._is_dropped = False
         self._is_direct = False
@@ -89,11 +89,7 @@ class VisaWire:
         self._is_direct = isinstance(self._channel, SocketChannel)
 
     def write(self, message: bytes) -> None:
-        def send() -> None:
-            self._channel.session.timeout = milliseconds(self._timeout_s)
-            self._channel.session.write_raw(message)
-
-        self._call(send, Deadline(self._timeout_s))
+        self._call(lambda: self._channel.send(message, self._timeout_s), Deadline(self._timeout_s))
 
     def read_reply(self, timeout_s: float, cancel: threading.Event | None) -> bytes:
         with cancelled_by(cancel):
@@ -120,10 +116,10 @@ class VisaWire:
             return
         self._is_dropped = True
         if self._is_direct:
-            self._close_session()
+            self._channel.close()
             return
         is_idle = not self._turn.locked()
-        has_session = self._session is not None
+        has_session = self._opened is not None
         leaving = Background(self._leave).is_done
         if has_session:
             _leaving[self._address] = leaving
@@ -155,9 +151,11 @@ class VisaWire:
         self._raise_if_dropped()
         deadline.renew(self._timeout_s)
         resource = manager.open_resource(self._address, open_timeout=milliseconds(self._timeout_s / 2))
-        self._session = session = cast(MessageBasedResource, resource)
+        session = cast(MessageBasedResource, resource)
+        self._opened = Channel(session)
         raw = _tune_socket(session)
         self._channel = SocketChannel(session, raw) if raw else channel_for(session, self._timeout_s)
+        self._opened = self._channel
         session.read_termination = "\n"
         session.timeout = milliseconds(self._timeout_s)
         self._raise_if_dropped()
@@ -240,31 +238,18 @@ class VisaWire:
 
     def _leave(self) -> None:
         """Close the session once its last call is over, and break its connection if either takes long."""
-        closing = Background(self._close_in_turn)
-        if not closing.is_done.wait(_LINGER_S) and hasattr(self, "_channel"):
-            self._channel.sever()
-        closing.is_done.wait()
+        closed = Background(self._close_in_turn).is_done
+        if closed.wait(_LINGER_S):
+            return
+        if self._opened and self._opened.sockets:
+            self._opened.sever()
+        else:
+            closed.wait()
 
     def _close_in_turn(self) -> None:
         with self._turn, printing_to_the_log():
-            self._close_session()
-
-    def _close_session(self) -> None:
-        session = self._session
-        if session is None:
-            return
-        with suppress(Exception):
-            handle = session.session
-            try:
-                session.close()
-            finally:
-                # pyvisa keeps every session that it ever opened, buffers and all, which a night's reconnecting shows.
-                for table in ("sessions", "_last_status_in_session", "_ignore_warning_in_session"):
-                    getattr(session.visalib, table, {}).pop(handle, None)
-        if hasattr(self, "_channel"):
-            for each in self._channel.sockets:  # which a close that failed half-way has left open
-                with suppress(OSError):
-                    each.close()
+            if self._opened:
+                self._opened.close()
 
 
 def _manager(backend: str) -> pyvisa.ResourceManager:

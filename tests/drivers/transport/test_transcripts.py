@@ -12,7 +12,7 @@ from drivers import Connection, PatternSetup, TdrSetup
 from drivers.checkout import check_dca, check_prober, check_vna, replay
 from drivers.transport.transcript import Recorder
 from drivers.vna.vectorstar import VectorStar
-from simulated_instruments import Faults
+from simulated_instruments import SIMULATORS, Faults, Server
 
 TRANSCRIPTS = sorted((Path(__file__).parents[2] / "transcripts").glob("*.json"))
 
@@ -41,6 +41,16 @@ def test_a_bench_with_faults_replays_as_it_was(stack, tmp_path, vna, dca, prober
     stack.close()
     (tmp_path / "bench.json").write_text(recorder.to_json())
     assert replay(tmp_path / "bench.json") == []
+
+
+@pytest.mark.parametrize("transport", ["vxi11", "hislip"])
+def test_a_transcript_of_another_transport_replays(stack, tmp_path, transport):
+    server = stack.enter_context(Server(SIMULATORS["pna"](new_bench()), faults=Faults(), transport=transport))
+    server.faults.script("dropped", "DATA?")
+    recorder = Recorder()
+    assert not check_vna("pna", Connection(server.address, tap=recorder), [SETUP], exercise=True).problems
+    (tmp_path / "bench.json").write_text(recorder.to_json())
+    assert replay(tmp_path / "bench.json") == [] and server.faults.injected
 
 
 @pytest.mark.parametrize("name", ["velox", "sentio"])

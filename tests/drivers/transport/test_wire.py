@@ -14,6 +14,7 @@ import pyvisa
 from benches import stack_fixture  # noqa: F401
 from pyvisa.constants import StatusCode
 from pyvisa_py.protocols import hislip, rpc
+from support import slow
 
 from drivers import Cancelled, Connection, InstrumentError, Link
 from drivers.errors import LinkFault
@@ -120,7 +121,7 @@ def test_the_end_of_a_message_ends_a_reply_without_a_line_feed(stack, transport)
             assert link.query("BARE " + "7" * size, cancel=cancel) == "7" * size
 
 
-@pytest.mark.parametrize("transport", NETWORKS)
+@pytest.mark.parametrize("transport", [slow("socket"), "vxi11", slow("hislip")])
 def test_any_back_end_reads_lines_and_blocks_and_can_be_cancelled(stack, any_back_end, transport):
     link, _ = linked(stack, transport)
     assert link.query("x" * 1023) == "x" * 1023
@@ -149,7 +150,7 @@ def test_a_trickle_is_no_progress(stack):
         link.query("?")
 
 
-@pytest.mark.parametrize("transport", TRANSPORTS)
+@pytest.mark.parametrize("transport", NETWORKS)
 def test_a_cancel_ends_a_wait_and_its_reply_misleads_nobody(stack, transport):
     link, _ = linked(stack, transport)
     assert link.query("first") == "first"
@@ -169,6 +170,12 @@ def test_a_cancel_ends_a_transfer_that_has_stalled(stack):
 
     link = Link("stall", Connection(ADDRESSES["socket"].format(listener(stack, stall))))
     assert seconds_to_cancel(lambda cancel: link.query_blocks("?", [1000], cancel)) < PROMPT_S
+
+
+def test_a_cancel_ends_a_write_that_nobody_reads(stack):
+    deaf = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+    link = Link("deaf", Connection(ADDRESSES["socket"].format(deaf.getsockname()[1])))
+    assert seconds_to_cancel(lambda cancel: link.query("x" * 30_000_000, cancel=cancel)) < PROMPT_S
 
 
 def test_a_cancel_reaches_pauses_and_greetings_but_not_the_tidying_up(stack):
@@ -191,7 +198,7 @@ def test_a_cancel_reaches_pauses_and_greetings_but_not_the_tidying_up(stack):
     assert tidied == ["0.25"]
 
 
-@pytest.mark.parametrize("transport", ["vxi11", "hislip"])
+@pytest.mark.parametrize("transport", [slow("vxi11"), "hislip"])
 def test_opening_a_server_that_never_answers_has_a_deadline_and_can_be_cancelled(stack, transport):
     deaf = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
     address = ADDRESSES[transport].format(deaf.getsockname()[1])
@@ -278,7 +285,7 @@ def test_whatever_a_back_end_raises_is_recovered_from(stack, any_back_end, monke
     assert link.query("there") == "there" and not due
 
 
-@pytest.mark.parametrize("call", ["read", "close"])
+@pytest.mark.parametrize("call", [slow("read"), "close"])
 def test_a_back_end_that_never_returns_is_left_behind(stack, any_back_end, monkeypatch, call):
     link, _ = linked(stack, "vxi11", timeout_s=0.1)
     link.persist(lambda: link.query("open"))
@@ -329,7 +336,7 @@ def test_other_threads_print_while_a_back_end_is_silenced(monkeypatch):
     assert stream.getvalue() == "news\n" and sys.stdout is stream
 
 
-@pytest.mark.parametrize("transport", ["vxi11", "hislip"])
+@pytest.mark.parametrize("transport", ["vxi11", slow("hislip")])
 def test_reconnecting_leaves_no_session_behind(stack, transport):
     link, server = linked(stack, transport)
     sessions = pyvisa.ResourceManager("@py").visalib.sessions
@@ -337,4 +344,7 @@ def test_reconnecting_leaves_no_session_behind(stack, transport):
     for _ in range(3):
         server.faults.script("dropped")
         link.persist(lambda: link.query("again"))
+    for _ in range(100):  # a dropped session ends in the background
+        if len(set(sessions) - before) > 1:
+            time.sleep(0.05)
     assert len(set(sessions) - before) == 1
