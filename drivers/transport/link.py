@@ -224,8 +224,8 @@ def shortened(command: str) -> str:
 def _explain(error: OSError, command: str) -> str:
     if isinstance(error, ConnectionRefusedError):
         return "the connection was refused; check the address, and that the instrument's software is running"
-    if isinstance(error, TimeoutError):
-        return f"no reply to {shortened(command)} in time; check the address and the cable"
     if str(error).startswith("cannot be opened"):
         return str(error)
+    if isinstance(error, TimeoutError):
+        return f"no reply to {shortened(command)} in time; check the address and the cable"
     return f"the connection failed during {shortened(command)}: {error}"

@@ -278,7 +278,7 @@ def _failure_to_open(error: OSError) -> OSError:
         if isinstance(cause, ConnectionRefusedError):
             return ConnectionRefusedError(*cause.args)
         if isinstance(cause, TimeoutError):
-            return OSError("cannot be opened: there is no answer; check the address and the cable")
+            return TimeoutError("cannot be opened: there is no answer; check the address and the cable")
         cause = cause.__cause__ or cause.__context__
     return OSError(f"cannot be opened: {' '.join(str(error).split())}")
 

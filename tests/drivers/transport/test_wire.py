@@ -134,8 +134,8 @@ def test_the_wait_follows_progress_however_slow_the_gateway(stack):
     link, server = linked(stack, "gateway", timeout_s=0.3)
     server.protocol.bytes_per_s = 30e3
     began = time.monotonic()
-    assert link.query_blocks("BLOCK 30000", [30000]) == [payload(30000)]
-    assert time.monotonic() - began > 3 * link.timeout_s
+    assert link.query_blocks("BLOCK 48000", [48000]) == [payload(48000)]
+    assert time.monotonic() - began > 5 * link.timeout_s
 
 
 def test_a_trickle_is_no_progress(stack):
