@@ -52,7 +52,8 @@ DIES = {(0, 0): (0.0, 0.0), (1, 0): (5e-3, 0.0), (1, -1): (5e-3, -4e-3)}
 
 
 def new_bench(on="a", **options):
-    bench = Bench(Wafer(DIES, STRUCTURES), **{"pace": 0, **options})
+    """Its instruments start as somebody left them, unless `as_left` is false."""
+    bench = Bench(Wafer(DIES, STRUCTURES), **{"pace": 0, "as_left": True, **options})
     if on:
         land(bench, on)
     return bench

@@ -45,6 +45,8 @@ class Dca(Protocol):
     """The driver of a sampling oscilloscope.
 
     Creating a driver connects and changes nothing. Every failure is an InstrumentError.
+
+    A driver may also have `cautions(setup)` and `disconnect()`, as a `Vna` may.
     """
 
     identity: str
@@ -56,7 +58,7 @@ class Dca(Protocol):
         """Apply the setup, and fail unless the instrument reads it back."""
 
     def capture(self, cancel: threading.Event | None = None) -> Trace:
-        """Take one fresh waveform."""
+        """Take one fresh waveform. Raise Cancelled soon after `cancel` is set."""
 
     def close(self) -> None:
         """Put back what `configure` changed, and disconnect."""

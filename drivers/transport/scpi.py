@@ -1,37 +1,47 @@
-"""The dialogue that VNAs and oscilloscopes share: compound queries, the error queue and checked blocks."""
+"""What the drivers of VNAs and oscilloscopes share: who answers, slow commands and their abort, and letting go."""
 
 import re
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import ClassVar
 
-from drivers.errors import LinkFault, Rejected
-from drivers.transport.link import Connection, Link, T, shortened
+from drivers.errors import Cancelled, InstrumentError, LinkFault
+from drivers.transport.dialogue import Dialogue
+from drivers.transport.link import Connection, Link
 
 _GREETING = "100 Connection accepted"  # some VectorStars put this before their first reply
-_FIELD = re.compile(r"""(?:^|;)((?:"[^"]*"|'[^']*'|[^;])*)""")  # up to a ; that is not in quotes
-_NO_ERROR = re.compile(r'(:\S+ )?\+?0\s*(,.*)?|"?no error"?', re.IGNORECASE)
-_MOST_QUEUED_ERRORS = 20
-_MOST_READINGS = 6
+_MOST_ABORTS = 3  # that are answered by an error, before the command is taken to be unknown
+_ABORT_WAIT_S = 0.3  # for which a cancelled measurement waits for its abort, which then goes on by itself
 
 
 def ask_identity(link: Link) -> str:
     return link.query("*IDN?").removeprefix(_GREETING).strip()
 
 
-class ScpiDriver:
-    """The base of every driver that speaks SCPI. Every message ends with a query, so none is left unacknowledged."""
+class ScpiDriver(Dialogue):
+    """The base of every driver that speaks SCPI."""
 
     NAME: ClassVar[str]
     IDENTITY: ClassVar[str]  # a pattern for the start of the reply to *IDN?
-    ERROR_QUERY: ClassVar[str] = ":SYST:ERR?"
+    SIGNATURE: ClassVar[str]  # a query that tells its dialect from others, where the identity is not known
+    ABORT: ClassVar[str]  # ends a sweep or an acquisition
+    LOCAL: ClassVar[str] = ""  # gives the front panel back
 
     def __init__(self, connection: Connection) -> None:
+        super().__init__(Link(self.NAME, connection, greet=self._greet))
         self.identity = ""
-        self.link = Link(self.NAME, connection, greet=self._identify)
+        self.is_let_go = False  # whether it has been disconnected
+        self._can_abort: bool | None = None  # None until tried
+        self._busy_until: float | None = None  # the deadline of a slow command that may still be under way
+        self._aborting: threading.Thread | None = None
         try:
-            self.link.persist(lambda: self.link.query("*OPC?"))
+            self.link.persist(lambda: ask_identity(self.link))
+            if not self.recognises(self.identity) and not self.answers([self.SIGNATURE]):
+                raise self.link.fault(
+                    f"answers {self.identity!r}, which is no {self.NAME}; check the address and the driver"
+                )
         except BaseException:
             self.link.close()
             raise
@@ -41,19 +51,14 @@ class ScpiDriver:
         """Whether this reply to *IDN? is from an instrument that the driver is for."""
         return re.match(cls.IDENTITY, identity, re.IGNORECASE) is not None
 
-    def ask(self, queries: Sequence[str], extra_s: float = 0.0, cancel: threading.Event | None = None) -> list[str]:
-        """One reply for each query, in one exchange. A query may have commands before it."""
-        if not queries:
-            return []
-        return self._persist(lambda: self._ask_once(queries, extra_s, cancel), cancel)
-
-    def ask_checked(
-        self, queries: Sequence[str], when: str, extra_s: float = 0.0, cancel: threading.Event | None = None
-    ) -> list[str]:
-        """Like `ask`, but a queued error is a Refusal, whose message ends with `when`."""
-        *replies, status = self.ask([*queries, self.ERROR_QUERY], extra_s, cancel)
-        self._raise_errors(status, when)
-        return replies
+    def worded(self, cautions: Iterable[str]) -> list[str]:
+        """These cautions and those that any instrument may earn, each with the instrument's name."""
+        cautions = list(cautions)
+        if not self.recognises(self.identity):
+            cautions.append(f"answers {self.identity!r}, which is not known as a {self.NAME}, but is driven as one")
+        if self._can_abort is False:
+            cautions.append(f"rejects {self.ABORT!r}, so after a stop its settings go back only once it has finished")
+        return [f"{self.link.name}: {text}" for text in cautions]
 
     def ask_when_done(
         self,
@@ -69,101 +74,87 @@ class ScpiDriver:
 
         `what` and `when` name it in messages, and `extra_s` is the time that it may take.
         """
-        done, *replies = self.ask_checked([f"{command};*OPC?", *queries], when, extra_s, cancel)
-        if done.lstrip("+") != "1":
-            raise self.link.garbled(f"answered {done!r} when asked whether the {what} was done")
-        return replies
+        self._busy_until = time.monotonic() + extra_s
+        *replies, status = self.ask([f"{command};*OPC?", *queries, self.ERROR_QUERY], extra_s, cancel)
+        self._busy_until = None
+        self._raise_errors(status, when)
+        if replies[0].lstrip("+") != "1":
+            raise self.link.garbled(f"answered {replies[0]!r} when asked whether the {what} was done")
+        return replies[1:]
 
-    def ask_number(self, query: str) -> float:
-        def once() -> float:
-            [reply] = self.ask([query])
-            try:
-                return float(reply)
-            except ValueError:
-                raise self.link.garbled(f"answered {reply!r} to {query!r}, where a number was expected") from None
+    def abort(self) -> None:
+        """End whatever it is measuring, for anybody, and empty its error queue."""
 
-        return self.link.persist(once)
+        def is_accepted() -> bool:
+            self.link.write(self.ABORT)  # by itself, as an instrument may drop the rest of a message that it rejects
+            return not self.errors_in(self.link.query(self.ERROR_QUERY))
 
-    def send(self, command: str) -> None:
-        """Send a command that is safe to repeat. A queued error is a Refusal."""
-        [status] = self.ask([f"{command};{self.ERROR_QUERY}"])
-        self._raise_errors(status, f"after {shortened(command)}")
+        self.wait_until_idle()
+        if self._can_abort is not False:
+            is_known = any(self.link.persist(is_accepted) for _ in range(_MOST_ABORTS))
+            self._can_abort = is_known or bool(self._can_abort)
+        self.discard_errors()
 
-    def send_once(self, command: str) -> None:
-        """Send a command that is not safe to repeat without first looking at what it did."""
-        status = self.link.query(f"{command};{self.ERROR_QUERY}")
-        self._raise_errors(status, f"after {shortened(command)}")
+    @contextmanager
+    def aborting_on(self, cancel: threading.Event | None) -> Iterator[None]:
+        """If the block is cancelled, abort what it has started. The caller is not kept waiting for that."""
+        if cancel is not None and cancel.is_set():
+            raise Cancelled
+        self._join_abort()
+        try:
+            yield
+        except Cancelled:
+            if self._busy_until is not None:
+                self._aborting = threading.Thread(target=self._abort_once, name="abort", daemon=True)
+                self._aborting.start()
+                self._aborting.join(_ABORT_WAIT_S)
+            raise
 
-    def read_blocks(self, queries: Sequence[str], sizes: Sequence[int]) -> list[bytes]:
-        """A block of data for each query. Blocks have no checksum, so they are read until two readings agree."""
-        readings: list[list[bytes]] = []
-        while len(readings) < _MOST_READINGS:
-            reading = self._persist(lambda: self.link.query_blocks(";".join(queries), sizes))
-            if reading in readings:
-                return reading
-            readings.append(reading)
-        raise self.link.refusal("its data differs at every reading; it is still measuring, or the link corrupts data")
+    def wait_until_idle(self) -> None:
+        """Abort a slow command that was given up. If that has no effect, wait for as long as the command may take."""
+        self._join_abort()
+        while self._busy_until is not None:
+            failure = self._abort_once()
+            is_busy = failure is not None and isinstance(failure.__cause__, TimeoutError)
+            if not is_busy or time.monotonic() > self._busy_until:
+                return
 
-    def errors_in(self, status: str) -> list[str]:
-        """The whole queue, given the first reply to ERROR_QUERY."""
-        errors: list[str] = []
-        while not _NO_ERROR.fullmatch(status) and len(errors) < _MOST_QUEUED_ERRORS:
-            errors.append(status)
-            status = self.link.persist(lambda: self.link.query(self.ERROR_QUERY))
-        return list(dict.fromkeys(errors))
+    def disconnect(self) -> None:
+        """Abort any measurement of ours, give the front panel back and close the link. Nothing is put back."""
+        if self.is_let_go:
+            self.link.close()
+            return
+        self.is_let_go = True
+        self._join_abort()
+        try:
+            if self._busy_until is not None:
+                self._abort_once()
+            if self.LOCAL and self._busy_until is None:
+                with suppress(LinkFault):
+                    self.link.write(self.LOCAL)
+        finally:
+            self.link.close()
 
-    def discard_errors(self) -> None:
-        self.ask(["*CLS;*OPC?"])
+    def _abort_once(self) -> InstrumentError | None:
+        """Start a new session, whose greeting aborts. Returns the failure if the instrument does not answer."""
+        self.link.close()
+        try:
+            self.link.query(self.ERROR_QUERY)
+        except InstrumentError as failure:
+            return failure
+        self._busy_until = None
+        return None
 
-    def _identify(self) -> None:
-        """Check on each new session that the right instrument answers, and that it is still the same one."""
+    def _join_abort(self) -> None:
+        if self._aborting is not None:
+            self._aborting.join()
+            self._aborting = None
+
+    def _greet(self) -> None:
+        """Check on each new session that the same instrument answers. A sweep of ours would hold that up."""
+        if self._busy_until is not None and self._can_abort:
+            self.link.write(self.ABORT)
         found = ask_identity(self.link)
         if self.identity and found != self.identity:
             raise self.link.garbled(f"now answers {found!r}, but it was {self.identity!r}")
-        if not self.recognises(found):
-            raise self.link.fault(f"answers {found!r}, which is no {self.NAME}; check the address and the driver")
         self.identity = found
-
-    def _ask_once(self, queries: Sequence[str], extra_s: float, cancel: threading.Event | None) -> list[str]:
-        message = ";".join(queries)
-        reply = self.link.query(message, extra_s, cancel)
-        fields = [field.strip() for field in _FIELD.findall(reply)]
-        if queries[-1].endswith(self.ERROR_QUERY) and len(fields) > len(queries):  # an error's text may hold a ;
-            last = len(queries) - 1
-            fields = [*fields[:last], ";".join(fields[last:])]
-        if len(fields) != len(queries):
-            raise self.link.garbled(f"answered {reply[-120:]!r} to {shortened(message)}")
-        return fields
-
-    def _persist(self, exchange: Callable[[], T], cancel: threading.Event | None = None) -> T:
-        """Repeat an exchange as `Link.persist` does, but give up early on a query that the instrument rejects.
-
-        It leaves such a query unanswered. So after the second and the third failure its error queue is read, and
-        the same errors both times mean a rejection.
-        """
-        failures = 0
-        reported: list[str] = []
-
-        def attempt() -> T:
-            nonlocal failures, reported
-            try:
-                return exchange()
-            except LinkFault as fault:
-                failures += 1
-                before = reported
-                reported = self._errors_if_reachable() if failures in (2, 3) else []
-                if reported and reported == before:
-                    raise Rejected(f"{self.link.name}: reported {'; '.join(reported)}") from fault
-                raise
-
-        return self.link.persist(attempt, cancel)
-
-    def _errors_if_reachable(self) -> list[str]:
-        with suppress(LinkFault):
-            return self.errors_in(self.link.query(self.ERROR_QUERY))
-        return []
-
-    def _raise_errors(self, status: str, when: str) -> None:
-        errors = self.errors_in(status)
-        if errors:
-            raise self.link.refusal(f"reported {'; '.join(errors)} {when}")

@@ -1,41 +1,24 @@
 """All that the VNA drivers have in common. A dialect names its commands; this decides what can be trusted."""
 
 import threading
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InstrumentError, LinkFault, Refusal
+from drivers.errors import InstrumentError, Refusal, Rejected
 from drivers.transport.link import Connection
-from drivers.transport.scpi import ScpiDriver
-from drivers.transport.settings import Panel, Setting, run_all
-from drivers.vna.interface import Measurement, SweepSetup
+from drivers.transport.settings import Setting, run_all
+from drivers.vna import coverage, sweeping
+from drivers.vna.dialect import Dialect
+from drivers.vna.interface import LOG_SWEEP, POWER_AS_SET, Measurement, SweepSetup
+from drivers.vna.leftovers import Leftovers
 
-_AXIS_TOLERANCE_HZ = 1e3  # the coarsest synthesiser's step
-_POINTS_PER_TIMEOUT = 2000  # allows 5 ms a point for settling and band changes at the usual time-out
 _MOST_SWEEPS = 5  # before the same data each time is taken to mean that it is not sweeping
-_NOT_A_NUMBER = 9e37  # and above; SCPI's own is 9.91e37
 _NOISELESS = "SIMULATED"  # only an instrument with this in its identity can give the same sweep twice
-
-
-class Limits(NamedTuple):
-    """What an instrument can do at most."""
-
-    ports: int
-    points: int  # in one sweep
-
-
-class AppliedFrequencies(NamedTuple):
-    """The outcome of setting a sweep's frequencies."""
-
-    settings: list[Setting]  # to read back with each sweep
-    changed: bool  # whether anything had to be changed
+_OF_TRACES = ("trace", "active_", "display")  # start the keys of what is put back with the operator's traces
 
 
 @dataclass(frozen=True)
@@ -53,89 +36,47 @@ class _Held:
         return self.setup == new.setup and self.traces == new.traces and self.data != new.data
 
 
-class Analyser(ScpiDriver, ABC):
+class Analyser(Dialect):
     """The base of the VNA drivers, which is a `Vna`. A dialect gives the constants and the abstract methods."""
 
-    HOLD: ClassVar[Setting]  # stops it from sweeping by itself
-    CORRECTION: ClassVar[Setting]  # the switch of its own calibration
-    TRIGGER: ClassVar[str]  # takes one whole fresh sweep, and holds up the *OPC? that follows
-    AXIS_QUERY: ClassVar[str]  # for the list of frequencies
-    LOCAL: ClassVar[str] = ""  # gives the front panel back
+    abilities = frozenset({POWER_AS_SET, LOG_SWEEP})
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
-        self.panel = Panel(self)
+        self._leftovers = Leftovers(self)
         self._setup: SweepSetup | None = None
-        self._settings: list[Setting] = []
+        self._settings: list[Setting] = []  # of the sweep itself
+        self._neutral: list[Setting] = []  # the power and the processing, as far as this setup sets them
+        self._watched: list[Setting] = []  # everything else that is read back
         self._traces: list[str] = []
+        self._of_traces: list[Setting] = []  # their processing, and how they are corrected
         self._is_applied = False
+        self._is_correction_proven = False
         self._held: _Held | None = None  # None while the instrument may hold a sweep that was never read
 
-    @cached_property
-    def _limits(self) -> Limits:
-        return self.limits()
-
-    @property
-    def ports(self) -> int:
-        return self._limits.ports
-
-    @abstractmethod
-    def limits(self) -> Limits:
-        """Ask the instrument, where it can be asked."""
-
-    @abstractmethod
-    def receiver_settings(self, setup: SweepSetup) -> list[Setting]:
-        """Number format (64 bit, little-endian), IF bandwidth, averaging and power."""
-
-    @abstractmethod
-    def apply_frequencies(self, setup: SweepSetup) -> AppliedFrequencies:
-        """Set the frequencies, having remembered the operator's."""
-
-    @abstractmethod
-    def restore_frequencies(self) -> None:
-        """Put the operator's frequencies back."""
-
-    @abstractmethod
-    def ratio(self, port: int, driving: int) -> str:
-        """The definition of a trace that shows a/b at a port."""
-
-    @abstractmethod
-    def show_traces(self, traces: Sequence[str]) -> None:
-        """Have these traces measured, such as "S21" or a `ratio`."""
-
-    @abstractmethod
-    def restore_traces(self) -> None:
-        """Put the operator's traces back."""
-
-    @abstractmethod
-    def trace_queries(self, traces: Sequence[str]) -> list[str]:
-        """The queries whose replies `traces_shown` reads."""
-
-    @abstractmethod
-    def traces_shown(self, traces: Sequence[str], replies: Sequence[str]) -> list[str]:
-        """What each of our traces is defined as just now."""
-
-    @abstractmethod
-    def data_query(self, number: int, trace: str, corrected: bool) -> str:
-        """The query for the complex data of one of our traces, which are numbered from 1."""
-
-    def prepare(self) -> None:
-        """Whatever must precede the first setting."""
-
-    def further_objections(self, setup: SweepSetup) -> list[str]:
-        """Those that only this dialect has."""
-        return []
-
     def objections(self, setup: SweepSetup) -> list[str]:
-        limits = self._limits
-        problems = self.further_objections(setup)
+        limits = self.known_limits
+        problems = self.further_objections(setup) + self._leftovers.objections(setup)
         if max(setup.ports) > limits.ports:
             problems.append(f"has {limits.ports} ports, but the plan uses port {max(setup.ports)}")
         if setup.points > limits.points:
             problems.append(f"takes at most {limits.points} points, but the plan asks for {setup.points}")
-        if setup.corrected and not self._was_found_corrected():
+        lowest_hz, highest_hz = limits.range_hz or (0.0, np.inf)
+        if (setup.start_hz < lowest_hz or setup.stop_hz > highest_hz) and not self._leftovers.is_converting:
+            problems.append(
+                f"sweeps from {lowest_hz / 1e9:g} to {highest_hz / 1e9:g} GHz,"
+                f" but the plan asks for {setup.start_hz / 1e9:g} to {setup.stop_hz / 1e9:g} GHz"
+            )
+        if setup.corrected and self._was_found_uncorrected():
             problems.append("has its correction off, but the plan relies on it; calibrate the instrument first")
         return [str(self.link.fault(problem)) for problem in problems]
+
+    def cautions(self, setup: SweepSetup) -> list[str]:
+        """What the operator should know, though the sweep can be made. Only asks; sets nothing."""
+        cautions = self._leftovers.cautions(setup)
+        if self.known_limits.range_hz is None:
+            cautions.append("does not tell its frequency range, so that is only tried when a sweep is set up")
+        return self.worded([*cautions, *self.panel.cautions])
 
     def configure(self, setup: SweepSetup) -> None:
         self._setup = None
@@ -143,20 +84,24 @@ class Analyser(ScpiDriver, ABC):
         if problems:
             raise InstrumentError(problems[0])
         self.link.persist(lambda: self._apply(setup))
+        if setup.corrected:  # so that a calibration of other ports is refused before any landing
+            self.link.persist(lambda: self._show(setup, _s_parameters(setup)))
         self._setup = setup
 
     def power_dbm(self) -> float:
-        self._configured()
-        levels = self.panel.read([each for each in self._settings if each.key.endswith("_dbm")])
-        if any(isinstance(level, str) for level in levels):
-            raise self.link.fault(f"gives its power as {levels}, which are not all numbers")
-        return max(map(float, levels))
+        """The most that any port can put out. A channel that has been set sweeping meanwhile is first held again."""
+        setup = self._configured()
+        self.panel.apply(self._leftovers.silencing())
+        return self._leftovers.power_dbm(setup, rows=[each for each in self._settings if each.key.endswith("_dbm")])
+
+    def power_as_set_dbm(self, setup: SweepSetup) -> float:
+        """What `power_dbm` would give for a setup that leaves the power alone. Only asks; sets nothing."""
+        return self._leftovers.power_dbm(setup)
 
     def measure(self, cancel: threading.Event | None = None) -> Measurement:
-        ports = self._configured().ports
-        traces = [f"S{row}{column}" for row in ports for column in ports]
-        found = self._acquire(traces, cancel)
-        return replace(found, s=found.s.reshape(-1, len(ports), len(ports)))
+        setup = self._configured()
+        found = self._acquire(_s_parameters(setup), cancel)
+        return replace(found, s=found.s.reshape(-1, len(setup.ports), len(setup.ports)))
 
     def measure_switch_terms(self, partners: Sequence[int], cancel: threading.Event | None = None) -> NDArray[Any]:
         ports = self._configured().ports
@@ -164,55 +109,85 @@ class Analyser(ScpiDriver, ABC):
         return self._acquire(ratios, cancel).s
 
     def close(self) -> None:
-        last = (self.CORRECTION.query, self.HOLD.query)
+        def is_early(each: Setting) -> bool:
+            return each.query not in (self.CORRECTION.query, self.HOLD.query) and not each.key.startswith(_OF_TRACES)
+
         # Correction goes back on once the sweep is the calibrated one again, and sweeping resumes last.
         steps: list[Callable[[], object]] = [
+            self.wait_until_idle,
             self.discard_errors,
-            lambda: self.link.persist(self.restore_traces),
+            lambda: self.link.persist(self.select_a_trace),
             lambda: self.link.persist(self.restore_frequencies),
-            lambda: self.panel.put_back(lambda each: each.query not in last),
+            self._leftovers.silencing,  # which forgets the channels that are gone
+            lambda: self.panel.put_back(is_early),
             lambda: self.panel.put_back(lambda each: each.query == self.CORRECTION.query),
+            lambda: self.link.persist(self.restore_traces),
+            self.resume_channels,
             self.panel.put_back,
         ]
         self._setup = None
         self._traces = []
         try:
-            if self.panel.found:
+            if self.panel.found and not self.is_let_go:
                 run_all(steps)
-            if self.LOCAL:
-                with suppress(LinkFault):
-                    self.link.write(self.LOCAL)
         finally:
-            self.link.close()
+            self.disconnect()
 
-    def _was_found_corrected(self) -> bool:
-        """Whether the operator left the correction on, whatever the run has made of it since."""
+    def _was_found_uncorrected(self) -> bool:
+        """Whether the operator left the correction off, whatever the run has made of it since."""
         remembered = self.panel.found.get(self.CORRECTION.query)
         if remembered:
-            return remembered.value == 1
-        [value] = self.panel.read([self.CORRECTION])
-        return value == 1
+            return remembered.value != 1
+        if not self.answers([self.CORRECTION.query]):  # until a trace is selected; `_apply` then asks again
+            return False
+        return self.panel.read([self.CORRECTION]) != [1]
 
     def _configured(self) -> SweepSetup:
-        if self._setup is None:
+        if self._setup is None or self.is_let_go:
             raise self.link.fault("must be configured before it can measure")
         return self._setup
 
     def _apply(self, setup: SweepSetup) -> None:
+        """Bring the instrument to the setup, without passing through more power than it had or is to have."""
         self._is_applied = False
+        self._is_correction_proven = False
         self._traces = []
-        self.discard_errors()
+        self.abort()
         self.prepare()
+        self.select_a_trace()
         correction = replace(self.CORRECTION, value=int(setup.corrected))
         receiver = self.receiver_settings(setup)
         self.panel.remember([self.HOLD, correction, *receiver])
-        self.panel.reach([self.HOLD, *receiver])  # the power is safe before the frequencies change
+        for problem in self.objections(setup):
+            raise InstrumentError(problem)
+
+        wanted = self._leftovers.wanted(setup)
+        neutral = [*wanted.power, *wanted.processing]
+        self.panel.give_back(self._neutral, unless_in=neutral)  # which only an earlier setup needed
+        self._neutral = neutral
+        self.panel.remember([*neutral, *wanted.sweeping])
+        self.panel.lower([*wanted.power, *wanted.sweeping])
+        self.panel.reach([self.HOLD, *receiver, *neutral])  # the power is safe before the frequencies change
         frequencies = self.apply_frequencies(setup)
         if frequencies.changed:
             self._held = _Held()
         self._settings = [self.HOLD, *frequencies.settings, *receiver, correction]
-        self.panel.reach(self._settings)
+        self.panel.reach([*self._settings, *neutral])
+        self.panel.reach(wanted.sweeping)  # RF comes on only once the sweep is ours
+        self._watched = [*wanted.sweeping, *self._leftovers.kept(setup)]
         self._is_applied = True
+
+    def _show(self, setup: SweepSetup, traces: list[str]) -> None:
+        """Have these traces measured with no processing of their own, and if the setup says so, corrected."""
+        self._traces = []
+        self.show_traces(traces)
+        per_trace = [each for number in range(1, len(traces) + 1) for each in self.trace_settings(number)]
+        self._of_traces = self.panel.offered(per_trace)
+        self.panel.apply(self._of_traces)
+        if setup.corrected and traces == _s_parameters(setup):
+            self._of_traces += coverage.correction_states(self, traces)
+        self._traces = traces
+        self.discard_errors()  # what was set is read back, so only errors from here on say anything more
 
     def _acquire(self, traces: list[str], cancel: threading.Event | None) -> Measurement:
         """One fresh sweep of these traces, with `s` as (F, traces).
@@ -221,14 +196,19 @@ class Analyser(ScpiDriver, ABC):
         instrument may hold a sweep that was not read in this form, a first one serves only to compare the next with.
         """
         setup = self._configured()
-        for _ in range(_MOST_SWEEPS):
-            before, found = self.link.persist(lambda: self._attempt(setup, traces, cancel), cancel)
-            self._held = _Held(setup, traces, found.s.tobytes())
-            if before is not None and before.shows_fresh(self._held) and found.s.any():
-                return found
-        if _NOISELESS in self.identity and found.s.any():
-            return found
-        raise self.link.fault("gives the same data after every trigger, so it is not sweeping")
+        with self.aborting_on(cancel):
+            for _ in range(_MOST_SWEEPS):
+                before, found = self.link.persist(lambda: self._attempt(setup, traces, cancel), cancel)
+                self._held = _Held(setup, traces, found.s.tobytes())
+                if before is not None and before.shows_fresh(self._held) and found.s.any():
+                    break
+            else:
+                may_be_zero = traces != _s_parameters(setup)  # as a switch term is in the air
+                if not (_NOISELESS in self.identity and (found.s.any() or may_be_zero)):
+                    raise self.link.fault("gives the same data after every trigger, so it is not sweeping")
+            if setup.corrected and traces == _s_parameters(setup) and not self._is_correction_proven:
+                self.link.persist(lambda: self._prove_correction(setup, found.s, cancel), cancel)
+        return found
 
     def _attempt(
         self, setup: SweepSetup, traces: list[str], cancel: threading.Event | None
@@ -241,68 +221,44 @@ class Analyser(ScpiDriver, ABC):
             if not self._is_applied:
                 self._apply(setup)
             if traces != self._traces:
-                self._traces = []
-                self.show_traces(traces)
-                self._traces = traces
-                self.discard_errors()  # what was set is read back, so only errors from here on say anything more
+                self._show(setup, traces)
             before = self._held
             self._held = None
-            return before, self._sweep(setup, traces, cancel)
+            others = [*self._neutral, *self._watched, *self._of_traces]
+            return before, sweeping.sweep(self, setup, traces, settings=self._settings, others=others, cancel=cancel)
         except Refusal:
             self._is_applied = False
             raise
+        except Rejected as rejected:  # such as a question about a channel or a trace that has been deleted
+            was_applied = self._is_applied
+            self._is_applied = False
+            if was_applied:
+                raise Refusal(str(rejected)) from rejected
+            raise
 
-    def _sweep(self, setup: SweepSetup, traces: list[str], cancel: threading.Event | None) -> Measurement:
-        """Trigger a sweep and read it. The settings and the traces are confirmed before and after the reading."""
-        state = [each.query for each in self._settings] + self.trace_queries(traces)
-        # Every port may drive, for the operator's traces or calibration.
-        readings = self.ports * setup.points * setup.averages
-        allowed_s = 1.5 * readings / setup.if_bandwidth_hz + self.link.timeout_s * readings / _POINTS_PER_TIMEOUT
-        replies = self.ask_when_done(
-            self.TRIGGER, state, what="sweep", when="during the sweep", extra_s=allowed_s, cancel=cancel
-        )
-        self._confirm(traces, replies)
+    def _prove_correction(self, setup: SweepSetup, corrected: NDArray[Any], cancel: threading.Event | None) -> None:
+        """Judge the sweep that is held by its own raw data, wherever the instrument does not answer for its state."""
+        traces = self._traces
 
-        queries = [self.data_query(number, trace, setup.corrected) for number, trace in enumerate(traces, 1)]
-        sizes = [16 * setup.points for _ in traces]  # in bytes: two 64-bit numbers a point
-        *columns, axis = self.read_blocks([*queries, self.AXIS_QUERY], [*sizes, 8 * setup.points])
-        settings = self._confirm(traces, self.ask_checked(state, "while its data was read"))
+        def read(corrected: bool) -> NDArray[Any]:
+            return sweeping.read_data(self, setup, traces, corrected=corrected, cancel=cancel)[1]
 
-        f_hz = np.frombuffer(axis, "<f8").copy()
-        data = np.stack([np.frombuffer(column, "<c16") for column in columns], axis=1)
-        if not np.allclose(f_hz, setup.f_hz, rtol=0, atol=_AXIS_TOLERANCE_HZ):
-            raise self.link.refusal("its list of frequencies does not match its sweep settings")
-        if not np.all(np.abs(data.view(float)) < _NOT_A_NUMBER):
-            raise self.link.refusal("its data holds values that are not numbers")
-        return Measurement(f_hz, data, _common_settings(setup, f_hz) | settings)
+        def sweep_again() -> None:
+            self._held = None
+            sweeping.trigger(self, setup, queries=[], cancel=cancel)
 
-    def _confirm(self, traces: list[str], replies: list[str]) -> dict[str, Any]:
-        """Check the replies about the settings and the traces, and return the settings as they were read back.
-
-        A trace redefined at the front panel would put its data under the wrong name.
-        """
-        count = len(self._settings)
-        for trace, shown in zip(traces, self.traces_shown(traces, replies[count:]), strict=True):
-            if not _is_shown_as(trace, shown):
-                raise self.link.refusal(f"the trace for {trace} shows {shown or 'nothing'}; was it changed by hand?")
-        return self.panel.confirm(self._settings, replies[:count])
+        processing = self.processing_settings(setup)
+        is_plain = len(self.panel.offered(processing)) == len(processing)
+        is_covered = any(each.key == "correction_state" for each in self._of_traces)
+        if not (is_plain and is_covered):
+            self._is_applied = False  # until the correction is on again
+            is_covered |= coverage.compare_with_raw(self, traces, corrected, read=read, sweep_again=sweep_again)
+            if not is_plain:
+                coverage.require_unprocessed(self, read)
+            self.panel.reach([replace(self.CORRECTION, value=1)])
+            self._is_applied = True
+        self._is_correction_proven = is_covered
 
 
-def _is_shown_as(trace: str, shown: str) -> bool:
-    if trace.startswith("S"):
-        return shown == trace
-    # How instruments spell a ratio back is unconfirmed, so it need only be no S-parameter.
-    return bool(shown) and not shown.startswith("S")
-
-
-def _common_settings(setup: SweepSetup, f_hz: NDArray[Any]) -> dict[str, Any]:
-    """The settings that every dialect has confirmed, though not all under these names."""
-    return {
-        "ports": list(setup.ports),
-        "corrected": int(setup.corrected),
-        "start_hz": float(f_hz[0]),
-        "stop_hz": float(f_hz[-1]),
-        "points": len(f_hz),
-        "if_bandwidth_hz": float(setup.if_bandwidth_hz),
-        "averages": setup.averages,
-    }
+def _s_parameters(setup: SweepSetup) -> list[str]:
+    return [f"S{row}{column}" for row in setup.ports for column in setup.ports]

@@ -3,10 +3,14 @@
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+# What a driver lists in its `abilities` if it can do so.
+POWER_AS_SET = "power as set"
+LOG_SWEEP = "log sweep"
 
 
 @dataclass(frozen=True)
@@ -22,19 +26,25 @@ class Segment:
 class SweepSetup:
     """A sweep as it is asked of a VNA.
 
-    One segment makes a linear sweep. Port k of the data is the instrument's port `ports[k - 1]`.
+    One segment makes a linear or a logarithmic sweep. Port k of the data is the instrument's port `ports[k - 1]`.
     """
 
     segments: tuple[Segment, ...]  # rising, and not overlapping
     if_bandwidth_hz: float
-    power_dbm: float
+    power_dbm: float | None  # None leaves the power as it is set, as extenders need
     ports: tuple[int, ...]
     corrected: bool = False  # whether the instrument applies its own calibration
     averages: int = 1
+    spacing: Literal["linear", "log"] = "linear"
+
+    def __post_init__(self) -> None:
+        if self.spacing != "linear" and (self.spacing != "log" or len(self.segments) != 1):
+            raise ValueError('spacing must be "linear", or "log" with a single segment')
 
     @property
     def f_hz(self) -> NDArray[Any]:
-        return np.concatenate([np.linspace(each.start_hz, each.stop_hz, each.points) for each in self.segments])
+        spaced = np.geomspace if self.spacing == "log" else np.linspace
+        return np.concatenate([spaced(each.start_hz, each.stop_hz, each.points) for each in self.segments])
 
     @property
     def start_hz(self) -> float:
@@ -62,6 +72,13 @@ class Vna(Protocol):
     """The driver of a vector network analyser.
 
     Creating a driver connects and changes nothing. Every failure is an InstrumentError.
+
+    A driver may also have these, which are used where they are found:
+
+    - `abilities`, a set that holds "power as set" if it takes a `power_dbm` of None, and "log sweep" if it heeds
+      `spacing`. Without them it is never given such a setup.
+    - `cautions(setup)`, a list of what the operator should know, such as what could not be checked.
+    - `disconnect()`, which aborts a sweep and lets go of the instrument without putting anything back.
     """
 
     identity: str
@@ -73,13 +90,24 @@ class Vna(Protocol):
         """Apply the setup, and fail unless the instrument reads it back."""
 
     def power_dbm(self) -> float:
-        """The highest level that any configured port is set to just now."""
+        """The most that any port can put out just now, in any channel. Fails if that cannot be known."""
 
     def measure(self, cancel: threading.Event | None = None) -> Measurement:
-        """Take one fresh sweep."""
+        """Take one fresh sweep, free of port extensions and the like. Raise Cancelled soon after `cancel` is set."""
 
     def measure_switch_terms(self, partners: Sequence[int], cancel: threading.Event | None = None) -> NDArray[Any]:
         """a/b at each port (F, N), while the port with index `partners[k]` drives port k through a thru."""
 
     def close(self) -> None:
         """Put back what `configure` changed, and disconnect."""
+
+
+def inabilities(vna: Vna, setup: SweepSetup) -> list[str]:
+    """The objections to a setup that a driver cannot raise itself, as it may have been written before them."""
+    abilities = getattr(vna, "abilities", ())
+    lacking = []
+    if setup.power_dbm is None and POWER_AS_SET not in abilities:
+        lacking.append("leave the power as set")
+    if setup.spacing == "log" and LOG_SWEEP not in abilities:
+        lacking.append("make a logarithmic sweep")
+    return [f"the driver of {vna.identity!r} does not say that it can {each}, as the plan asks" for each in lacking]

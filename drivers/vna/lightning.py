@@ -1,6 +1,6 @@
 """Anritsu Lightning 37xxx, such as the 37397D: two ports, four display channels, and mnemonics in place of SCPI.
 
-Not yet tried on real hardware; docs/instruments.md lists the commands that are unconfirmed.
+Not yet tried on real hardware; docs/analysers.md lists the commands that are unconfirmed.
 """
 
 from collections.abc import Sequence
@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.transport.link import Connection
-from drivers.transport.settings import Setting, span
-from drivers.vna.analyser import Analyser, AppliedFrequencies, Limits
+from drivers.transport.settings import Setting, setting, span
+from drivers.vna.analyser import Analyser
+from drivers.vna.dialect import AppliedFrequencies, Limits
 from drivers.vna.interface import SweepSetup
 
 _POINT_COUNTS = (51, 101, 201, 401, 801, 1601)
@@ -20,6 +21,7 @@ _BANDWIDTHS_HZ = (10.0, 100.0, 1e3, 1e4)  # IF1 to IF4
 _STEP_HZ = 1e3  # of the synthesiser
 _ERROR_BITS = 60  # of *ESR?: query, device, execution and command errors
 _CHANNELS = 4
+_DISPLAYS = {"1": "DSP", "13": "D13", "24": "D24", "4": "D14"}  # the mnemonic for each reply to DSP?
 
 
 def _choice(key: str, query: str, mnemonics: Sequence[str], value: int) -> Setting:
@@ -28,6 +30,7 @@ def _choice(key: str, query: str, mnemonics: Sequence[str], value: int) -> Setti
 
 
 _ACTIVE_CHANNEL = Setting("active_channel", "CHX?", "CH{}".format, 1)
+_DISPLAY = Setting("display", "DSP?", str, "D14", parse=lambda reply: _DISPLAYS.get(reply.lstrip("+"), reply))
 _POINTS = Setting("points", "ONP", "NP{}".format, 0)
 
 
@@ -36,7 +39,9 @@ class Lightning(Analyser):
 
     NAME = "Lightning"
     IDENTITY = r"ANRITSU,\s*37\d"
+    SIGNATURE = "CHX?"
     ERROR_QUERY = "*ESR?"
+    ABORT = "HLD"
     HOLD = _choice("hold", "HLD?", ("CTN", "HLD"), 1)
     CORRECTION = _choice("corrected", "CON?", ("COF", "CON"), 0)
     TRIGGER = "TRS;WFS"
@@ -63,6 +68,12 @@ class Lightning(Analyser):
             return []
         return [f"has IF bandwidths of 10 Hz, 100 Hz, 1 kHz and 10 kHz, not {setup.if_bandwidth_hz:g} Hz"]
 
+    def abort(self) -> None:
+        """Its abort is the hold, so the operator's choice of that is noted first."""
+        self.wait_until_idle()
+        self.panel.remember([self.HOLD])
+        super().abort()
+
     def prepare(self) -> None:
         self.panel.remember([_ACTIVE_CHANNEL])
 
@@ -72,12 +83,17 @@ class Lightning(Analyser):
             _choice("byte_order", "XSB?", ("LSB", "MSB"), 0),
             Setting("block_header", "FDHX?", "FDH{}".format, 1),
             Setting("if_filter", "IFX?", "IF{}".format, _BANDWIDTHS_HZ.index(setup.if_bandwidth_hz) + 1),
-            Setting("power_dbm", "PWR?", "PWR {} DB".format, float(setup.power_dbm), tolerance=0.01),
         ]
         if setup.averages > 1:  # point by point, since sweep averaging would blend a structure with the one before
             settings.append(_choice("averaging_by_sweep", "SWAVG?", ("PTAVG", "SWAVG"), 0))
             settings.append(Setting("averages", "AVG?", "AVG {}".format, setup.averages))
         return [*settings, _choice("averaging", "AOF?", ("AOF", "AON"), int(setup.averages > 1))]
+
+    def level_settings(self, setup: SweepSetup, level_dbm: float) -> list[Setting]:
+        return [Setting("power_dbm", "PWR?", "PWR {} DB".format, level_dbm, tolerance=0.01, loudness=float)]
+
+    def kept_settings(self, setup: SweepSetup) -> list[Setting]:
+        return [setting("attenuator_port1_db", "SA1", 0.0)]
 
     def apply_frequencies(self, setup: SweepSetup) -> AppliedFrequencies:
         now = self._axis()
@@ -97,7 +113,7 @@ class Lightning(Analyser):
     def show_traces(self, traces: Sequence[str]) -> None:
         shown = [_parameter(number, trace) for number, trace in enumerate(traces, 1)]
         self.panel.remember(_parameter(number, "") for number in range(1, _CHANNELS + 1))
-        self.panel.apply([Setting("display", "DSP?", str, "D14")])  # only what is shown is measured
+        self.panel.apply([_DISPLAY])  # only what is shown is measured
         self.send(";".join(each.spell(each.value) for each in shown))
 
     def restore_traces(self) -> None:
@@ -110,6 +126,7 @@ class Lightning(Analyser):
         return [f"S{reply}" if reply.isdigit() else reply for reply in replies]
 
     def data_query(self, number: int, trace: str, corrected: bool) -> str:
+        """Both come before the reference delay, gating, trace maths and smoothing."""
         if corrected and trace.startswith("S"):
             return f"CH{number};OCD"
         return f"CH{number};ORD"

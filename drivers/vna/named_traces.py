@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import ClassVar
 
 from drivers.transport.link import Connection
+from drivers.transport.settings import Setting, power_setting
 from drivers.vna.segmented import SegmentedAnalyser
 
 _PREFIX = "CPW_"
@@ -24,29 +25,78 @@ class NamedTraceAnalyser(SegmentedAnalyser):
     """An analyser that lists its traces in a catalogue of names and definitions, as the PNA and R&S families do."""
 
     CATALOGUE: ClassVar[str]  # the query for the channel's names and definitions
+    RAW: ClassVar[str]  # the kind of data from before any correction or processing of the operator's
+    PROCESSED: ClassVar[str]  # the kind from after them
     TABLE = ":SENS1:SEGM"
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         self._selected_found: str | None = None
+        self._gives_raw: dict[bool, bool] = {}  # for S-parameters, and for ratios
 
     @abstractmethod
     def define(self, name: str, trace: str) -> str:
         """The command that adds a trace."""
 
-    def show_traces(self, traces: Sequence[str]) -> None:
+    @abstractmethod
+    def trace_data_query(self, name: str, kind: str) -> str:
+        """The query for one kind of a trace's data."""
+
+    @abstractmethod
+    def channel_numbers(self, listed: str) -> list[int]:
+        """The numbers in the reply to `channel_list`."""
+
+    @abstractmethod
+    def channel_hold(self, channel: int) -> Setting:
+        """The setting that keeps another channel from sweeping."""
+
+    def data_query(self, number: int, trace: str, corrected: bool) -> str:
+        """Where raw data cannot be asked for as such, it is what is left with every kind of processing off."""
+        raw = self.trace_data_query(trace_name(trace), self.RAW)
+        is_ratio = not trace.startswith("S")
+        if not corrected and is_ratio not in self._gives_raw:
+            self._gives_raw[is_ratio] = self.answers_with_data(raw)
+        if not corrected and self._gives_raw[is_ratio]:
+            return raw
+        return self.trace_data_query(trace_name(trace), self.PROCESSED)
+
+    def source_calibrations(self) -> list[Setting]:
+        """The switch of each port's power calibration, set to off."""
+        return [
+            power_setting(f"source_calibration_port{port}", f":SOUR1:POW{port}:CORR:STAT", 0)
+            for port in self.every_port
+        ]
+
+    def silence_channels(self, listed: str) -> list[Setting]:
+        holds = [self.channel_hold(channel) for channel in self.channel_numbers(listed) if channel != 1]
+        present = {each.query for each in holds}
+        for query, each in list(self.panel.found.items()):
+            if each.kind == "other channels" and query not in present:  # it has been deleted
+                del self.panel.found[query]
+        return self.panel.offered(holds)
+
+    def select_a_trace(self) -> None:
+        """If the operator has selected none, one of ours stands in until the traces are put back."""
+        [selected] = self.ask([f"{_SELECTED}?"]) if self.answers([f"{_SELECTED}?"]) else [""]
+        selected = selected.strip("'\"")
         if self._selected_found is None:
-            [selected] = self.ask([f"{_SELECTED}?"])
-            self._selected_found = selected.strip("'\"")
+            self._selected_found = selected
+        if not selected:
+            self.link.persist(partial(self._add, "S11"))
+            self.send(f"{_SELECTED} '{trace_name('S11')}'")
+            self.panel.forget_offers()
+
+    def show_traces(self, traces: Sequence[str]) -> None:
         self._remove_ours()
         for trace in traces:
             self.link.persist(partial(self._add, trace))
+        self.send(f"{_SELECTED} '{trace_name(traces[0])}'")  # the one that was selected may just have been removed
 
     def restore_traces(self) -> None:
         if self._selected_found is None:
             return
         self._remove_ours()
-        if self._selected_found.upper() in self._catalogue():
+        if self._selected_found and self._selected_found.upper() in self._catalogue():
             self.send(f"{_SELECTED} {_quoted(self._selected_found)}")
         self._selected_found = None
 

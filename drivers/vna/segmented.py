@@ -1,4 +1,4 @@
-"""Linear and segmented sweeps on the analysers that speak SCPI."""
+"""Linear, logarithmic and segmented sweeps on the analysers that speak SCPI."""
 
 import re
 from abc import abstractmethod
@@ -7,7 +7,8 @@ from typing import ClassVar
 
 from drivers.transport.link import Connection
 from drivers.transport.settings import Setting, setting, span
-from drivers.vna.analyser import Analyser, AppliedFrequencies
+from drivers.vna.analyser import Analyser
+from drivers.vna.dialect import AppliedFrequencies
 from drivers.vna.interface import Segment, SweepSetup
 
 _ROW = "segment"  # starts the key of every setting in the table
@@ -44,12 +45,13 @@ class SegmentedAnalyser(Analyser):
         return f"{self.TABLE}{number}:DEL"
 
     def apply_frequencies(self, setup: SweepSetup) -> AppliedFrequencies:
-        # Linear comes first, as some analysers do not answer questions on the range in other modes.
-        type_changed = self.panel.apply([self.SWEEP_TYPE])
+        # A plain type comes first, as some analysers do not answer questions on the range in other modes.
+        sweep_type = replace(self.SWEEP_TYPE, value="LOG") if setup.spacing == "log" else self.SWEEP_TYPE
+        type_changed = self.panel.apply([sweep_type])
         if len(setup.segments) == 1:
             settings = _range(setup.segments[0], header=":SENS1", prefix="")
             range_changed = self.panel.apply(settings)
-            return AppliedFrequencies([self.SWEEP_TYPE, *settings], changed=type_changed or range_changed)
+            return AppliedFrequencies([sweep_type, *settings], changed=type_changed or range_changed)
         return self._apply_table(setup)
 
     def _apply_table(self, setup: SweepSetup) -> AppliedFrequencies:

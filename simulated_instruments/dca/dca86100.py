@@ -3,12 +3,13 @@
 Unconfirmed on real hardware: the defaults, whole patterns, the step generator's switch, and the wording of errors.
 """
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from simulated_instruments.dca.oscilloscope import CLIPPED_HIGH, CLIPPED_LOW, HOLE, START_S, SimulatedOscilloscope
 from simulated_instruments.transport.faults import BLOCK_FAULTS
-from simulated_instruments.transport.scpi import Block, choice, short_form, switch, two_arguments, whole
+from simulated_instruments.transport.scpi import Block, choice, number, short_form, switch, two_arguments, whole
 from simulated_instruments.wafer.bench import MARK
 
 _NOT_READY = 9.99999e37
@@ -21,11 +22,15 @@ class Simulated86100(SimulatedOscilloscope):
 
     IDENTITY = f"Agilent Technologies,86100C,{MARK},A.10.80"
     CHANNELS = ("CHAN1", "CHAN2", "CHAN3", "CHAN4")
+    ABORT = "STOP"
     MOST_POINTS = 262_144
     SAMPLES_PER_S = 40e3
 
     def preset(self) -> dict[Any, Any]:
         return super().preset() | {"headers": 1, "format": "ASC", "bytes": "MSBF", "until": "OFF", "signals limit": 0}
+
+    def leftovers(self) -> Mapping[str, dict[Any, Any]]:
+        return {**super().leftovers(), "averaging": {"averaging": 1, "averages": 256, "until": "WAV,1000"}}
 
     def declare(self) -> None:
         self.declare_oscilloscope()
@@ -42,6 +47,9 @@ class Simulated86100(SimulatedOscilloscope):
         setting("WAVeform:BYTeorder", "bytes", lambda text: choice(text, "MSBFirst", "LSBFirst"))
         add("TDR:STIMulus:STATe", self._switch_step)
         add("TDR:STIMulus:STATe?", lambda _, text: str(self.state["step", self.parse_channel(text)]))
+        for channel in self.CHANNELS:
+            self.channel_setting(f"{channel}:PROBe", "attenuation", channel, lambda text: number(text, 1e-4, 1e6))
+        add("STOP", self.abort)
         add("CDISplay", self.clear)
         add("RUN", self.run, ["ignored_trigger"])
         add("WAVeform:DATA?", self._data, BLOCK_FAULTS)
@@ -55,7 +63,6 @@ class Simulated86100(SimulatedOscilloscope):
             add(f"MEASure:CGRade:{name}?", partial(self._result, short_form(name)))
         add("MEASure:CGRade:JITTer?", lambda _, text: self._result(choice(text.partition(",")[0], "PP", "RMS")))
         add("SYSTem:ERRor?", self._error)
-        self.changed(None)
 
     def changed(self, key: Any) -> None:
         self.scpi.echoes_headers = bool(self.state["headers"])

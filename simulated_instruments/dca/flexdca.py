@@ -1,13 +1,17 @@
 """A simulated Keysight DCA-X under FlexDCA, with pattern lock and a TDR module.
 
-Unconfirmed on real hardware: the defaults, the step generator's switch, the eye's formats, and the wording of errors.
+Unconfirmed on real hardware: the defaults, the step generator's switch, the eye's formats, the queries of the
+special codes, how text marks holes and clipping, and the wording of errors.
 """
 
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from simulated_instruments.dca.oscilloscope import START_S, SimulatedOscilloscope
 from simulated_instruments.transport.faults import BLOCK_FAULTS
-from simulated_instruments.transport.scpi import choice, short_form, switch, whole
+from simulated_instruments.transport.scpi import Block, ScpiError, choice, number, short_form, switch, whole
 from simulated_instruments.wafer.bench import MARK
 
 _NOT_A_NUMBER = 9.91e37
@@ -20,6 +24,7 @@ class SimulatedFlexDca(SimulatedOscilloscope):
     IDENTITY = f"Keysight Technologies,N1000A,{MARK},A.07.41.27"
     FLOAT = "{:.9E}"
     CHANNELS = ("CHAN1A", "CHAN1B", "CHAN2A", "CHAN2B")
+    ABORT = "ACQ(UIRE)?:STOP"
     MOST_POINTS = 2**24
     SAMPLES_PER_S = 250e3
 
@@ -32,6 +37,7 @@ class SimulatedFlexDca(SimulatedOscilloscope):
             "points": 2048,
             "samples mode": "AUT",
             "points mode": "AUT",
+            "record by": "RLEN",
             "width form": "TIME",
             "jitter form": "RMS",
             "has limit": 0,
@@ -40,13 +46,22 @@ class SimulatedFlexDca(SimulatedOscilloscope):
             "PATT": 10,
         }
 
+    def leftovers(self) -> Mapping[str, dict[Any, Any]]:
+        return {
+            **super().leftovers(),
+            "averaging": {"smoothing": "AVER", "averages": 256},
+            "byte order": {"bytes": "BEND"},
+            "record length": {"record by": "RES"},
+        }
+
     def declare(self) -> None:
         self.declare_oscilloscope()
         setting = self.setting
         add = self.scpi.add
         setting("SYSTem:BORDer", "bytes", lambda text: choice(text, "LENDian", "BENDian"))
         setting("TIMebase:BRATe", "baud", self.parse_baud, clamps=True)
-        setting("ACQuire:RLENgth", "points", lambda text: whole(text, 16, 131_072), clamps=True)
+        setting("ACQuire:RLENgth", "points", self._parse_points, clamps=True)
+        setting("ACQuire:RSPec", "record by", lambda text: choice(text, "RLENgth", "RESolution"))
         setting("ACQuire:RLENgth:MODe", "points mode", lambda text: choice(text, "AUTomatic", "MANual"))
         setting("ACQuire:SPBit:MODe", "samples mode", lambda text: choice(text, "AUTomatic", "MANual"))
         setting("ACQuire:SMOothing", "smoothing", lambda text: choice(text, "NONE", "AVERage"))
@@ -59,11 +74,17 @@ class SimulatedFlexDca(SimulatedOscilloscope):
         setting("MEASure:EYE:JITTer:FORMat", "jitter form", lambda text: choice(text, "PP", "RMS"))
         for channel in self.CHANNELS:
             self.channel_setting(f"TDR:STIMulus:{channel}:STEP", "step", channel, switch)
+            self.channel_setting(f"{channel}:ATTenuator:RATio", "attenuation", channel, lambda text: number(text, 1e-4))
         for name in _RESULTS:
             self._declare_result(name)
         add("ACQuire:CDISplay", self.clear)
         add("ACQuire:RUN", self.run, ["ignored_trigger"])
-        add("WAVeform:YFORmat:WORD:YDATa?", self.words, BLOCK_FAULTS)
+        add("ACQuire:STOP", self.abort)
+        add("WAVeform:YFORmat:WORD:YDATa?", self._words, BLOCK_FAULTS)
+        add("WAVeform:YFORmat:ASCii:YDATa?", self._text, BLOCK_FAULTS)
+        add("WAVeform:YFORmat:WORD:ENCoding:HOLE?", lambda *_: str(self.SPECIAL_CODES[0]))
+        add("WAVeform:YFORmat:WORD:ENCoding:CHIGh?", lambda *_: str(self.SPECIAL_CODES[1]))
+        add("WAVeform:YFORmat:WORD:ENCoding:CLOW?", lambda *_: str(self.SPECIAL_CODES[2]))
         add("WAVeform:YFORmat:POINts?", lambda *_: str(self.points))
         add("WAVeform:YFORmat:XINCrement?", lambda *_: self.show(self.interval_s))
         add("WAVeform:YFORmat:XORigin?", lambda *_: self.show(START_S))
@@ -77,6 +98,23 @@ class SimulatedFlexDca(SimulatedOscilloscope):
 
     def limit(self) -> int | None:
         return self.state[self.state["limit counts"]] if self.state["has limit"] else None
+
+    def _parse_points(self, text: str) -> int:
+        if self.state["record by"] != "RLEN":
+            raise ScpiError(-221, "Settings conflict")
+        return whole(text, 16, 131_072)
+
+    def _words(self, *_: object) -> Block:
+        if self.state["mode"] == "TDR":
+            raise ScpiError(-221, "Settings conflict; not in TDR mode")
+        return self.words()
+
+    def _text(self, *_: object) -> Block:
+        """The record in volts, as bare text."""
+        codes = self.codes()
+        special = [codes == code for code in self.SPECIAL_CODES]
+        volts = np.select(special, [_NOT_A_NUMBER, np.inf, -np.inf], codes * self.step_v + self.origin_v)
+        return Block(b"", ",".join(map(self.FLOAT.format, volts)).replace("INF", "Infinity").encode())
 
     def _declare_result(self, name: str) -> None:
         """Add the commands of one of the eye's results."""

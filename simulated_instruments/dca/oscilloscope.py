@@ -3,7 +3,7 @@
 The pattern generator outside follows the baud and length that the pattern lock is given, as if set by the operator.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from simulated_instruments.dca import signals
 from simulated_instruments.transport.instrument import ScpiInstrument, Slot
 from simulated_instruments.transport.scpi import Block, block, choice, number, switch, whole
-from simulated_instruments.transport.timing import taking
 from simulated_instruments.wafer.bench import Bench
 from simulated_instruments.wafer.wafer import Array
 
@@ -23,6 +22,7 @@ CLIPPED_LOW = 31744
 START_S = 24e-9  # the least delay after a trigger
 NOISE_V = 1e-3  # rms, of one sample
 _TOP_CODE = 30720  # at the top of the screen
+_CROSSTALK = 0.1  # of the step of each other channel
 _DIVISIONS_HIGH = 8
 _DIVISIONS_WIDE = 10
 _HOLE_SHARE = 2e-3  # of one pass under pattern lock; each further pass fills half of those that are left
@@ -38,6 +38,8 @@ class SimulatedOscilloscope(ScpiInstrument):
     CHANNELS: ClassVar[tuple[str, ...]]
     MOST_POINTS: ClassVar[int]
     SAMPLES_PER_S: ClassVar[float]
+    SPECIAL_CODES: ClassVar[tuple[int, int, int]] = (HOLE, CLIPPED_HIGH, CLIPPED_LOW)
+    LOCKING_S: ClassVar[float] = 0.2  # that pattern lock takes
 
     def __init__(self, bench: Bench) -> None:
         self.held: Array | None = None  # volts, with NaN for a hole
@@ -61,10 +63,20 @@ class SimulatedOscilloscope(ScpiInstrument):
             "averaging": 0,
             "averages": 16,
             "order": ">",
+            "trigger": "FPAN",
         }
         for channel in self.CHANNELS:
             state |= {("shown", channel): 0, ("step", channel): 0, ("scale", channel): 0.125, ("offset", channel): 0.0}
+            state["attenuation", channel] = 1.0
         return state
+
+    def leftovers(self) -> Mapping[str, dict[Any, Any]]:
+        return {
+            "mode": {"mode": "EYE", "source": self.CHANNELS[-1]},
+            "trigger": {"trigger": "FRUN"},
+            "step": {("step", self.CHANNELS[-1]): 1},
+            "pattern lock": {"lock": 1, "baud": 1e9, "length": 511},
+        }
 
     def limit(self) -> int | None:
         """The waveforms or patterns after which a run stops, and *OPC? waits for."""
@@ -75,7 +87,8 @@ class SimulatedOscilloscope(ScpiInstrument):
         setting = self.setting
         setting("SYSTem:MODE", "mode", lambda text: choice(text, "OSCilloscope", "EYE", "TDR"))
         setting("TIMebase:SCALe", "division", lambda text: number(text, 2e-12, 1e-6), clamps=True)
-        setting("TRIGger:PLOCk", "lock", switch)
+        setting("TRIGger:PLOCk", "lock", self._lock)
+        setting("TRIGger:SOURce", "trigger", lambda text: choice(text, "FPANel", "FRUN", "LMODule", "RMODule"))
         setting("TRIGger:PLENgth", "length", lambda text: whole(text, 2, 2**23), clamps=True)
         setting("TRIGger:PLENgth:AUTodetect", "detect length", switch)
         setting("TRIGger:BRATe:AUTodetect", "detect baud", switch)
@@ -106,22 +119,24 @@ class SimulatedOscilloscope(ScpiInstrument):
         count = self.limit()
         if count is None or not self.state["shown", self.state["source"]]:
             return
-        if self.state["mode"] == "EYE":
-            with taking(self.bench, count * _EYE_POINTS / self.SAMPLES_PER_S):
+        is_eye = self.state["mode"] == "EYE"
+        with self.working(count * (_EYE_POINTS if is_eye else self.points) / self.SAMPLES_PER_S) as aborted:
+            if is_eye:
                 self._acquire_eye(count)
-        else:
-            with taking(self.bench, count * self.points / self.SAMPLES_PER_S):
+            else:
                 self._acquire_record(count)
+        if aborted.is_set():
+            self.clear()
 
     def _acquire_eye(self, count: int) -> None:
         volts = self._noisy(self._pattern(_SAMPLES_PER_SYMBOL), averages=1)
         self.eye = {}
-        if count >= _EYE_WAVEFORMS_NEEDED:
+        if count >= _EYE_WAVEFORMS_NEEDED and self.state["trigger"] != "FRUN":
             self.eye = signals.eye(volts, signals.prbs(self.state["length"]), self.state["baud"])
 
     def _acquire_record(self, count: int) -> None:
         averages = min(count, self.state["averages"]) if self.state["averaging"] else 1
-        self.held = self._noisy(self._signal(), averages)
+        self.held = self._noisy(self._signal(), averages) * self.state["attenuation", self.state["source"]]
         if self.state["lock"] and self.bench.noise:
             hole_share = _HOLE_SHARE * 0.5 ** (count - 1)
             is_hole = self._random.random(self.points) < hole_share
@@ -158,28 +173,50 @@ class SimulatedOscilloscope(ScpiInstrument):
         volts = np.full(self.points, np.nan) if self.held is None else self.held
         codes = np.round((volts - self.origin_v) / self.step_v)
         special = [np.isnan(codes), codes > _TOP_CODE, codes < -_TOP_CODE]
-        return np.select(special, [HOLE, CLIPPED_HIGH, CLIPPED_LOW], codes).astype(int)
+        return np.select(special, self.SPECIAL_CODES, codes).astype(int)
 
     def words(self, *_: object) -> Block:
         """The record as a binary block."""
         return block(self.codes().astype(self.state["order"] + "i2").tobytes())
 
+    def true_pattern(self, baud: float, length: int, samples_per_symbol: int) -> Array:
+        """The volts of one whole pattern at the sampler, without noise."""
+        return signals.pattern(self.bench, baud, length, samples_per_symbol)
+
+    def true_step(self, span_s: float, points: int) -> Array:
+        """The volts of one channel's step and what returns, without noise."""
+        return signals.step(self.bench, span_s, points)
+
+    def _lock(self, text: str) -> int:
+        """The switch of pattern lock, which takes a while to come on."""
+        is_on = switch(text)
+        if is_on and not self.state["lock"]:
+            with self.working(self.LOCKING_S):
+                pass
+        return is_on
+
     def _signal(self) -> Array:
         """The volts at the sampler, without noise."""
         state = self.state
+        if state["mode"] == "TDR":
+            volts = self.true_step(self.interval_s * self.points, self.points)
+            others = sum(state["step", channel] for channel in self.CHANNELS if channel != state["source"])
+            return volts * state["step", state["source"]] + others * _CROSSTALK * signals.STEP_V  # a switch is 0 or 1
+        if state["trigger"] == "FRUN":  # each sample comes from anywhere in the pattern
+            return self._random.choice(self._pattern(_SAMPLES_PER_SYMBOL), self.points)
         if self.is_whole_pattern:
             return self._pattern(state["samples"])[: self.points]
-        if state["mode"] == "TDR":
-            volts = signals.step(self.bench, self.interval_s * self.points, self.points)
-            return volts * state["step", state["source"]]  # the generator's switch: 0 or 1
-        # Triggered by the clock alone, each sample comes from another symbol.
+        symbols_apart = self.interval_s * state["baud"]
+        if state["lock"] and abs(1 / symbols_apart - round(1 / symbols_apart)) < 1e-3 and symbols_apart <= 1:
+            return np.resize(self._pattern(round(1 / symbols_apart)), self.points)
         volts = self._pattern(_SAMPLES_PER_SYMBOL)
-        phases = np.round(np.arange(self.points) * self.interval_s * state["baud"] * _SAMPLES_PER_SYMBOL).astype(int)
-        symbols = self._random.integers(state["length"], size=self.points)
-        return volts[(phases + _SAMPLES_PER_SYMBOL * symbols) % len(volts)]
+        phases = np.round(np.arange(self.points) * symbols_apart * _SAMPLES_PER_SYMBOL).astype(int)
+        if not state["lock"]:  # triggered by the clock alone, each sample comes from another symbol
+            phases += _SAMPLES_PER_SYMBOL * self._random.integers(state["length"], size=self.points)
+        return volts[phases % len(volts)]
 
     def _pattern(self, samples_per_symbol: int) -> Array:
-        return signals.pattern(self.bench, self.state["baud"], self.state["length"], samples_per_symbol)
+        return self.true_pattern(self.state["baud"], self.state["length"], samples_per_symbol)
 
     def _noisy(self, volts: Array, averages: int) -> Array:
         return volts + self.bench.noise_scale * NOISE_V / np.sqrt(averages) * self._random.standard_normal(len(volts))

@@ -1,12 +1,21 @@
 """What the simulated VNAs and oscilloscopes share: settings, the common commands and the error queue."""
 
-from collections.abc import Callable, Collection
+import random
+import re
+import threading
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from simulated_instruments.transport.scpi import Interpreter, ScpiError
 from simulated_instruments.transport.server import Session
+from simulated_instruments.transport.timing import taking
 from simulated_instruments.wafer.bench import Bench
+
+_LEFT_SHARE = 0.6  # of the things that somebody could have left
+_WORST_SEED = 1  # the usual one, with which all of them are left
+_LEFT_SWEEP_S = 85.0  # what remains of a sweep that somebody has started
 
 
 class Slot(NamedTuple):
@@ -26,18 +35,25 @@ class ScpiInstrument:
     NO_ERROR: ClassVar[str] = '0,"No error"'
     FLOAT: ClassVar[str] = "{:.11E}"  # the formats of numbers in replies
     WHOLE: ClassVar[str] = "{:d}"
+    ABORT: ClassVar[str] = "ABOR(T)?"  # a pattern for the command that gets through to it while it is busy
 
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
         self.state: dict[Any, Any] = self.preset()  # all that the operator could set at the panel
+        self.left: list[str] = []  # the names of what an earlier user has left
+        self.is_left_sweeping = False  # whether that user's sweep is still in progress
+        self._at_work: threading.Event | None = None  # set to abort what it is busy with
         self.scpi = Interpreter()
         self.declare()
         add = self.scpi.add
         add("*IDN?", lambda *_: self.IDENTITY.format(ports=bench.vna_ports))
-        add("*OPC?", lambda *_: self.WHOLE.format(1))
-        add("*WAI", lambda *_: None)
+        add("*OPC?", self._when_complete)
+        add("*WAI", lambda *_: self._wait_for_left_sweep())
         add("*CLS", lambda *_: self.scpi.errors.clear())
         add("*RST", lambda *_: self.reset())
+        if bench.as_left:
+            self._leave()
+        self.note_change(None)
 
     def preset(self) -> dict[Any, Any]:
         """The settings after power-on or *RST."""
@@ -50,9 +66,46 @@ class ScpiInstrument:
     def changed(self, key: Any) -> None:
         """Called after a setting has been written, with its key; with None, all may have changed."""
 
+    def leftovers(self) -> Mapping[str, dict[Any, Any]]:
+        """What an earlier user may have left: the entries of the state, by a name for them."""
+        return {}
+
+    def note_change(self, key: Any) -> None:
+        """Act on a setting that has been written."""
+        self.changed(key)
+
     def reset(self) -> None:
         self.state = self.preset()
-        self.changed(None)
+        self.note_change(None)
+
+    def interrupt(self, message: str) -> None:
+        """Look at a message as it arrives: an abort does not wait its turn."""
+        if re.match(rf":?(?:{self.ABORT})\s*(;|$)", message, re.IGNORECASE):
+            self.device_clear()
+
+    def device_clear(self) -> None:
+        """End whatever holds up the commands."""
+        at_work = self._at_work
+        if at_work is not None:
+            at_work.set()
+
+    def abort(self, *_: object) -> None:
+        """The abort command in its turn. It also ends a sweep that nobody waits for."""
+        self.is_left_sweeping = False
+
+    @contextmanager
+    def working(self, seconds: float) -> Iterator[threading.Event]:
+        """Be busy for this long, after any sweep in progress. The event is set if the work was aborted."""
+        if self.is_left_sweeping:
+            self.is_left_sweeping = False
+            seconds += _LEFT_SWEEP_S
+        aborted = threading.Event()
+        self._at_work = aborted
+        try:
+            with taking(self.bench, seconds, aborted):
+                yield aborted
+        finally:
+            self._at_work = None
 
     def connect(self) -> Session:
         return self.scpi.execute
@@ -89,7 +142,7 @@ class ScpiInstrument:
                 halfway = (value + table[key]) / 2
                 value = type(value)(halfway)
             table[key] = value
-            self.changed(key)
+            self.note_change(key)
 
         def read(suffixes: list[int], _: str) -> str:
             table, key = find(suffixes)
@@ -97,6 +150,24 @@ class ScpiInstrument:
 
         self.scpi.add(header, write, weaknesses=["clamped"] if clamps else [])
         self.scpi.add(f"{header}?", read)
+
+    def _leave(self) -> None:
+        """Start as somebody left it, drawn by the bench's seed."""
+        dice = random.Random(f"{self.bench.seed} {self.IDENTITY}")
+        for name, entries in {**self.leftovers(), "sweep in progress": {}}.items():
+            if dice.random() < _LEFT_SHARE or self.bench.seed == _WORST_SEED:
+                self.state |= entries
+                self.left.append(name)
+        self.is_left_sweeping = "sweep in progress" in self.left
+
+    def _wait_for_left_sweep(self) -> None:
+        if self.is_left_sweeping:
+            with self.working(0.0):
+                pass
+
+    def _when_complete(self, *_: object) -> str:
+        self._wait_for_left_sweep()
+        return self.WHOLE.format(1)
 
     def _in_state(self, name: str, suffixes: list[int]) -> Slot:
         """The first suffix is the channel, of which there is only one."""

@@ -1,6 +1,8 @@
-"""What the simulated VNAs share: one channel that sweeps, holds its last data however stale, and averages."""
+"""What the simulated VNAs share: a channel that sweeps, holds its last data however stale, and averages."""
 
+import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,12 +10,13 @@ import numpy as np
 
 from simulated_instruments.transport.instrument import ScpiInstrument, Slot, SlotFinder
 from simulated_instruments.transport.scpi import Block, ScpiError, block, choice, number, switch, whole
-from simulated_instruments.transport.timing import taking
+from simulated_instruments.vna.receivers import averaged, reading, undriven
 from simulated_instruments.wafer.bench import Bench, Waves
 from simulated_instruments.wafer.wafer import Array
 
 HIGHEST_HZ = 220e9  # every model has extenders
 _SETTLING_S = 40e-6  # per point
+_LEAST_DRIVE_DBM = 7.0  # that an extender's multiplier needs
 _S_PARAMETER = re.compile(r"S([1-4])([1-4])")
 _STIMULUS = (None, "start", "stop", "points", "type", "on")  # a change of these voids the sweep that is held
 
@@ -35,12 +38,16 @@ class SimulatedAnalyser(ScpiInstrument):
     MOST_POINTS: ClassVar[int]
     RATIO: ClassVar[str]  # a pattern with the groups top, bottom and driving
     BANDWIDTH_STEPS: ClassVar[tuple[float, ...]] = ()  # per decade; a value between two is silently rounded up
+    OWN_TRIGGERS: ClassVar[tuple[str, ...]] = ("IMM",)  # the trigger sources with which it sweeps, the preset first
 
     def __init__(self, bench: Bench) -> None:
         self.held: Waves | None = None
         self.sweeps = 0
         self._averaged = 0  # sweeps in the running average
+        self._random = np.random.default_rng([bench.seed, 2])
         super().__init__(bench)
+        if bench.as_left:
+            self._leave_calibration()
 
     @property
     def ports(self) -> int:
@@ -61,10 +68,22 @@ class SimulatedAnalyser(ScpiInstrument):
             "correction": 1,
             "format": "ASC",
             "order": "SWAP",
+            "calibrated": tuple(range(1, self.ports + 1)),  # the ports that the correction covers
+            "trigger": self.OWN_TRIGGERS[0],
+            "rf": 1,
+            "converting": 0,  # whether the ports drive extenders
+            "channels": {},  # the others, by number: the "hold" and the "power" of each
             **self.at_every_port("power", -10.0),
         }
 
-    def at_every_port(self, name: str, value: float) -> dict[Any, float]:
+    def leftovers(self) -> Mapping[str, dict[Any, Any]]:
+        return {
+            "power": self.at_every_port("power", 3.0),
+            "averaging": {"averaging": 1, "averages": 8, "average type": "SWE"},
+            "hold": {"hold": "HOLD"},
+        }
+
+    def at_every_port(self, name: str, value: Any) -> dict[Any, Any]:
         """The entries of the state that give every port this value of a setting."""
         return {(name, port): value for port in range(1, self.ports + 1)}
 
@@ -75,6 +94,10 @@ class SimulatedAnalyser(ScpiInstrument):
     def changed(self, key: Any) -> None:
         if key in _STIMULUS:
             self.held = None
+
+    def note_change(self, key: Any) -> None:
+        super().note_change(key)
+        self.bench.set_power(self.most_power_dbm())
 
     def declare_sweep(self, points: str) -> None:
         """Add the commands that the SCPI dialects spell alike. `points` is the dialect's word for those."""
@@ -89,6 +112,7 @@ class SimulatedAnalyser(ScpiInstrument):
         self.setting("FORMat:BORDer", "order", lambda text: choice(text, "NORMal", "SWAPped"))
         self.scpi.add("[SENSe#:]AVERage:CLEar", self._clear_average)
         self.scpi.add("SYSTem:ERRor[:NEXT]?", self.next_error)
+        self.scpi.add("ABORt", self.abort)
 
     def declare_table(self, row: str, points: str) -> None:
         """Add the commands of a segment. `row` is its header, with the suffixes of channel and segment."""
@@ -110,6 +134,14 @@ class SimulatedAnalyser(ScpiInstrument):
             return Slot(rows[index], key)
 
         return find
+
+    def hold_of(self, suffixes: list[int]) -> Slot:
+        """Where it is kept whether the channel of the first suffix sweeps."""
+        if suffixes[0] == 1:
+            return Slot(self.state, "hold")
+        if suffixes[0] not in self.state["channels"]:
+            raise ScpiError(-114, "Header suffix out of range")
+        return Slot(self.state["channels"][suffixes[0]], "hold")
 
     def first_ports_power(self, _: list[int]) -> Slot:
         """Where the level is kept in a dialect that has one for all its ports."""
@@ -162,33 +194,74 @@ class SimulatedAnalyser(ScpiInstrument):
         spacing = np.geomspace if self.state["type"] == "LOG" else np.linspace
         return np.concatenate([spacing(row["start"], row["stop"], row["points"]) for row in self.active_rows()])
 
+    def level_dbm(self, row: dict[Any, Any], port: int, f_hz: Array) -> Array | float:
+        """What a port puts out in one of the `active_rows`, while its source is on."""
+        return row["power", port]
+
+    def is_driven(self, port: int) -> bool:
+        """Whether a port's source is on."""
+        return bool(self.state["rf"])
+
+    def other_levels_dbm(self) -> list[float]:
+        """The levels of the other channels that sweep."""
+        return [each["power"] for each in self.state["channels"].values() if each["hold"] == "CONT"]
+
+    def most_power_dbm(self) -> float:
+        """The most that any port puts out, in any channel that is active."""
+        if not self.state["rf"]:
+            return -math.inf
+        levels = self.other_levels_dbm()
+        for row in self.active_rows():
+            ends_hz = np.array([row["start"], row["stop"]])
+            for port in filter(self.is_driven, range(1, self.ports + 1)):
+                levels.append(float(np.max(self.level_dbm(row, port, ends_hz))))
+        return max(levels, default=-math.inf)
+
     def power_dbm(self, f_hz: Array) -> Array:
         """The source's level (F, driving port)."""
-        rows = self.active_rows()
-        levels = [[row["power", port] for port in range(1, self.ports + 1)] for row in rows]
-        return np.repeat(levels, [row["points"] for row in rows], axis=0)
+        levels = np.full((len(f_hz), self.bench.vna_ports), -10.0)  # a Lightning leaves two of the bench's unused
+        first = 0
+        for row in self.active_rows():
+            points = slice(first, first + row["points"])
+            for port in range(1, self.ports + 1):
+                levels[points, port - 1] = self.level_dbm(row, port, f_hz[points])
+            first = points.stop
+        return levels
 
     def sweep_time_s(self) -> float:
         """The time of one sweep with one port driving."""
         return len(self.frequencies()) * (1 / self._bandwidth() + _SETTLING_S)
 
     def sweep(self, count: int = 1) -> None:
-        """Take `count` sweeps, and hold the last, or their running average."""
+        """Take `count` sweeps, and hold the last, or their running average. An aborted sweep leaves no data."""
         state = self.state
-        f_hz = self.frequencies()
+        if state["trigger"] not in self.OWN_TRIGGERS:
+            return
         driving_ports = {self.quantity(definition).driving for definition in self.definitions()}
         is_running_average = state["averaging"] and state["average type"] == "SWE"
-        with taking(self.bench, count * len(driving_ports) * self.sweep_time_s()):
+        with self.working(count * len(driving_ports) * self.sweep_time_s()) as aborted:
             fresh = min(count, state["averages"]) if is_running_average else 1
-            waves = self.bench.observe(f_hz, self._bandwidth() / fresh, self.power_dbm(f_hz))
+            waves = self._observe(self._bandwidth() / fresh)
             earlier = 0
             if is_running_average and self.held:
                 earlier = min(self._averaged, state["averages"] - fresh)
                 if earlier > 0:  # the average still holds sweeps of whatever was there before
-                    waves = _average(self.held, waves, weights=(earlier, fresh))
+                    waves = averaged(self.held, waves, weights=(earlier, fresh))
             self.held = waves
             self._averaged = earlier + fresh
             self.sweeps += 1
+        if aborted.is_set():
+            self.held = None
+
+    def processed(self, s: Array) -> Array:
+        """S (F, N, N) after whatever is switched on behind the correction, such as port extensions."""
+        return s
+
+    def is_corrected(self, definition: str) -> bool:
+        """Whether the correction applies to a trace just now."""
+        ports = {int(digit) for digit in re.findall(r"\d", definition)}
+        is_covered = self.quantity(definition).is_s_parameter and ports <= set(self.state["calibrated"])
+        return bool(self.state["correction"]) and is_covered
 
     def data(self, definition: str, corrected: bool = True) -> Array:
         """The data of one trace, as `all_data` gives it."""
@@ -197,11 +270,20 @@ class SimulatedAnalyser(ScpiInstrument):
     def all_data(self, definitions: list[str], corrected: bool = True) -> list[Array]:
         """The data of these traces, from one sweep. In hold, that is the last one, however stale.
 
-        Without `corrected` it is raw whatever the switch says.
+        Without `corrected` it is raw whatever the switches say.
         """
         if self.state["hold"] == "CONT":
             self.sweep()
         return [self._held_data(definition, corrected) for definition in definitions]
+
+    def _observe(self, bandwidth_hz: float) -> Waves:
+        """One sweep of the bench. A port that is off, or whose extender has too little drive, shows only noise."""
+        f_hz = self.frequencies()
+        levels = self.power_dbm(f_hz)
+        dark = [port - 1 for port in range(1, self.ports + 1) if not self.is_driven(port)]
+        if self.state["converting"] and levels[:, : self.ports].min() < _LEAST_DRIVE_DBM:
+            dark = list(range(self.ports))
+        return undriven(self.bench.observe(f_hz, bandwidth_hz, levels), dark, self._random)
 
     def _held_data(self, definition: str, corrected: bool) -> Array:
         quantity = self.quantity(definition)
@@ -209,11 +291,21 @@ class SimulatedAnalyser(ScpiInstrument):
         if waves is None:
             return np.zeros(len(self.frequencies()), dtype=complex)
         if quantity.is_s_parameter:
-            matrix = waves.corrected if self.state["correction"] and corrected else waves.b
+            matrix = waves.corrected if corrected and self.is_corrected(definition) else waves.b
+            if corrected:
+                matrix = self.processed(matrix[:, : self.ports, : self.ports])
             return matrix[:, int(quantity.numerator[1]) - 1, quantity.driving - 1].copy()
-        numerator = _reading(waves, quantity.numerator, quantity.driving)
-        denominator = _reading(waves, quantity.denominator, quantity.driving)
+        numerator = reading(waves, quantity.numerator, quantity.driving)
+        denominator = reading(waves, quantity.denominator, quantity.driving)
         return numerator / np.where(denominator == 0, 1e-30, denominator)
+
+    def _leave_calibration(self) -> None:
+        """By the seed, the calibration covers the upper half of the ports, all of them, or the lower half."""
+        ports = self.state["calibrated"]
+        half = len(ports) // 2
+        self.state["calibrated"] = (ports[half:], ports, ports[:half])[self.bench.seed % 3]
+        if self.state["calibrated"] != ports:
+            self.left.append("calibration")
 
     def encode(self, values: Array) -> bytes:
         """Numbers in the format and byte order that are set."""
@@ -238,27 +330,3 @@ class SimulatedAnalyser(ScpiInstrument):
 
     def _clear_average(self, *_: object) -> None:
         self._averaged = 0
-
-
-def number_pair(s: Array, form: str) -> list[Array]:
-    """The two columns that Touchstone gives a parameter in the form RI, MA, or else DB."""
-    if form == "RI":
-        return [s.real, s.imag]
-    size = np.abs(s) if form == "MA" else 20 * np.log10(np.abs(s) + 1e-30)
-    return [size, np.angle(s, deg=True)]
-
-
-def _reading(waves: Waves, receiver: str, driving: int) -> Array:
-    """What a receiver such as "A2" reads (F,) while a port drives. The receiver "1" reads one."""
-    if receiver == "1":
-        return np.ones(len(waves.a), dtype=complex)
-    matrix = waves.a if receiver[0] == "A" else waves.b
-    return matrix[:, int(receiver[1]) - 1, driving - 1]
-
-
-def _average(old: Waves, new: Waves, weights: tuple[int, int]) -> Waves:
-    return Waves(
-        a=np.average([old.a, new.a], axis=0, weights=weights),
-        b=np.average([old.b, new.b], axis=0, weights=weights),
-        corrected=np.average([old.corrected, new.corrected], axis=0, weights=weights),
-    )

@@ -4,7 +4,8 @@ import numpy as np
 
 from simulated_instruments.transport.faults import BLOCK_FAULTS
 from simulated_instruments.transport.scpi import Block, block, whole
-from simulated_instruments.vna.analyser import SimulatedAnalyser, number_pair
+from simulated_instruments.vna.analyser import SimulatedAnalyser
+from simulated_instruments.vna.receivers import number_pair
 from simulated_instruments.wafer.wafer import Array
 
 _UNITS = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9}

@@ -1,9 +1,11 @@
 """A simulated Anritsu Lightning 37397D: two ports, four display channels, fixed point counts, and mnemonics.
 
-Unconfirmed on real hardware: the defaults, the queries of modes, ratios, a list as text, and the wording of errors.
+Unconfirmed on real hardware: the defaults, the queries of modes, ratios, a list as text, that HLD ends a sweep, and
+the wording of errors.
 """
 
 import re
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -20,6 +22,7 @@ _STEP_HZ = 1e3  # of the synthesiser
 _EXECUTION_ERROR = 16  # bits of *ESR?
 _COMMAND_ERROR = 32
 _SHOWN_CHANNELS = {"D14": (1, 2, 3, 4), "D13": (1, 3), "D24": (2, 4)}  # DSP shows the active one alone
+_DISPLAY_CODES = {"DSP": "1", "D13": "13", "D24": "24", "D14": "4"}  # the replies to DSP?
 
 # By the query that gives a mnemonic's index: the setting, and its value for each mnemonic.
 _MODES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -36,6 +39,7 @@ class SimulatedLightning(SimulatedAnritsu):
     """Each display channel shows an S-parameter or one of four user ratios, and only what is shown is measured."""
 
     IDENTITY = f"ANRITSU,37397D,{MARK},5.03"
+    ABORT = "HLD"
     LOWEST_HZ = 40e6
     MOST_POINTS = 1601
     RATIO = r"(?P<top>[AB][12])/(?P<bottom>[AB][12]),(?P<driving>[12])"
@@ -58,11 +62,15 @@ class SimulatedLightning(SimulatedAnritsu):
             "snp form": "LINPH",
             "display": "DSP",
             "channel": 1,
+            "attenuator": 0,
             ("trace", 1): "S11",
             ("trace", 2): "S12",
             ("trace", 3): "S21",
             ("trace", 4): "S22",
         }
+
+    def leftovers(self) -> Mapping[str, dict[Any, Any]]:
+        return {**super().leftovers(), "display": {"display": "D24", "channel": 4, ("trace", 2): "S22"}}
 
     def declare(self) -> None:
         self.declare_mnemonics()
@@ -74,6 +82,7 @@ class SimulatedLightning(SimulatedAnritsu):
         setting("SRT", "start", lambda text: _on_step(self.parse_start(text)), clamps=True)
         setting("STP", "stop", lambda text: _on_step(self.parse_stop(text)), clamps=True)
         setting("PWR", self.first_ports_power, lambda text: number(text, -25, 10), clamps=True)
+        setting("SA1", "attenuator", lambda text: whole(text, 0, 70))
         setting("AVG", "averages", lambda text: whole(text, 1, 4096), clamps=True)
         add("NP#", lambda n, _: self._set("points", int(choice(str(n[0]), *_POINT_COUNTS))))
         add("IFV", self._load_list)
@@ -82,9 +91,9 @@ class SimulatedLightning(SimulatedAnritsu):
         add("IFX?", lambda *_: str(round(np.log10(self.state["bandwidth"]))))
         add("CH#", lambda n, _: self._set("channel", whole(str(n[0]), 1, 4)))
         add("CHX?", lambda *_: str(self.state["channel"]))
-        for display in ("DSP", "D13", "D24", "D14"):
+        for display in _DISPLAY_CODES:
             add(display, partial(self._choose, "display", display))
-        add("DSP?", lambda *_: self.state["display"])
+        add("DSP?", lambda *_: _DISPLAY_CODES[self.state["display"]])
         add("S#", lambda n, _: self._show(choice(f"S{n[0]}", "S11", "S12", "S21", "S22")))
         add("USR#", lambda n, _: self._show(f"USR{whole(str(n[0]), 1, 4)}"))
         add("SXX?", lambda *_: self._shown.removeprefix("S"))
@@ -105,14 +114,16 @@ class SimulatedLightning(SimulatedAnritsu):
         self.state["power", 2] = self.state["power", 1]
         if key in ("start", "stop", "points"):
             self.state["list"] = None
+        if key == "hold":
+            self.abort()
 
     def frequencies(self) -> Array:
         if self.state["list"] is None:
             return super().frequencies()
         return np.array(self.state["list"])
 
-    def power_dbm(self, f_hz: Array) -> Array:
-        return np.full((len(f_hz), self.bench.vna_ports), self.state["power", 1])
+    def level_dbm(self, row: dict[Any, Any], port: int, f_hz: Array) -> Array | float:
+        return row["power", 1] - (row["attenuator"] if port == 1 else 0)
 
     def definitions(self) -> list[str]:
         channels = _SHOWN_CHANNELS.get(self.state["display"], [self.state["channel"]])
@@ -135,7 +146,7 @@ class SimulatedLightning(SimulatedAnritsu):
 
     def _set(self, name: str, value: Any) -> None:
         self.state[name] = value
-        self.changed(name)
+        self.note_change(name)
 
     def _declare_mode(self, query: str, name: str, values: dict[str, Any]) -> None:
         for mnemonic, value in values.items():

@@ -1,19 +1,33 @@
 """What the simulated PNA and R&S analysers share: traces with names, `FORM REAL,64`, and a table of segments."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from simulated_instruments.transport.faults import BLOCK_FAULTS
 from simulated_instruments.transport.scpi import Block, ScpiError, choice, switch, two_arguments, whole
 from simulated_instruments.vna.analyser import SimulatedAnalyser
 
+FLATTENING_DB = 4.0  # that a source calibration adds
 _ROW = "[SENSe#:]SEGMent#"
 
 
 class SimulatedNamedTraces(SimulatedAnalyser):
     """The base of the analysers whose state holds "traces", a definition by name, and the "selected" name."""
 
+    DATA_KINDS: ClassVar[tuple[str, ...]]  # processed data, and then raw data if it gives that
+
     def preset(self) -> dict[Any, Any]:
-        return super().preset() | {"format": "ASC,0", "own bandwidth": 0, "own power": 0}
+        own = {"format": "ASC,0", "own bandwidth": 0, "own power": 0}
+        return super().preset() | own | self.at_every_port("flattening", 0)
+
+    def leftovers(self) -> Mapping[str, dict[Any, Any]]:
+        return {
+            **super().leftovers(),
+            "source calibration": {("flattening", 1): 1},
+            "channel": {"channels": {2: {"hold": "CONT", "power": 8.0}, 5: {"hold": "HOLD", "power": 10.0}}},
+            "trigger": {"trigger": "EXT"},
+            "RF": {"rf": 0},
+        }
 
     def declare_named_traces(self) -> None:
         self.declare_sweep("POINts")
@@ -24,6 +38,8 @@ class SimulatedNamedTraces(SimulatedAnalyser):
         setting("[SENSe#:]SEGMent:BWIDth[:RESolution]:CONTrol", "own bandwidth", switch)
         setting("[SENSe#:]SEGMent:POWer[:LEVel]:CONTrol", "own power", switch)
         setting("FORMat[:DATA]", "format", _parse_format)
+        setting("OUTPut[:STATe]", "rf", switch)
+        setting("SOURce#:POWer#:CORRection[:STATe]", "flattening", switch)
         add(f"{_ROW}:ADD", self._add_row)
         add(f"{_ROW}:DELete", self._delete_row)
         add("[SENSe#:]SWEep:TIME?", lambda *_: self.show(self.sweep_time_s()))
@@ -55,9 +71,15 @@ class SimulatedNamedTraces(SimulatedAnalyser):
         return name
 
     def trace_data(self, name: str, kind: str) -> Block:
-        choice(kind, "SDATa")  # raises for any other kind
+        is_processed = choice(kind, *self.DATA_KINDS) == "SDAT"
         definition = self.state["traces"][self.known(name)]
-        return self.array(self.data(definition))
+        return self.array(self.data(definition, corrected=is_processed))
+
+    def selected_definition(self) -> str:
+        """What the selected trace shows. Raises ScpiError if none is selected."""
+        if not self.state["selected"]:
+            raise ScpiError(-221, "Settings conflict; no trace is selected")
+        return self.state["traces"][self.state["selected"]]
 
     def catalogue(self) -> str:
         return ",".join(f"{name},{shown.replace(',', '_')}" for name, shown in self.state["traces"].items())

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from benches import SETUP, serve, site, snapshot, stack_fixture, structure  # noqa: F401
+from benches import SETUP, new_bench, serve, site, snapshot, stack_fixture, structure  # noqa: F401
 
 from drivers import Connection, prober_contract, vna_contract
 from drivers.prober.velox import Velox
@@ -16,7 +16,7 @@ from simulated_instruments import Faults
 def test_the_example_driver_of_the_docs_meets_the_contract(stack):
     page = (Path(__file__).parents[2] / "docs/adding-a-driver.md").read_text("utf-8")
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names := {})
-    server = serve(stack, "vectorstar", faults=Faults())
+    server = serve(stack, "vectorstar", new_bench(as_left=False), Faults())
     server.faults.script("late_reply", "TRIG")
     vna_contract(
         lambda: names["Reflectometer"](Connection(server.address, timeout_s=0.2)),

@@ -19,7 +19,7 @@ FREQUENCY = Frequency(1, 51, 51, "GHz")
 
 def measured_by_us(stack, name, on="a", ports=(1, 2)):
     """The rig, left as found but for its correction, and our own raw sweep."""
-    bench = rig(stack, name, new_bench(on, noise=False))
+    bench = rig(stack, name, new_bench(on, noise=False, as_left=False))
     bench.simulator.state["correction"] = 0
     bench.driver.configure(replace(SETUP, ports=ports))
     found = bench.driver.measure()
@@ -80,7 +80,7 @@ def test_pymeasure_reads_the_vectorstar(stack, tmp_path):
 
 
 def test_mpis_library_drives_sentio(stack):
-    bench = rig(stack, "sentio", new_bench(None))
+    bench = rig(stack, "sentio", new_bench(None, as_left=False))
     link = CommunicatorTcpIp.create(f"127.0.0.1:{bench.server.port}")
     stack.callback(link.disconnect)
     theirs, ours, target = SentioProber(link), bench.driver, site("b", (1, 0))

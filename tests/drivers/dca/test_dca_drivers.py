@@ -103,7 +103,7 @@ def test_the_86100_objects_to_a_long_record_and_to_old_tdr_firmware(stack):
 
 
 def test_the_86100_simulator_speaks_the_documented_dialect(stack):
-    client = plain_client(stack, serve(stack, "86100c"))
+    client = plain_client(stack, serve(stack, "86100c", new_bench(as_left=False)))
     assert client.query(":WAV:FORM?") == ":WAV:FORM ASC"
     client.write(":SYST:HEAD OFF;:ACQ:POIN 16")
     assert client.query(":WAV:DATA?").split(",") == ["99.999E+36"] * 16

@@ -173,8 +173,8 @@ def test_a_bad_block_is_refused_and_leaves_nothing_behind(stack, reply, words):
 
 def test_a_wrong_instrument_a_closed_port_and_a_missing_library_are_named(stack, tmp_path):
     address = serve(stack, "znb").address
-    with pytest.raises(InstrumentError, match=r"ZNB40.*which is no ZVA"):
-        open_vna("zva", Connection(address))
+    with pytest.raises(InstrumentError, match=r"ZNB40.*which is no PNA"):
+        open_vna("pna", Connection(address))
     with pytest.raises(InstrumentError, match=r"86100C.*no driver recognises"):
         open_vna("auto", Connection(serve(stack, "86100c").address))
     for backend in ("nonesuch", str(tmp_path / "visa.dll")):

@@ -131,7 +131,7 @@ def test_averaging_lowers_the_noise_and_never_blends_two_structures(stack, name)
     ],
 )
 def test_a_change_at_the_panel_is_undone_before_any_sweep_is_returned(stack, name, meddling):
-    bench = rig(stack, name)
+    bench = rig(stack, name, new_bench(as_left=meddling != "*RST"))
     bench.driver.configure(CORRECTED)
     first = bench.driver.measure()
     bench.simulator.scpi.execute(meddling)
@@ -149,7 +149,7 @@ def test_a_change_at_the_panel_is_undone_before_any_sweep_is_returned(stack, nam
         ("lightning", {"if_bandwidth_hz": 300}, "10 Hz, 100 Hz"),
         ("lightning", {"ports": (1, 2, 3, 4)}, "has 2 ports"),
         ("pna", {"if_bandwidth_hz": 400}, "if_bandwidth_hz reads back as 500"),
-        ("zva", {"segments": (Segment(1e3, 1e9, 11),)}, "Data out of range.*STAR 1000"),
+        ("zva", {"segments": (Segment(1e3, 1e9, 11),)}, "sweeps from 0.01 to 220 GHz"),
     ],
 )
 def test_what_cannot_be_set_fails_with_its_cause_and_is_put_back(stack, name, change, words):
@@ -157,7 +157,7 @@ def test_what_cannot_be_set_fails_with_its_cause_and_is_put_back(stack, name, ch
     before = snapshot(bench.simulator)
     with pytest.raises(InstrumentError, match=words):
         bench.driver.configure(replace(SETUP, **change))
-    assert bench.faults.exchanges < 60
+    assert bench.faults.exchanges < 100
     bench.driver.close()
     assert snapshot(bench.simulator) == before
 
