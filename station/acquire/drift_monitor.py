@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from drivers.errors import InstrumentError
 from station.acquire import prompts
 from station.acquire.approach import Approach
 from station.acquire.checks import drift_db
@@ -12,6 +13,7 @@ from station.acquire.ledger import PassState, RunLedger
 from station.acquire.touchdown import Touchdown
 from station.plans.places import Pass
 from station.plans.plan import Plan
+from station.plans.procedure import MonitorTable
 from station.plans.schedule import Landing, landing_on
 from station.store.contents import DRIFT, Sweep
 
@@ -28,7 +30,8 @@ class _Calibration(NamedTuple):
 class DriftMonitor:
     """Makes the checks for drift when they are due, and begins a new calibration after an alarm.
 
-    Each check stores a sweep with the probes in the air, which the contact check needs too.
+    Each check stores a sweep with the probes in the air, which the contact check needs too. Without a [monitor],
+    the only check that can raise an alarm is the first under a calibration from another sitting.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class DriftMonitor:
         self._touchdown = touchdown
         self._ledger = ledger
         self._control = control
+        self._table = plan.monitor or MonitorTable()
         self._watching: _Calibration | None = None  # the one that the air was last seen under
         self._answered: _Calibration | None = None  # the one that the operator chose to go on with
         self._landings = 0  # since the last check
@@ -51,8 +55,10 @@ class DriftMonitor:
     def before(self, landing: Landing) -> bool:
         """Make any check that is due. False if that led to a new calibration, which changes what is left to do."""
         table = self._plan.monitor
+        if landing.vna_pass is None:
+            return True
         needs_air = table or self._plan.contact or self._control.guided
-        if landing.vna_pass is None or not needs_air:
+        if not needs_air and not self._awaits_first_check(landing.vna_pass):
             return True
         state = self._ledger.passes[landing.vna_pass]
         is_new_calibration = self._watching != _Calibration(landing.vna_pass, state.number)
@@ -70,8 +76,11 @@ class DriftMonitor:
     def is_owed(self, landing: Landing) -> bool:
         """Whether the pass would end on sweeps that no check has vouched for, or on an alarm that nobody answered."""
         vna_pass = landing.vna_pass
-        if self._plan.monitor is None or vna_pass is None:
+        if vna_pass is None:
             return False
+        if self._plan.monitor is None:
+            is_live_mode = not self._ledger.run.header.planned  # where no landing comes that `before` would precede
+            return is_live_mode and self._awaits_first_check(vna_pass)
         state = self._ledger.passes[vna_pass]
         if state.drift.unchecked:
             return True
@@ -81,23 +90,36 @@ class DriftMonitor:
     def check(self, landing: Landing) -> bool:
         """Check this landing's pass for drift now. False if that leads to a new calibration."""
         assert landing.vna_pass
-        table = self._plan.monitor
+        limit_db = self._table.limit
+        may_alarm = self._plan.monitor is not None or self._awaits_first_check(landing.vna_pass)
         state = self._ledger.passes[landing.vna_pass]
         drifts_db = self._drift_on_monitor(landing, state)
         air = self._touchdown.in_air(landing)
-        if table and state.first_air:
+        if air.rejected:
+            self._ledger.store(air)
+            raise InstrumentError(f"the sweep in the air is rejected: {air.rejected}")
+        if state.first_air:
             first = state.first_air.s
             drifts_db["the probes in the air"] = drift_db(now=air.s, then=first, air=first, in_air=True)
-            air = _with_worst_drift(air, drifts_db, table.limit)
+            judged = _with_worst_drift(air, drifts_db, limit_db)
+            if judged.alarm and not may_alarm:
+                self._control.emit(Notice(f"{judged.alarm}. Without a [monitor], the run goes on", is_warning=True))
+            else:
+                air = judged
         self._ledger.store(air)
         self._watching = _Calibration(landing.vna_pass, state.number)
         self._landings = 0
-        if table and drifts_db:
-            self._control.emit(Drifted(max(drifts_db.values()), table.limit))
+        if may_alarm and drifts_db:
+            self._control.emit(Drifted(max(drifts_db.values()), limit_db))
         if not air.alarm:
             return True
         is_renewed = self._answer_alarm(landing, air.alarm)
         return not is_renewed
+
+    def _awaits_first_check(self, vna_pass: Pass) -> bool:
+        """Whether the pass has a reading in the air from another sitting, which this one has yet to look at."""
+        state = self._ledger.passes[vna_pass]
+        return state.is_air_taken_over and self._watching != _Calibration(vna_pass, state.number)
 
     def _drift_on_monitor(self, landing: Landing, state: PassState) -> dict[str, float]:
         """Land on the monitor structure, and give its drift in dB under its name. Empty if that cannot be had."""
@@ -114,11 +136,11 @@ class DriftMonitor:
 
     def _answer_alarm(self, landing: Landing, alarm: str) -> bool:
         """Begin a new calibration, unless the operator chooses to go on. True if one was begun."""
-        assert self._plan.monitor and landing.vna_pass
+        assert landing.vna_pass
         doubted = len(self._ledger.passes[landing.vna_pass].drift.suspects)
         self._control.emit(Notice(f"{alarm}; {doubted} sweeps are in doubt", is_warning=True))
         is_raw = self._plan.calibrations[landing.probes.kind].is_raw
-        must_ask = self._plan.monitor.action == "pause" or not is_raw
+        must_ask = self._table.action == "pause" or not is_raw
         if must_ask:
             answer = self._approach.ask(prompts.after_drift(alarm, doubted, is_raw=is_raw))
             if answer is not Answer.YES:
@@ -168,4 +190,4 @@ def _with_worst_drift(air: Sweep, drifts_db: dict[str, float], limit_db: float) 
     alarm = ""
     if worst_db > limit_db:
         alarm = f"the bench drifted by {worst_db:.1f} dB, seen on {where}; the limit is {limit_db:g} dB"
-    return replace(air, readings={DRIFT: worst_db}, alarm=alarm)
+    return replace(air, readings={**air.readings, DRIFT: worst_db}, alarm=alarm)

@@ -9,7 +9,8 @@ from station.plans.fields import PROBE_PORTS
 from station.plans.places import Pass, Place
 from station.plans.plan import Plan
 from station.plans.schedule import Landing
-from station.store.contents import SKIPS, SWEEPS, Sweep, now, numbered, place_attributes
+from station.store.contents import SKIPS, SWEEPS, UNCHECKED_AGE, Sweep, now, numbered, place_attributes, seconds_between
+from station.store.damage import losses
 from station.store.reader import Run
 from station.store.records import Record
 from station.store.writer import RunWriter
@@ -28,6 +29,14 @@ class PassState:
     air: Sweep | None = None  # the latest such sweep, which contact is judged against
     monitor: Sweep | None = None  # the first sweep of the monitor structure
     drift: DriftWatch[Place] = field(default_factory=DriftWatch)
+    taken_over: set[Place] = field(default_factory=set)  # the standards that another sitting or run measured
+    is_air_taken_over: bool = False  # whether that is so of `first_air`
+    is_air_late: bool = False  # `first_air` came after a standard, so it cannot show that the standard still holds
+
+    @property
+    def can_be_checked(self) -> bool:
+        """Whether there is a reading in the air from the time of its standards."""
+        return self.first_air is not None and not self.is_air_late
 
 
 class RunLedger:
@@ -45,13 +54,17 @@ class RunLedger:
         self.passes: defaultdict[Pass, PassState] = defaultdict(PassState)
         self.last_pass: Pass | None = None
         self.done: set[Place] = set()  # measured or skipped
-        self.damage: list[str] = []  # a damaged sweep counts as not measured
         self.earlier_sweeps: list[int] = []  # those of earlier sittings
 
-        run = Run(writer.path)
-        self._last_number = {group: max(run.numbers(group), default=0) for group in (SWEEPS, SKIPS)}
+        self.reused_damage: dict[str, None] = {}  # of the run that standards were copied from
+        self._began = now()
+        self._last_alarm = 0
+
+        self.run = run = Run(writer.path)
+        self.damage = losses(run)  # what is damaged or missing counts as not measured
+        self._last_number = {group: run.last_number(group) for group in (SWEEPS, SKIPS)}  # none is used twice
         for sweep in run.sweeps(on_damage=self.damage.append):
-            self._note(sweep)
+            self._note(sweep, is_taken_over=True)
             self.earlier_sweeps.append(sweep.number)
         self.done |= run.skipped()
         self.failed_before = self._rejected - self.done  # in an earlier sitting
@@ -68,9 +81,16 @@ class RunLedger:
     def store(self, sweep: Sweep) -> Sweep:
         """Give the sweep its number and its calibration, and write it. Returns once it is durable."""
         calibration = 1 if sweep.waveform else self.passes[sweep.vna_pass].number
-        sweep = replace(sweep, number=self._last_number[SWEEPS] + 1, calibration=calibration)
+        sweep = replace(
+            sweep,
+            number=self._last_number[SWEEPS] + 1,
+            calibration=calibration,
+            last_alarm=self._last_alarm,
+            readings={**sweep.readings, **self._unchecked_age(sweep)},
+        )
         self._append(SWEEPS, sweep.to_record())
-        self._note(sweep)
+        self._note(sweep, is_taken_over=bool(sweep.source))
+        self.reused_damage |= dict.fromkeys(sweep.source.get("damage", "").splitlines())
         self.on_store(sweep)
         return sweep
 
@@ -99,6 +119,7 @@ class RunLedger:
             # Only the operator can renew the VNA's own calibration. Drift is still counted from the old sweeps, so
             # that the alarm stays until the readings are back where they were.
             new.first_air = old.first_air
+            new.is_air_taken_over = old.is_air_taken_over
             new.monitor = old.monitor
         self.passes[vna_pass] = new
 
@@ -106,7 +127,18 @@ class RunLedger:
         self._writer.put(numbered(group, self._last_number[group] + 1), record)
         self._last_number[group] += 1
 
-    def _note(self, sweep: Sweep) -> None:
+    def _unchecked_age(self, sweep: Sweep) -> dict[str, float]:
+        """The reading that says how old the sweep's standards were at the start, if nothing can check them."""
+        if sweep.waveform or sweep.purpose != "structure" or sweep.source:
+            return {}
+        state = self.passes[sweep.vna_pass]
+        times = [state.standards[place] for place in state.taken_over - {sweep.place}]
+        if state.can_be_checked or not times:
+            return {}
+        return {UNCHECKED_AGE: max(seconds_between(min(times), self._began), 0.0)}
+
+    def _note(self, sweep: Sweep, *, is_taken_over: bool) -> None:
+        self._last_alarm = sweep.number if sweep.alarm else max(self._last_alarm, sweep.last_alarm or 0)
         if sweep.waveform is None:
             self.last_pass = sweep.vna_pass
             if sweep.calibration > self.passes[sweep.vna_pass].number:  # an earlier sitting calibrated again here
@@ -115,22 +147,28 @@ class RunLedger:
             self._rejected.add(sweep.place)
             return
         if sweep.waveform is None:
-            self._note_in_pass(sweep, self.passes[sweep.vna_pass])
+            self._note_in_pass(sweep, self.passes[sweep.vna_pass], is_taken_over=is_taken_over)
         if sweep.purpose == "structure":
             self.done.add(sweep.place)
 
-    def _note_in_pass(self, sweep: Sweep, state: PassState) -> None:
+    def _note_in_pass(self, sweep: Sweep, state: PassState, *, is_taken_over: bool) -> None:
         state.drift.note(sweep, sweep.place)
         if sweep.purpose == "air":
             state.air = sweep
             if state.first_air is None:
                 state.first_air = sweep
+                state.is_air_taken_over = is_taken_over
+                state.is_air_late = bool(state.standards)
         elif state.monitor is None and self._is_monitor(sweep):
             state.monitor = sweep
         if sweep.purpose == "structure":
             state.members.add(sweep.place)
             if sweep.structure in self._standard_ports:
                 state.standards[sweep.place] = sweep.time
+                if is_taken_over:
+                    state.taken_over.add(sweep.place)
+                else:
+                    state.taken_over.discard(sweep.place)
 
     def _is_monitor(self, sweep: Sweep) -> bool:
         monitor = self._plan.monitor

@@ -1,17 +1,19 @@
 """Taking the standards of an earlier run in place of new ones. They are copied, so each run stands by itself."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from analysis.errors import InputError
+from station.acquire.simulation import is_simulated
 from station.plans.places import Pass, Place
 from station.plans.plan import Plan, read_plan
 from station.plans.schedule import Landing, schedule
 from station.plans.structures import BENCH_KEYS
 from station.store.contents import Sweep
+from station.store.damage import losses
 from station.store.reader import Run
 
 
@@ -22,8 +24,10 @@ def saved_standards(run: Run, plan: Plan, identities: Mapping[str, str]) -> list
     """
     if run.header.plan is None:
         raise InputError(f"{run.path}: holds imported files, so it has no calibration to reuse")
+    _require_same_kind(run, identities)
     earlier = read_plan(run.header.plan)
-    calibrations = _latest_calibrations(run, earlier)
+    damage = losses(run)
+    calibrations = _latest_calibrations(run, earlier, damage.append)
     sweeps = []
     faults = []
     for vna_pass, landings in _standards_by_pass(plan).items():
@@ -41,16 +45,27 @@ def saved_standards(run: Run, plan: Plan, identities: Mapping[str, str]) -> list
         if vna_then != vna_now:
             faults.append(f"it was made on {vna_then!r}, and this is {vna_now!r}")
 
-        airs = [sweep for sweep in held if sweep.purpose == "air"]
-        if airs:  # the first is what drift is counted from
-            sweeps.append(_copied(airs[0], airs[0].place, run))
+        first = held[0]
+        if first.purpose == "air":  # drift is counted from it; a later one would not show the bench as it was then
+            sweeps.append(_copied(first, first.place, run))
         for landing in landings:
             sweeps.append(_copied(standards[landing.structure.name], landing.places[0], run))
     if faults:
         raise InputError(f"{run.path}: its calibration does not carry over to this run", *dict.fromkeys(faults))
     if not sweeps:
-        raise InputError(f"{run.path}: has no whole set of this plan's standards, in its bands and at its temperatures")
+        fault = f"{run.path}: has no whole set of this plan's standards, in its bands and at its temperatures"
+        raise InputError(*damage, fault)
+    if damage:
+        sweeps[0] = replace(sweeps[0], source={**sweeps[0].source, "damage": "\n".join(damage)})
     return sweeps
+
+
+def _require_same_kind(run: Run, identities: Mapping[str, str]) -> None:
+    is_bench_simulated = any(map(is_simulated, identities.values()))
+    if run.header.simulated and not is_bench_simulated:
+        raise InputError(f"{run.path}: is SIMULATED, so its standards cannot calibrate a real bench; name a real run")
+    if is_bench_simulated and not run.header.simulated:
+        raise InputError(f"{run.path}: is a real run, and this bench is simulated; rehearse without --calibration")
 
 
 def _standards_by_pass(plan: Plan) -> dict[Pass, list[Landing]]:
@@ -61,11 +76,11 @@ def _standards_by_pass(plan: Plan) -> dict[Pass, list[Landing]]:
     return standards
 
 
-def _latest_calibrations(run: Run, plan: Plan) -> defaultdict[Pass, list[Sweep]]:
+def _latest_calibrations(run: Run, plan: Plan, on_damage: Callable[[str], None]) -> defaultdict[Pass, list[Sweep]]:
     """For each pass, the standards and the sweeps in the air that belong to its last calibration."""
     held: defaultdict[Pass, list[Sweep]] = defaultdict(list)
     standards = {each.name for each in plan.structures if each.is_standard}
-    for sweep in run.sweeps(on_damage=lambda _: None):  # a damaged standard leaves its set incomplete
+    for sweep in run.sweeps(on_damage):  # a damaged standard leaves its set incomplete
         if sweep.rejected or sweep.waveform:
             continue
         if sweep.purpose == "air" or sweep.structure in standards:

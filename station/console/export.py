@@ -7,6 +7,7 @@ from analysis.errors import InputError
 from station.console.state.chart_builder import ChartSet
 from station.console.state.result_cache import ResultCache
 from station.jobs.report import report_by_recipe
+from station.jobs.runs import simulation_mark
 from station.store.contents import Header
 from station.store.output_files import require_ending, write_file
 from station.views.charts.chart import Chart
@@ -19,11 +20,13 @@ def picture_title(shown: ChartSet, header: Header) -> str:
     """What is drawn, with all that a reader of the picture alone has to know about it."""
     title = f"{shown.title}, wafer {header.wafer}"
     if header.simulated:
-        title += " (SIMULATED)"
+        title += f" ({simulation_mark(header)})"
     if shown.request.changes:
         title += "; model changed"
     if shown.result.suspect:
         title += f"; SUSPECT: {shown.result.suspect}"
+    if shown.result.unchecked_note:
+        title += f"; on {shown.result.unchecked_note}"
     return title
 
 

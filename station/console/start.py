@@ -81,11 +81,8 @@ class StartMenu(Screen[None]):
 
     def _list(self) -> list[_Item]:
         runs, plans = self._found or _Files([], [])
-        items = []
-        for run in runs[:10]:
-            if run.can_resume:
-                text = say(f"Resume {run.path.name}", (f"  {run.sweeps} sweeps are safe", "muted"))
-                items.append(_Item("Resume an interrupted run", text, partial(self._resume, run)))
+        interrupted = [run for run in runs[:10] if run.can_resume]
+        items = [self._offer("Resume an interrupted run", run) for run in interrupted if not run.later]
 
         demo = say("Demo      ", ("a wafer of slow-wave lines and couplers, on a simulated bench", "muted"))
         items.append(_Item("Try it", demo, self.action_demo))
@@ -97,11 +94,19 @@ class StartMenu(Screen[None]):
         hint = "" if plans else "  there is no plan here; `station init` writes one"
         items.append(_Item("Measure with a plan", say("Another file…", (hint, "muted")), self.action_other))
 
+        items += [self._offer("Resume an older run", run) for run in interrupted if run.later]  # never the default
+
         name_room = min(max([12, *(len(run.path.name) for run in runs)]), 36)
         for run in runs:
             view = partial(self._end, Choice("view", run=run.path))
             items.append(_Item("View a recent run", _run_line(run, name_room), view))
         return items
+
+    def _offer(self, heading: str, run: RecentRun) -> _Item:
+        remark = f"{run.later.name} was measured since" if run.later else f"begun {run.created}"
+        mark = f"  {run.mark}" if run.mark else ""
+        text = say(f"Resume {run.path.name}", mark, (f"  {run.sweeps} sweeps are safe; {remark}", "muted"))
+        return _Item(heading, text, partial(self._resume, run))
 
     def redraw(self) -> None:
         if not self.query_children(KeyBar):  # a key may come before the screen is up
@@ -188,7 +193,7 @@ def _run_line(run: RecentRun, room: int) -> Text:
     return say(
         f"{run.path.name:<{room}} ",
         (f"{run.state:<12}", _STATE_STYLES[run.state]),
-        "SIMULATED " if run.simulated else "",
+        f"{run.mark} " if run.mark else "",
         (f"{run.created}  {run.sweeps} sweeps, wafer {run.wafer}", "muted"),
     )
 

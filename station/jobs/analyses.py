@@ -13,14 +13,16 @@ from analysis.text.encodings import decode
 from station.jobs.arguments import File, as_path
 from station.jobs.result import result_record
 from station.jobs.runs import OfOneRun
-from station.pipeline.analyses import require_analysis
+from station.pipeline.analyses import plan_of, require_analysis
 from station.plans.places import Die, Place
 from station.store.contents import numbered, place_of, recipe_name, results_group
+from station.store.damage import losses
 from station.store.reader import Damaged, Run
 from station.store.records import Record
 
 _RELATIVE = ("z0", "eps_eff", "loss_db_per_mm")
 _MAIN_FILE = "the recipe"
+_PLAN_FILE = "the plan"
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,13 @@ class Analyses(OfOneRun):
 def analyses(run: File, first: int | None = None, second: int | None = None) -> Analyses:
     """List a run's analyses, or compare the `first` with the `second`, which is by default the latest."""
     stored = Run(as_path(run))
+    damage = losses(stored)
     if first is None:
-        return Analyses(run=stored, analyses=analyses_of(stored), simulated=stored.header.simulated)
+        held = analyses_of(stored)
+        return Analyses(run=stored, analyses=held, warnings=tuple(damage), simulated=stored.header.simulated)
     pair = (first, second or max(stored.analyses(), default=0))
     for number in pair:
         require_analysis(stored, number)
-    damage: list[str] = []
     changes = _changes(stored, pair, damage)
     return Analyses(
         run=stored,
@@ -141,8 +144,12 @@ def _recipe_changes(run: Run, first: int, second: int) -> Iterator[str]:
     """A diff of the TOML files, and a line for each other file that changed."""
     before = _recipe_files(run, first)
     after = _recipe_files(run, second)
+    old_plan, new_plan = plan_of(run, first), plan_of(run, second)
+    if old_plan and new_plan and old_plan is not new_plan:  # a later sitting changed it
+        before[_PLAN_FILE] = old_plan.files[old_plan.main]
+        after[_PLAN_FILE] = new_plan.files[new_plan.main]
     for name in before | after:
-        if name == _MAIN_FILE or name.endswith(".toml"):
+        if name in (_MAIN_FILE, _PLAN_FILE) or name.endswith(".toml"):
             old, new = (decode(files.get(name, b""), name).splitlines() for files in (before, after))
             yield from difflib.unified_diff(old, new, f"{name} of {first}", f"{name} of {second}", n=1, lineterm="")
         elif name not in before:

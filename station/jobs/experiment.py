@@ -31,9 +31,17 @@ class ExperimentResult(JobResult):
 
 
 def experiment(
-    file: File, *, data: Files | None = None, at: Values = None, progress: Progress | None = None
+    file: File,
+    *,
+    data: Files | None = None,
+    at: Values = None,
+    progress: Progress | None = None,
+    mix_simulated: bool = False,
 ) -> ExperimentResult:
-    """Draw an experiment's variants, and fit surfaces to their figures: from runs or tables in `data`, or modelled."""
+    """Draw an experiment's variants, and fit surfaces to their figures: from runs or tables in `data`, or modelled.
+
+    `mix_simulated` allows simulated and real data together.
+    """
     path = as_path(file)
     measurements = as_paths(data)
     described = read_experiment(path)
@@ -43,7 +51,7 @@ def experiment(
     observations: Sequence[Observation] = []
     doubts: Sequence[str] = []
     if measurements:
-        observations, doubts, is_simulated = measured(described, measurements, wanted)
+        observations, doubts, is_simulated = measured(described, measurements, wanted, mix_simulated=mix_simulated)
         source = "simulated" if is_simulated else "measured"
     elif wanted and described.base:
         steps = Steps(progress, "Modelling", len(described.variants) * len(wanted))

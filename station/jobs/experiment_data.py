@@ -20,6 +20,7 @@ from analysis.text.encodings import read_bytes
 from analysis.text.units import format_frequency
 from models.design.experiments import Experiment, chosen_figures
 from models.geometry.geometry import Geometry
+from station.jobs.mixing import require_runs_of_one_kind
 from station.jobs.result import listed
 from station.pipeline.analyses import latest_recipe
 from station.pipeline.replay import current_results
@@ -57,7 +58,9 @@ class _Reading:
     fault: str  # why it is left out
 
 
-def measured(experiment: Experiment, paths: Sequence[Path], at: Sequence[float]) -> Measurements:
+def measured(
+    experiment: Experiment, paths: Sequence[Path], at: Sequence[float], *, mix_simulated: bool = False
+) -> Measurements:
     """Read an experiment's figures at the frequencies `at`, either from runs or from tables."""
     tables = [path for path in paths if path.suffix.lower() in _TABLES]
     if 0 < len(tables) < len(paths):
@@ -66,6 +69,7 @@ def measured(experiment: Experiment, paths: Sequence[Path], at: Sequence[float])
     identities = [run.header.run_id for run in runs] + [str(path.resolve()) for path in tables]
     if len(set(identities)) < len(identities):
         raise InputError("--data has the same measurements twice, which would pass for replicates; give each once")
+    require_runs_of_one_kind(runs, mix_simulated=mix_simulated)
 
     warnings = [f"{run.path}: {SIMULATED_NOTE}" for run in runs if run.header.simulated]
     found = []

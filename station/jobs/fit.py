@@ -1,5 +1,6 @@
 """The job of `station fit`: a SPICE netlist's values, fitted to S-parameters."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -64,7 +65,9 @@ def fit(
     """
     if isinstance(fix, Mapping):
         fix = [f"{name}={value}" for name, value in fix.items()]
-    options = options_from(FitOptions, {"netlist": str(netlist), "start": start, "stop": stop, "fix": as_list(fix)})
+    options = options_from(
+        FitOptions, {"netlist": os.fspath(netlist), "start": start, "stop": stop, "fix": as_list(fix)}
+    )
     wanted = frequencies(at)
     circuit = options.load(lambda name: read_bytes(Path(name)))
     network = network_from(file)

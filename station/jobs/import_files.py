@@ -22,6 +22,7 @@ from analysis.formats.files import FORMATS
 from analysis.networks import require_grid
 from analysis.text.literal import file_stem, literal
 from station.jobs.arguments import File, Files, as_path, as_paths
+from station.jobs.mixing import require_one_kind
 from station.jobs.progress import Progress, Steps
 from station.jobs.result import JobResult, listed, result_record
 from station.jobs.stored_run import StoredRun, open_run
@@ -103,12 +104,14 @@ def import_files(
     preview: bool = False,
     skip_unreadable: bool = False,
     progress: Progress | None = None,
+    mix_simulated: bool = False,
 ) -> Imported:
     """Make a run for each wafer from files of S-parameters, or from folders of them.
 
     `out` names the run; for several wafers it is a folder, or like "runs/{wafer}.h5". `pattern` reads each file's
     place from its path, like "{wafer}/x{column}_y{row}/{structure}.s2p". A `preview` writes nothing, and lists the
     faults in place of raising them. One faulty file stops the whole import, unless by `skip_unreadable`.
+    `mix_simulated` allows simulated and real data together.
     """
     given = as_paths(paths)
     target = None if out is None else as_path(out)
@@ -131,6 +134,10 @@ def import_files(
     wafers = _wafers(entries, target, fallback=given[0].resolve().stem or "wafer")
     for wafer in wafers:
         faults += clashes(wafer.entries)
+        try:
+            require_one_kind(((each.path, each.simulated) for each in wafer.entries), mix_simulated=mix_simulated)
+        except InputError as error:
+            faults += error.faults
     faults += _output_faults(wafers)
 
     if not preview:
@@ -201,7 +208,7 @@ def _output_faults(wafers: Sequence[ImportedWafer]) -> list[str]:
                 f" give --out a folder, or a name like 'runs/{_WAFER}.h5' that differs for each"
             )
     for path in dict.fromkeys(each.path for each in wafers):
-        if path and RunPaths.of(path).exists():
+        if path and RunPaths(path).exists():
             faults.append(f"{path}: exists, and a run is never overwritten; name another with --out")
     return faults
 

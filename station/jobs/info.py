@@ -18,7 +18,8 @@ from station.jobs.measurements import WaveformReading, tell_of_simulation
 from station.jobs.result import JobResult, result_record
 from station.jobs.runs import OfOneRun
 from station.plans.places import Die
-from station.store.contents import SKIPS, Sweep
+from station.store.contents import ANALYSES, SKIPS, Sweep
+from station.store.damage import damaged_results, losses
 from station.store.reader import Run
 
 _WAVEFORM_FILES = (".bin", ".csv", ".dat", ".tsv", ".txt")
@@ -53,7 +54,7 @@ class WaveformInfo(JobResult):
 
 @result_record
 class RunInfo(OfOneRun):
-    """What a run holds, with every sweep's checksum checked."""
+    """What a run holds, with every checksum checked."""
 
     sweeps: int  # that are sound
     among: Mapping[str, int]  # how many of them are "rejected", "checks" and "waveforms"
@@ -98,7 +99,7 @@ def info(
 
 
 def _run_info(run: Run) -> RunInfo:
-    damage: list[str] = []
+    damage = [*losses(run), *damaged_results(run, run.numbers(ANALYSES))]
     counts = Counter[str]()
     dies: dict[Die, None] = {}
     structures: dict[str, None] = {}

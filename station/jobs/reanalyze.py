@@ -12,9 +12,10 @@ from analysis.calibration.report import Report
 from analysis.errors import InputError
 from station.jobs.analyses import analysis_of
 from station.jobs.arguments import File, Files, as_path, as_paths, outside_sweep
+from station.jobs.mixing import require_kit_for, require_runs_of_one_kind
 from station.jobs.progress import Progress, Steps
 from station.jobs.result import JobResult, result_record
-from station.jobs.runs import find_runs, is_folder_of_runs
+from station.jobs.runs import find_runs, is_folder_of_runs, readable_runs
 from station.jobs.stored_run import StoredRun
 from station.pipeline.analyses import latest_recipe, recipe_for
 from station.pipeline.reanalysis import finished_analysis, reanalyse
@@ -24,6 +25,7 @@ from station.pipeline.workers import Workers, open_workers
 from station.plans.places import Pass
 from station.plans.recipe import Recipe
 from station.plans.sources import Sources
+from station.store.damage import losses
 from station.store.files import StorageError
 from station.store.output_files import require_folder_name
 from station.store.paths import Anchored
@@ -154,6 +156,7 @@ class ReanalysisOptions:
     scheduler: str | None = None
     at: Sequence[float] = ()
     describe: Describe | None = None
+    mix_simulated: bool = False
 
 
 def reanalyze(
@@ -165,6 +168,7 @@ def reanalyze(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    mix_simulated: bool = False,
 ) -> Reanalysed:
     """Recompute the results of runs, or of folders of runs, and add them to each as a new analysis.
 
@@ -173,11 +177,13 @@ def reanalyze(
     work may be shared among so many `jobs`, or on the dask.distributed cluster at `scheduler`.
 
     A run that fails does not stop the others. Its fault is raised when they are done.
+    `mix_simulated` allows simulated and real data together.
     """
     options = ReanalysisOptions(
         recipe=None if recipe is None else as_path(recipe),
         out=None if out is None else as_path(out),
         force=force,
+        mix_simulated=mix_simulated,
         jobs=jobs,
         scheduler=scheduler,
     )
@@ -191,6 +197,7 @@ def reanalyze_all(paths: Sequence[Path], options: ReanalysisOptions, progress: P
     """As `reanalyze`, but the runs that fail are returned among the `faults`."""
     found = _runs_to_do(paths, options.out)
     is_archive = len(found) > 1 or any(map(is_folder_of_runs, paths))
+    require_runs_of_one_kind(readable_runs(found), mix_simulated=options.mix_simulated)
     if options.recipe:
         sources = Sources.from_disk(options.recipe)
         sources.toml(sources.main)  # a fault here would be one of every run
@@ -276,7 +283,13 @@ class _Batch:
             self.steps.advance()
             verdicts = analysis_of(run, finished).verdicts
             return ReanalysedRun(
-                path=run.path, run=run, recipe=recipe, analysis=finished, skipped=True, verdicts=verdicts
+                path=run.path,
+                run=run,
+                recipe=recipe,
+                analysis=finished,
+                skipped=True,
+                verdicts=verdicts,
+                collected=Collected(warnings=dict.fromkeys(losses(run))),
             )
 
         in_full = not self.is_archive or bool(self.options.at)
@@ -303,5 +316,7 @@ class _Batch:
     def _recipe(self, run: Run) -> Recipe:
         """The one that was given; or else the run's plan; or else, for imported files, its latest."""
         if self.recipe:
-            return recipe_for(run, Sources.from_disk(self.recipe.path))
+            recipe = recipe_for(run, Sources.from_disk(self.recipe.path))
+            require_kit_for(run, recipe.kit, mix_simulated=self.options.mix_simulated)
+            return recipe
         return recipe_for(run, None) if run.header.plan else latest_recipe(run)

@@ -65,6 +65,7 @@ def report(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    mix_simulated: bool = False,
 ) -> Report:
     """Report on runs, or on folders of runs, and write that to the HTML file `out` if one is given.
 
@@ -82,6 +83,7 @@ def report(
         recipe=recipe,
         analysis=analysis,
         skip_unreadable=skip_unreadable,
+        mix_simulated=mix_simulated,
         jobs=jobs,
         scheduler=scheduler,
         progress=progress,
@@ -156,7 +158,7 @@ def _gaps(found: Survey, left_out: Sequence[str]) -> dict[str, int]:
         "Runs without limits": len(found.runs) - len(with_limits) if dies else 0,
         "Unfinished runs": sum(run.state != "complete" for run in found.runs),
         "Skipped steps": len(skipped - measured),
-        "Damaged sweeps": len(found.damage),
+        "Damaged or missing parts of the runs": len(found.damage),
         "Faults that kept runs out of this report": len(left_out),
     }
 

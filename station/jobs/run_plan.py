@@ -1,6 +1,5 @@
 """The job of `station run` and `station demo`: measuring a wafer as a plan describes."""
 
-import glob
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -16,18 +15,20 @@ from station.acquire.events import Ended
 from station.acquire.live import LiveSession
 from station.acquire.session import Session, open_session
 from station.acquire.signals import stopping_on_signals
+from station.acquire.sittings import reopen_if_damaged
 from station.acquire.targets import by_hand, find_target
 from station.demo import demo_sources
 from station.jobs.arguments import File, as_path
 from station.jobs.operator import ScriptedOperator
 from station.jobs.progress import Progress
 from station.jobs.result import JobResult, result_record
+from station.jobs.resuming import RunChooser, run_to_resume
 from station.jobs.stored_run import StoredRun, open_run
 from station.pipeline.result import Verdict
 from station.plans.plan import Plan, read_plan
 from station.plans.sources import Sources
 from station.store.output_files import require_run_name
-from station.store.paths import Anchored, RunPaths
+from station.store.paths import Anchored
 from station.store.reader import Run
 
 if TYPE_CHECKING:
@@ -111,8 +112,8 @@ def run_plan(
 
     A bench needs an operator. `ask` is given each prompt with its choices and returns the answer, so `ask=input`
     serves in a notebook. `yes` answers them all, and is refused unless every instrument is simulated. `resume`
-    finishes an interrupted run, and `calibration` reuses an earlier run's standards. `simulate` rehearses on
-    simulators whatever the plan's addresses, and `fast` drops their delays.
+    finishes an interrupted run, and needs `out` if more than one could be meant. `calibration` reuses an earlier run's
+    standards. `simulate` rehearses on simulators whatever the plan's addresses, and `fast` drops their delays.
 
     A failure or a Ctrl-C is raised only after the probes are separated and the sweeps are stored.
     """
@@ -132,7 +133,7 @@ def run_plan(
         raise outcome.error
     if operator.interrupted.is_set():  # or a loop over wafers would go on to the next
         raise KeyboardInterrupt(outcome.text)
-    return replace(outcome, warnings=tuple(operator.warnings), verdicts=operator.wafer.tally())
+    return replace(outcome, warnings=(*outcome.warnings, *operator.warnings), verdicts=operator.wafer.tally())
 
 
 def measure(
@@ -142,8 +143,12 @@ def measure(
     plan = read_plan(sources)
     if options.simulate:
         plan = plan.rehearsal()
-    path = _run_path(plan.wafer.name, options)
+    if options.resume:
+        path = options.out or _interrupted_run(plan, options, operator)
+    else:
+        path = _new_run(f"{plan.wafer.name}-rehearsal" if plan.is_rehearsal else plan.wafer.name, options)
     file = Anchored(path)
+    warnings = reopen_if_damaged(path, plan) if options.resume else []
     control = Control(automatic=options.yes)
     control.guided = options.guided
     with (
@@ -153,13 +158,13 @@ def measure(
         ) as session,
     ):
         ended = operator(session) if session else Ended("complete", f"{path} was complete already")
-    return _outcome(ended, file.path)
+    return replace(_outcome(ended, file.path), warnings=tuple(warnings))
 
 
 def measure_demo(dies: int | None, options: RunOptions, operator: Operator) -> RunOutcome:
     """Run the shipped plan on so many dies. A resumed demo keeps its own number."""
     if options.resume:
-        path = _run_path("demo", options)
+        path = options.out or _interrupted_run(read_plan(demo_sources()), options, operator)
         options = replace(options, out=path)
         stored = Run(path).header.plan
         if dies is None and stored:
@@ -177,7 +182,7 @@ def live_plan(path: Path | None, on: str | None) -> Plan:
 
 def measure_live(plan: Plan, on: str | None, options: RunOptions, operator: Operator) -> RunOutcome:
     """Sweep continuously while the operator lands by hand, beginning with the structure `on`."""
-    path = _run_path(f"{plan.wafer.name}-live", options)
+    path = _new_run(f"{plan.wafer.name}-live", options)
     control = Control()
     with (
         _stopping_on_signals(control),
@@ -219,22 +224,14 @@ def _outcome(ended: Ended, path: Path) -> RunOutcome:
     )
 
 
-def _run_path(wafer: str, options: RunOptions) -> Path:
-    """The one that was asked for; or else the newest interrupted run here, to resume; or else a new name."""
-    if options.resume:
-        return options.out or _newest_interrupted(wafer)
+def _new_run(name: str, options: RunOptions) -> Path:
+    """The path that was asked for, or else this name with the time."""
     if options.out:
         require_run_name(options.out)
         return options.out
-    return Path(f"{file_stem(wafer)}-{datetime.now():%Y%m%d-%H%M%S}.h5")
+    return Path(f"{file_stem(name)}-{datetime.now():%Y%m%d-%H%M%S}.h5")
 
 
-def _newest_interrupted(wafer: str) -> Path:
-    stem = glob.escape(file_stem(wafer))
-    files = [*Path().glob(f"{stem}-*.h5"), *Path().glob(f"{stem}-*.h5.spool")]
-    for path in sorted({RunPaths.of(file).packed for file in files}, reverse=True):
-        with suppress(InputError):
-            run = Run(path)
-            if run.header.wafer == wafer and run.header.planned and run.state == "interrupted":
-                return path
-    raise InputError(f"there is no interrupted run of wafer {wafer} in this folder; name one with --out")
+def _interrupted_run(plan: Plan, options: RunOptions, operator: Operator) -> Path:
+    chooser = operator if isinstance(operator, RunChooser) and not options.yes else None
+    return run_to_resume(plan, chooser)

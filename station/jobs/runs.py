@@ -1,10 +1,12 @@
 """What the jobs on stored runs share: finding runs, and naming them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from analysis.errors import InputError
 from station.jobs.result import JobResult, result_record
+from station.store.contents import Header
 from station.store.paths import RunPaths
 from station.store.reader import Run
 
@@ -22,8 +24,13 @@ class OfOneRun(JobResult):
 
 def run_title(run: Run) -> str:
     """Like "wafer.h5: wafer W1, complete"."""
-    mark = ", SIMULATED" if run.header.simulated else ""
+    mark = f", {simulation_mark(run.header)}" if run.header.simulated else ""
     return f"{run.path}: wafer {run.header.wafer}, {run.state}{mark}"
+
+
+def simulation_mark(header: Header) -> str:
+    """What a simulated run is called wherever it shows."""
+    return "SIMULATED rehearsal" if header.rehearsal else "SIMULATED"
 
 
 def is_folder_of_runs(path: Path) -> bool:
@@ -38,10 +45,10 @@ def find_runs(paths: Sequence[Path]) -> dict[Path, Path]:
     found = {}
     for path in paths:
         if not is_folder_of_runs(path):
-            run = RunPaths.of(path).packed
+            run = RunPaths(path).named
             found[run] = Path(run.name)
             continue
-        runs = [RunPaths.of(each).packed for each in sorted(path.rglob("*")) if _is_run(each)]
+        runs = [RunPaths(each).named for each in sorted(path.rglob("*")) if is_run(each)]
         if not runs:
             raise InputError(f"{path}: there is no run in this folder")
         for run in runs:
@@ -49,7 +56,14 @@ def find_runs(paths: Sequence[Path]) -> dict[Path, Path]:
     return found
 
 
-def _is_run(path: Path) -> bool:
+def readable_runs(paths: Iterable[Path]) -> Iterator[Run]:
+    """Those of these runs that open. The others' faults are left to whoever works on them."""
+    for path in paths:
+        with suppress(InputError):
+            yield Run(path)
+
+
+def is_run(path: Path) -> bool:
     """A spool's own files are not runs, and nor are the ._ files that macOS leaves."""
     if path.parent.suffix == ".spool" or path.name.startswith("._"):
         return False

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from station.jobs.arguments import File, Files, Names, Values, as_names, as_path, as_paths, frequencies
+from station.jobs.mixing import require_kit_for, require_runs_of_one_kind
 from station.jobs.progress import Progress, Steps
 from station.jobs.result import JobResult, listed, result_record
 from station.jobs.runs import find_runs
@@ -61,12 +62,14 @@ def stats(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    mix_simulated: bool = False,
 ) -> Statistics:
     """Statistics over runs, or over folders of runs.
 
     `structure` and `figure` choose one or several by name, and `at` their frequencies. Each run has its latest
     recipe, that of its stored `analysis`, or the `recipe` file. With `skip_unreadable`, a run that cannot be read is
     left out and named in the result's `faults`. `jobs` and `scheduler` are as for `reanalyze`.
+    `mix_simulated` allows simulated and real data together.
     """
     if recipe and analysis:
         raise InputError("give either --recipe or --analysis")
@@ -75,6 +78,10 @@ def stats(
     opened = _open(paths, None if recipe is None else as_path(recipe), analysis)
     if opened.faults and not (skip_unreadable and opened.runs):
         raise InputError(*opened.faults)
+    require_runs_of_one_kind(opened.runs, mix_simulated=mix_simulated)
+    if recipe:
+        for run, its_recipe in zip(opened.runs, opened.recipes, strict=True):
+            require_kit_for(run, its_recipe.kit, mix_simulated=mix_simulated)
     with open_workers(jobs, scheduler) as workers:
         steps = Steps(progress, "Analysing", len(opened.runs))
         found = survey(opened.runs, opened.recipes, choice, workers, steps.advance)

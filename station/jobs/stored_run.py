@@ -18,6 +18,7 @@ from analysis.text.literal import literal
 from analysis.text.tables import suggestion
 from station.jobs.arguments import frequencies
 from station.jobs.curves import RunCurves
+from station.jobs.mixing import require_kit_for
 from station.jobs.result import listed
 from station.pipeline.analyses import recipe_for, recipe_of
 from station.pipeline.replay import each_result
@@ -211,14 +212,19 @@ class StoredRun:
         return network
 
 
-def open_run(path: str | Path, *, recipe: str | Path | None = None, analysis: int | None = None) -> StoredRun:
+def open_run(
+    path: str | Path, *, recipe: str | Path | None = None, analysis: int | None = None, mix_simulated: bool = False
+) -> StoredRun:
     """Open a run, whether it is live, interrupted or packed.
 
     Its results follow the recipe of its latest analysis, that of another `analysis`, or a `recipe` file.
+    `mix_simulated` allows simulated and real data together.
     """
     if recipe is not None and analysis is not None:
         raise InputError("give either recipe or analysis")
     run = Run(Path(path))
     if recipe:
-        return StoredRun(run, recipe_for(run, Sources.from_disk(Path(recipe))))
+        given = recipe_for(run, Sources.from_disk(Path(recipe)))
+        require_kit_for(run, given.kit, mix_simulated=mix_simulated)
+        return StoredRun(run, given)
     return StoredRun(run, recipe_of(run, analysis))

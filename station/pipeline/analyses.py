@@ -3,18 +3,29 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.networks import SIMULATED_NOTE
 from station._version import __version__
 from station.pipeline.calibration import solve_kit
 from station.pipeline.result import Result, Verdict
-from station.plans.recipe import Recipe, read_recipe
+from station.plans.recipe import Recipe, read_recipe, recipe_digest
 from station.plans.sources import Sources
-from station.store.contents import ANALYSES, now, place_attributes, recipe_name, sources_record
+from station.store.contents import (
+    ANALYSES,
+    UNCHECKED_AGE,
+    now,
+    place_attributes,
+    recipe_name,
+    results_group,
+    sources_of,
+    sources_record,
+)
+from station.store.damage import damaged_results
 from station.store.reader import Run
 from station.store.records import Record
 
@@ -23,14 +34,19 @@ _DIGEST = "results_sha256"
 _LINE_ARRAYS = ("gamma", "z0", "eps_eff", "loss_db_per_mm", "q")  # the run format fixes these
 
 
-def recipe_for(run: Run, changes: Sources | None) -> Recipe:
-    """The run's own plan, with a recipe file or a kit laid over it. A kit that cannot be solved is refused here."""
+def recipe_for(run: Run, changes: Sources | None, plan: Sources | None = None) -> Recipe:
+    """The run's own plan, with a recipe file or a kit laid over it. A kit that cannot be solved is refused here.
+
+    `plan` is that of an earlier sitting, in place of the latest.
+    """
     imported: frozenset[str] = frozenset()
     if changes is not None and run.header.plan is None:
         imported = run.structures()
-    recipe = read_recipe(run.header.plan, changes, imported)
+    recipe = read_recipe(plan or run.header.plan, changes, imported)
     if recipe.kit:
         solve_kit(recipe.kit)
+    if recipe.kit and recipe.kit.is_simulated and not run.header.simulated:
+        return replace(recipe, caveats=(f"{recipe.kit.label}: {SIMULATED_NOTE} corrects this run",))
     return recipe
 
 
@@ -43,19 +59,33 @@ def require_analysis(run: Run, number: int) -> None:
     """Refuses the number of an analysis that the run does not hold."""
     held = run.analyses()
     if number not in held:
+        if run.has(recipe_name(number)):
+            run.record(recipe_name(number))  # says how it is damaged
         raise InputError(f"{run.path}: has no analysis {number}; it has {', '.join(map(str, held)) or 'none'}")
 
 
 def recipe_of(run: Run, analysis: int | None) -> Recipe:
-    """The recipe of one of the run's analyses. By default it is that of the latest, or else of its plan."""
-    held = run.analyses()
+    """The recipe of one of the run's analyses.
+
+    By default it is that of the latest; or its plan's, if it has no analysis or was resumed with another plan since.
+    """
     if analysis is not None:
         require_analysis(run, analysis)
-    elif held:
-        analysis = held[-1]
-    else:
-        return recipe_for(run, None)
-    return recipe_for(run, run.recipe_sources(analysis))
+        return recipe_for(run, run.recipe_sources(analysis), plan_of(run, analysis))
+    held = run.analyses()
+    if held and plan_of(run, held[-1]) is run.header.plan:
+        return recipe_for(run, run.recipe_sources(held[-1]))
+    return recipe_for(run, None)
+
+
+def plan_of(run: Run, analysis: int) -> Sources | None:
+    """The plan that held when an analysis was made."""
+    record = run.record(recipe_name(analysis))
+    changes = sources_of(record)
+    for plan in reversed(run.plans):
+        if recipe_digest(plan, changes) == record.text("recipe_sha256"):
+            return plan
+    return run.header.plan
 
 
 class NewAnalysis:
@@ -66,12 +96,19 @@ class NewAnalysis:
         self._recipe = recipe
         self.number = max(run.numbers(ANALYSES), default=0) + 1
         self.checksums: dict[int, str] = {}  # of its results, by sweep
+        self._damage: dict[int, list[str]] = {}  # by analysis
+
+    @property
+    def damage(self) -> list[str]:
+        """The damaged results that `twin` has come upon."""
+        return [text for texts in self._damage.values() for text in texts]
 
     def twin(self) -> int | None:
         """The last earlier analysis with the same recipe and software, and the same results to the last bit."""
         digest = self._digest()
         for number in reversed(self._run.analyses()):
-            if number < self.number and self._run.attributes(recipe_name(number)).get(_DIGEST) == digest:
+            is_same = number < self.number and self._run.attributes(recipe_name(number)).get(_DIGEST) == digest
+            if is_same and self._is_whole(number):
                 return number
         return None
 
@@ -86,6 +123,12 @@ class NewAnalysis:
             "verdicts": json.dumps(dict(verdicts)),
         }
         return sources_record(attributes, self._recipe.sources)
+
+    def _is_whole(self, number: int) -> bool:
+        """Whether that analysis still holds all these results."""
+        if number not in self._damage:
+            self._damage[number] = damaged_results(self._run, [number])
+        return not self._damage[number] and self._run.numbers(results_group(number)) == sorted(self.checksums)
 
     def _digest(self) -> str:
         checksums = [self.checksums[sweep] for sweep in sorted(self.checksums)]
@@ -106,7 +149,7 @@ def studies_json(result: Result) -> dict[str, Any]:
     return studies
 
 
-def result_record(result: Result, recipe_digest: str) -> Record:
+def result_record(result: Result, digest: str) -> Record:
     """A result as it is stored; docs/run-format.md describes it. One that failed or waits has no arrays."""
     checks = [
         check.limit.model_dump() | {"value": _finite(check.value), "outcome": check.outcome} for check in result.checks
@@ -123,11 +166,13 @@ def result_record(result: Result, recipe_digest: str) -> Record:
         "reference": json.dumps(asdict(result.reference)),
         "tiers": json.dumps([{"method": each.method, **asdict(each.reference)} for each in result.reports]),
         "inputs": json.dumps(result.inputs),
-        "recipe_sha256": recipe_digest,
+        "recipe_sha256": digest,
         "software": SOFTWARE,
     }
     if result.error or result.waiting:
         return Record(attributes)
+    if result.unchecked_age_s is not None:
+        attributes[UNCHECKED_AGE] = json.dumps(result.unchecked_age_s)
     if result.findings:
         attributes["studies"] = json.dumps(studies_json(result))
     if result.circuit:

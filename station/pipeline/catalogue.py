@@ -8,7 +8,7 @@ from station.pipeline.drift import DriftWatch
 from station.plans.on_wafer import OnWafer
 from station.plans.places import Die, Pass, Place
 from station.plans.recipe import Recipe
-from station.store.contents import Sweep
+from station.store.contents import UNCHECKED_AGE, Sweep
 
 
 class Waiting(Exception):
@@ -45,6 +45,7 @@ class Catalogue:
         self._spans: dict[tuple[Pass, int], _Span] = {}  # by pass and number of the calibration
         self._bands: set[str] = set()
         self._suspects: dict[int, str] = {}  # of all spans, each with its alarm
+        self._unchecked_ages: dict[int, float] = {}  # by sweep, in seconds
         self._users = _users_by_structure(recipe)
 
     def add(self, sweep: Sweep) -> list[int]:
@@ -124,6 +125,10 @@ class Catalogue:
                 return self._suspects[number]
         return ""
 
+    def unchecked_age_s(self, numbers: Iterable[int]) -> float | None:
+        """The greatest age of standards that the sittings of these sweeps took over unchecked, if any did."""
+        return max((self._unchecked_ages[each] for each in numbers if each in self._unchecked_ages), default=None)
+
     def _span_of(self, sweep: Sweep) -> _Span:
         key = (sweep.vna_pass, sweep.calibration)
         if key not in self._spans:
@@ -136,6 +141,8 @@ class Catalogue:
         self._latest[place] = sweep.number
         self._bands.add(sweep.condition.band)
         span.members[place] = sweep.number
+        if UNCHECKED_AGE in sweep.readings:
+            self._unchecked_ages[sweep.number] = sweep.readings[UNCHECKED_AGE]
         if sweep.switch_terms is not None:
             span.switch_terms = sweep.number
         if self.is_standard(sweep):

@@ -65,10 +65,15 @@ class Pipeline:
         if not result.missing_bands:
             result = self._with_studies(result, sweep)
         limits = self._recipe.limits_on(sweep.place)
+        if result.calibration_age_s is not None:  # a kit in place of the run's own standards has no age
+            result = replace(result, unchecked_age_s=self._catalogue.unchecked_age_s(result.inputs))
+        warnings = [*result.warnings, *(text for limit in limits for text in limit.warnings)]
+        if result.unchecked_note:
+            warnings.append(f"some results rest on {result.unchecked_note}; with [contact], a plan checks them")
         return replace(
             result,
             limits=tuple(limit for limit in limits if self._is_judged_by(limit, result)),
-            warnings=(*result.warnings, *(text for limit in limits for text in limit.warnings)),
+            warnings=tuple(warnings),
             suspect=self._catalogue.suspicion(result.inputs),
         )
 
@@ -179,7 +184,7 @@ class Pipeline:
         return _with_circuit(replace(result, inputs=tuple(sorted({*result.inputs, *base.inputs}))), compared)
 
     def _warnings(self, raw: Result, corrected: Corrected, circuit: Circuit | None) -> tuple[str, ...]:
-        warnings = list(corrected.warnings)
+        warnings = [*corrected.warnings, *self._recipe.caveats]
         could_be_a_pair = raw.role == "device" and (circuit is None or circuit.kind == "coupler")
         if could_be_a_pair:
             warnings += pairing_warnings(corrected.device.network)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from analysis.errors import InputError
 from station.pipeline.workers import Workers
-from station.store.contents import DRIFT, SWEEPS, Samples, Sweep, numbered
+from station.store.contents import ANALYSES, DRIFT, SWEEPS, UNCHECKED_AGE, Samples, Sweep, numbered, results_group
+from station.store.damage import losses
 from station.store.reader import Damaged, Run
 
 _BATCH_SWEEPS = 500
@@ -31,6 +32,8 @@ def read_outline(
     run: Run, warn: Callable[[str], None], workers: Workers | None, advance: Callable[[float], None]
 ) -> list[Entry]:
     """An entry for each sweep that is not damaged, in order. The shares that `advance` hears of add up to 1."""
+    for text in losses(run):
+        warn(text)
     numbers = run.sweep_numbers()
     batches = [numbers[start : start + _BATCH_SWEEPS] for start in range(0, len(numbers), _BATCH_SWEEPS)]
     if workers and len(batches) > 1:
@@ -46,19 +49,25 @@ def read_outline(
     return entries
 
 
-def with_lost_checks(run: Run, entries: list[Entry]) -> list[Entry]:
-    """Adds an alarm for each damaged sweep that may have been a check for drift: it can vouch for nothing."""
-    by_number = {entry.sweep.number: entry for entry in entries}
+def with_lost_checks(run: Run, entries: list[Entry], *, is_monitored: bool) -> list[Entry]:
+    """Adds an alarm wherever damaged or missing sweeps may have held one."""
     whole = []
     last_of_the_vna = None
-    for number in run.sweep_numbers():
-        if number in by_number:
-            entry = by_number[number]
+    expected = 1
+    for entry in (*entries, None):
+        following = entry.sweep if entry else None
+        reached = following.number if following else _end_of(run, expected)
+        if last_of_the_vna and reached > expected:
+            number = _lost_alarm(run, range(expected, reached), following, is_monitored=is_monitored)
+            if number:
+                whole.append(Entry(_alarm(number, like=last_of_the_vna), size=0))
+                if following and not following.waveform and following.vna_pass != last_of_the_vna.vna_pass:
+                    whole.append(Entry(_alarm(number, like=following), size=0))  # it may have been of either pass
+        if entry:
             whole.append(entry)
             if not entry.sweep.waveform:
                 last_of_the_vna = entry.sweep
-        elif last_of_the_vna and _may_be_a_check(run, number):
-            whole.append(Entry(_alarm(number, like=last_of_the_vna), size=0))
+        expected = reached + 1
     return whole
 
 
@@ -70,17 +79,35 @@ def open_on_a_worker(path: Path) -> Run:
         raise InputError(f"{error}, on a worker; every machine must see the runs under the same path") from None
 
 
+def _end_of(run: Run, first_unread: int) -> int:
+    """The number after the run's last sweep. Those that a live run has stored since it was read are not lost."""
+    try:
+        run.sweep(first_unread)
+    except Damaged:
+        return run.last_number(SWEEPS) + 1
+    return first_unread
+
+
 def _alarm(number: int, like: Sweep) -> Sweep:
     """A check that found drift, under the same calibration as the sweep `like`."""
-    alarm = f"sweep {number} is damaged, and may have found drift"
+    alarm = f"sweep {number} is damaged or missing, and may have found drift"
     return replace(like, number=number, purpose="air", rejected="", alarm=alarm, readings={DRIFT: 0.0})
+
+
+def _lost_alarm(run: Run, lost: range, following: Sweep | None, *, is_monitored: bool) -> int | None:
+    """The one of these lost sweeps that raised an alarm, or may have. A sweep that follows them may know."""
+    if following and following.last_alarm is not None:
+        return following.last_alarm if following.last_alarm in lost else None
+    if not is_monitored:
+        return None
+    return next((number for number in lost if _may_be_a_check(run, number)), None)
 
 
 def _may_be_a_check(run: Run, number: int) -> bool:
     try:
         return run.attributes(numbered(SWEEPS, number)).get("purpose") not in ("structure", "monitor")
-    except Damaged:
-        return True
+    except Damaged:  # only a structure has a result
+        return not any(run.has(numbered(results_group(analysis), number)) for analysis in run.numbers(ANALYSES))
 
 
 def _read(run: Run, numbers: Sequence[int]) -> _Batch:
@@ -110,6 +137,6 @@ def _entry(sweep: Sweep) -> Entry:
         z0=None,
         source={"sha256": sweep.source["sha256"]} if "sha256" in sweep.source else {},
         waveform=Samples(nothing, 0.0, 0.0) if sweep.waveform else None,
-        readings={DRIFT: 0.0} if sweep.is_drift_check else {},
+        readings={key: sweep.readings[key] for key in (DRIFT, UNCHECKED_AGE) if key in sweep.readings},
     )
     return Entry(emptied, sweep.waveform.volts.nbytes if sweep.waveform else sweep.s.nbytes)

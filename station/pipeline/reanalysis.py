@@ -88,6 +88,8 @@ def reanalyse(
         verdicts = wafer.tally()
         has_only_errors = all(verdict == "error" for verdict in verdicts)
         twin = new.twin()
+        for text in new.damage:
+            warn(text)
         repeats_the_latest = twin is not None and twin == run.analyses()[-1]
         if has_only_errors or repeats_the_latest:
             raise _NotWorthStoring

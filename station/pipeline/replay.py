@@ -19,7 +19,7 @@ from station.pipeline.engine import Pipeline
 from station.pipeline.outline import Entry, open_on_a_worker, read_outline, with_lost_checks
 from station.pipeline.result import Result
 from station.pipeline.workers import Workers
-from station.plans.recipe import Recipe
+from station.plans.recipe import Recipe, recipe_digest
 from station.plans.sources import Sources
 from station.store.contents import Sweep
 from station.store.reader import Run
@@ -57,8 +57,7 @@ def map_results(
     among the sweeps, which it sees without their data.
     """
     entries = read_outline(run, warn, workers, lambda share: advance(_OUTLINING * share))
-    if recipe.is_monitored:
-        entries = with_lost_checks(run, entries)
+    entries = with_lost_checks(run, entries, is_monitored=recipe.is_monitored)
     sizes = {entry.sweep.number: entry.size for entry in entries if only(entry.sweep)}
     due = [each for each in _due(entries, recipe, current=current) if each.number in sizes]
     pieces = list(_pieces(due, sizes))
@@ -66,6 +65,7 @@ def map_results(
         job = _Job(
             path=run.paths.packed,
             run_id=run.header.run_id,
+            plan=recipe.plan,
             changes=recipe.sources,
             software=SOFTWARE,
             entries=zlib.compress(pickle.dumps(entries)),
@@ -163,6 +163,7 @@ class _Job:
 
     path: Path
     run_id: str
+    plan: Sources | None
     changes: Sources | None
     software: str
     entries: bytes  # the outline, pickled and compressed
@@ -170,8 +171,7 @@ class _Job:
     @cached_property
     def key(self) -> tuple[object, ...]:
         """Equal for the jobs that one replay can serve."""
-        digest = self.changes.digest if self.changes else None
-        return self.path, self.run_id, digest, self.entries
+        return self.path, self.run_id, recipe_digest(self.plan, self.changes), self.entries
 
 
 def _work(job: _Job, piece: Sequence[_Due], reduce: Callable[[Iterator[Result]], T]) -> T:
@@ -183,6 +183,6 @@ def _work(job: _Job, piece: Sequence[_Due], reduce: Callable[[Iterator[Result]],
         if run.header.run_id != job.run_id:
             raise InputError(f"{job.path}: is another run on a worker than it is here")
         entries = pickle.loads(zlib.decompress(job.entries))  # made by `map_results`, never read from a file
-        _worker.replay = _Replay(run, recipe_for(run, job.changes), entries)
+        _worker.replay = _Replay(run, recipe_for(run, job.changes, job.plan), entries)
         _worker.key = job.key
     return _worker.replay.compute(piece, reduce)

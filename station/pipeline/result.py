@@ -22,6 +22,7 @@ from station.pipeline.findings import Finding
 from station.pipeline.stitching import Seam
 from station.plans.places import Condition, Die, Pass, Place
 from station.plans.structures import Limit
+from station.quantities.formatting import age
 from station.quantities.lines import line_curves, mode_prefix
 from station.quantities.networks import S_ERROR, network_curves
 from station.store.contents import Samples
@@ -60,6 +61,7 @@ class Result:
     missing_bands: int = 0  # of those that the plan has for it; its limits there are not judged
     seams: tuple[Seam, ...] = ()
     calibration_age_s: float | None = None  # of its oldest standard, when it was measured
+    unchecked_age_s: float | None = None  # of its standards, when a sitting took them over with no means to check them
     waveform: Samples | None = None  # then there are no frequencies
     may_be_clipped: bool = True  # False where the oscilloscope marks holes only
     findings: tuple[Finding, ...] = ()
@@ -156,6 +158,13 @@ class Result:
         if self.missing_bands:
             return "waiting"
         return "pass"
+
+    @property
+    def unchecked_note(self) -> str:
+        """That nothing shows its calibration to have held from an earlier sitting, or nothing."""
+        if self.unchecked_age_s is None:
+            return ""
+        return f"standards that were {age(self.unchecked_age_s)} old when their sitting began, and were not checked"
 
     @property
     def announcements(self) -> list[str]:

@@ -136,7 +136,7 @@ class Summary:
 
 
 def _remarks(result: Result) -> list[str]:
-    """Why a result did not pass, and what its seams are like."""
+    """Why a result did not pass, what its seams are like, and whether its standards went unchecked."""
     if result.error:
         return [result.error]
     if result.waiting:
@@ -150,6 +150,8 @@ def _remarks(result: Result) -> list[str]:
     remarks += [f"{each.name} failed: {each.error}" for each in result.findings if each.error]
     if result.missing_bands:
         remarks.append(f"{result.missing_bands} of its bands lack a good sweep")
+    if result.unchecked_note:
+        remarks.append(f"it rests on {result.unchecked_note}")
     return remarks
 
 

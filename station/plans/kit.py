@@ -13,7 +13,7 @@ from analysis.errors import InputError, faults_of
 from analysis.formats.files import parse_network
 from analysis.method_records import ROLES
 from analysis.methods import METHODS
-from analysis.networks import make_network, one_ports, require_alike
+from analysis.networks import is_simulated, make_network, one_ports, require_alike
 from analysis.text.paths import beside
 from analysis.text.tables import Key, Table
 from station.plans.chain import Chain
@@ -40,6 +40,11 @@ class Kit:
     names: dict[str, str]  # of the standard that each file is, by the file's reference
     roles: dict[str, str]  # likewise; these include the switch terms
     warnings: tuple[str, ...]  # about what the file says; solving may add more
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether any of its standards comes from the virtual wafer."""
+        return any(map(is_simulated, self.networks.values()))
 
 
 def _switch_files(value: object) -> object:

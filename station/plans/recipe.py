@@ -34,9 +34,11 @@ class Recipe:
     warnings: Mapping[str, str]  # by structure
     sources: Sources | None  # of the recipe file; None where the plan stands unchanged
     digest: str
+    plan: Sources | None  # that it is laid over
     studies: tuple[Study, ...]
     bands: Mapping[str, tuple[tuple[float, float], ...]]  # by structure, the ranges in Hz that the plan measures
     is_monitored: bool  # whether the run was checked for drift
+    caveats: tuple[str, ...] = ()  # warnings on every corrected result
 
     @property
     def kit(self) -> Kit | None:
@@ -103,7 +105,6 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
     stale = _stale_warnings(plan, by_name, chains, written or {}) if plan else {}
     for name in stale:
         by_name[name] = by_name[name].model_copy(update=dict.fromkeys(("length", *CIRCUIT_KEYS)))
-    digests = "".join(each.digest for each in (stored, changes) if each)
     return Recipe(
         subjects=by_name,
         calibrations=_by_ports(on_wafer, kit, plan),
@@ -111,11 +112,18 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
         kit_files=_by_checksum(kit, changes) if kit and changes else {},
         warnings=length_warnings(list(by_name.values()), chains) | stale,
         sources=changes,
-        digest=hashlib.sha256(digests.encode()).hexdigest(),
+        digest=recipe_digest(stored, changes),
+        plan=stored,
         studies=valid(studies),
         bands=_planned_ranges(plan) if plan else {},
         is_monitored=bool(plan and plan.monitor),
     )
+
+
+def recipe_digest(stored: Sources | None, changes: Sources | None) -> str:
+    """The checksum of the recipe that these make."""
+    digests = "".join(each.digest for each in (stored, changes) if each)
+    return hashlib.sha256(digests.encode()).hexdigest()
 
 
 def _analysis_content(plan: Sources) -> Content:

@@ -25,6 +25,15 @@ OPTIONAL_TABLES: dict[str, type[Table]] = {
     "hook": HookTable,
 }
 _CONNECTION_KEYS = {"address", "backend", "timeout"}
+# What may change between the sittings of a run, besides the limits: no stored number depends on these.
+_FREE_KEYS = {
+    "run": {"notify", "stop_after", "clean_every"},
+    "simulation": {"as_left", "faults"},
+    "contact": {"relandings"},
+    "monitor": {"action"},
+    "temperature": {"timeout"},
+    "hook": {"timeout"},
+}
 _Instrument = TypeVar("_Instrument", bound=InstrumentTable)
 
 
@@ -59,6 +68,11 @@ class Plan:
             dca=_simulated(self.dca) if self.dca else None,
             is_rehearsal=True,
         )
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether a run of it starts simulators of its own, as a rehearsal does."""
+        return self.bands[0].vna.address == SIMULATED
 
     @property
     def limits_power(self) -> bool:
@@ -118,7 +132,7 @@ class Plan:
         return self.calibrations[probe].die or self.wafer.dies[0]
 
     def differences(self, other: "Plan") -> list[str]:
-        """What changes from this plan to `other`, key by key. An instrument may move to another address."""
+        """What changes from this plan to `other`, key by key, as far as the measured data depends on it."""
         mine = dict(_flatten(self._content()))
         theirs = dict(_flatten(other._content()))
         return [
@@ -133,7 +147,8 @@ class Plan:
         for key in ("prober", "wafer", "run", "simulation", *OPTIONAL_TABLES):
             table = getattr(self, key)
             if table:
-                content[key] = _without_connection(table)
+                free = _FREE_KEYS.get(key, ())
+                content[key] = {name: value for name, value in _without_connection(table).items() if name not in free}
         for band in self.bands:
             sweep_key = f"band.{band.name}" if band.name else "sweep"
             vna_key = f"band.{band.name}.vna" if band.name else "vna"
@@ -142,7 +157,6 @@ class Plan:
         return content | {
             "structure": {structure.name: structure.model_dump() for structure in self.structures},
             "calibration": {probe: _calibration_content(each) for probe, each in self.calibrations.items()},
-            "limit": {number: limit.model_dump() for number, limit in enumerate(self.limits, 1)},
             "study": {number: _study_content(study) for number, study in enumerate(self.studies, 1)},
             "capture": {capture.name: capture.model_dump() for capture in self.captures},
         }

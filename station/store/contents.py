@@ -26,8 +26,15 @@ HEADER = "header"
 SWEEPS = "sweeps"
 SKIPS = "skips"
 ANALYSES = "analyses"
+RESUMPTIONS = "resumptions"
 
-DRIFT = "drift_db"  # among a sweep's readings
+# The attributes at the top of a packed run by which a loss is known.
+LAST_NUMBERS = {SWEEPS: "last_sweep", SKIPS: "last_skip", RESUMPTIONS: "last_resumption"}
+STEPS_HELD = "steps_held"  # sweeps and skips
+
+# Among a sweep's readings.
+DRIFT = "drift_db"
+UNCHECKED_AGE = "unchecked_age_s"  # of standards that its sitting took over, and had no means to check
 
 # How the fields of a sweep are stored.
 _PLAIN_ATTRIBUTES = ("time", "purpose", "calibration", "rejected", "alarm")
@@ -109,6 +116,7 @@ class Header:
     planned: int  # sweeps, without repeats
     instruments: Mapping[str, str]  # identities by role
     plan: Sources | None  # None for imported files
+    rehearsal: bool = False  # simulators stood in for the plan's instruments
 
     def to_record(self) -> Record:
         attributes: dict[str, str | int] = {
@@ -118,6 +126,7 @@ class Header:
             "created": self.created,
             "software": self.software,
             "simulated": int(self.simulated),
+            "rehearsal": int(self.rehearsal),
             "planned": self.planned,
             "instruments": json.dumps(dict(self.instruments)),
         }
@@ -133,6 +142,37 @@ class Header:
             simulated=bool(record.number("simulated")),
             planned=record.number("planned"),
             instruments=record.json("instruments"),
+            plan=sources_of(record),
+            rehearsal=bool(record.attributes.get("rehearsal")),
+        )
+
+
+@dataclass(frozen=True)
+class Resumption:
+    """The start of a later sitting. Its plan holds from then on, and may have other limits than the one before."""
+
+    created: str
+    software: str
+    instruments: Mapping[str, str]  # identities by role
+    last_sweep: int  # of the sittings before it
+    plan: Sources | None
+
+    def to_record(self) -> Record:
+        attributes: dict[str, str | int] = {
+            "created": self.created,
+            "software": self.software,
+            "instruments": json.dumps(dict(self.instruments)),
+            "last_sweep": self.last_sweep,
+        }
+        return sources_record(attributes, self.plan)
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Resumption":
+        return cls(
+            created=record.text("created"),
+            software=record.text("software"),
+            instruments=record.json("instruments"),
+            last_sweep=record.number("last_sweep"),
             plan=sources_of(record),
         )
 
@@ -167,6 +207,7 @@ class Sweep:
     rejected: str = ""  # why the contact check failed it
     alarm: str = ""  # on a check for drift: why the sweeps since the last good one are in doubt
     readings: Mapping[str, Any] = field(default_factory=dict)  # of the checks, the chuck and the hook
+    last_alarm: int | None = None  # the last sweep before it that raised one, or 0; it tells what a lost sweep was not
 
     @property
     def ports(self) -> int:
@@ -203,6 +244,8 @@ class Sweep:
             attributes[key] = getattr(self, key)
         for key in _JSON_ATTRIBUTES:
             attributes[key] = json.dumps(dict(getattr(self, key)))
+        if self.last_alarm is not None:
+            attributes["last_alarm"] = self.last_alarm
         if self.waveform:
             values = {name: getattr(self.waveform, name) for name in _WAVEFORM_ARRAYS}
         else:
@@ -217,6 +260,7 @@ class Sweep:
         stored: dict[str, Any] = {key: record.attributes[key] for key in _PLAIN_ATTRIBUTES}
         stored |= {key: record.json(key) for key in _JSON_ATTRIBUTES}
         stored |= {name: arrays[name] for name in _NETWORK_ARRAYS if name in arrays}
+        stored["last_alarm"] = record.attributes.get("last_alarm")
         if "volts" in arrays:
             stored["waveform"] = Samples(arrays["volts"], float(arrays["start_s"]), float(arrays["interval_s"]))
         return cls(number=number, die=place.die, structure=place.structure, condition=place.condition, **stored)

@@ -4,16 +4,65 @@ import errno
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
+T = TypeVar("T")
 PARTIAL = ".partial"
-_WINDOWS_PATIENCE_S = 10.0
+_PATIENCE_S = 10.0 if sys.platform == "win32" else 0.0
+_RETRY_S = 0.05
 
 
 class StorageError(RuntimeError):
     """The disk did not take what was written."""
+
+
+class InUse(StorageError):
+    """A file cannot be replaced, since another program has it open."""
+
+
+def patiently(action: Callable[[], T], share: float = 1.0) -> T:
+    """Do something to a file, and on Windows try again for a while if that is denied.
+
+    There a virus scanner, an indexer or a reader holds a file for a moment, and lets others only read it.
+    `share` is of the usual patience.
+    """
+    deadline = time.monotonic() + share * _PATIENCE_S
+    while True:
+        try:
+            return action()
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(_RETRY_S)
+
+
+def remove(files: Iterable[Path]) -> None:
+    """Delete those of these files that exist. They share one patience."""
+    left = list(files)
+
+    def remove_the_rest() -> None:
+        while left:
+            left[-1].unlink(missing_ok=True)
+            left.pop()
+
+    patiently(remove_the_rest)
+
+
+def is_open_for_writing(path: Path) -> bool:
+    """Whether a program, this one included, holds the lock that HDF5 takes on a file in order to write to it."""
+    if sys.platform == "win32":
+        return False  # there a file that is open cannot be replaced at all
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:  # any other says that there is no such file, or that its disk has no locks
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 @contextmanager
@@ -35,14 +84,15 @@ def replacing(path: Path, partial: Path | None = None) -> Iterator[Path]:
     partial = partial or path.with_name(path.name + PARTIAL)
     try:
         with storage_errors(path):
+            remove([partial])  # a kill may have left one
             yield partial
-            with partial.open("r+b") as file:
+            with patiently(lambda: partial.open("r+b")) as file:
                 os.fsync(file.fileno())
             _rename(partial, path)
             sync_folder(path.parent)
     finally:
         with suppress(OSError):
-            partial.unlink(missing_ok=True)
+            remove([partial])
 
 
 def write_durably(path: Path, data: bytes) -> None:
@@ -66,14 +116,9 @@ def sync_folder(folder: Path) -> None:
 
 
 def _rename(source: Path, target: Path) -> None:
-    """Rename, with patience on Windows: it refuses while a reader has the target open, which ours do only briefly."""
-    patience_s = _WINDOWS_PATIENCE_S if sys.platform == "win32" else 0
-    deadline = time.monotonic() + patience_s
-    while True:
-        try:
-            source.replace(target)
-            return
-        except PermissionError:
-            if time.monotonic() >= deadline:
-                raise
-            time.sleep(0.05)
+    try:
+        patiently(lambda: source.replace(target))
+    except PermissionError as error:
+        if not (_PATIENCE_S and os.access(target, os.W_OK)):
+            raise
+        raise InUse(f"{target}: cannot be replaced, as another program has it open; close it there") from error

@@ -4,7 +4,9 @@ Reading never leaves the file: a link, or a dataset that is stored elsewhere, is
 """
 
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import h5py
@@ -12,12 +14,15 @@ import numpy as np
 from h5py import h5a, h5d, h5g, h5l, h5o, h5p, h5s, h5t
 from numpy.typing import NDArray
 
+from station.store.files import patiently
+
 GroupId: TypeAlias = Any
 _TEXT = h5py.string_dtype()
 _WHOLE = np.dtype("<i8")
 _SCALAR = h5s.create(h5s.SCALAR)
 _MOST_BYTES = 2**31  # of one record
 _DEEPEST = 8  # levels of groups within one record
+_READING_PATIENCE = 0.1  # of the usual; Windows denies a file for an instant while it is replaced or deleted
 _UNTIMED = h5p.create(h5p.DATASET_CREATE)
 _UNTIMED.set_obj_track_times(False)
 
@@ -32,6 +37,34 @@ class _Types(NamedTuple):
 @cache
 def _types(dtype: np.dtype[Any]) -> _Types:
     return _Types(in_file=h5t.py_create(dtype, logical=True), in_memory=h5t.py_create(dtype))
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """The file, open for reading. It takes no lock, and minds nobody else's."""
+    with ExitStack() as stack:
+        yield stack.enter_context(patiently(lambda: _open_file(path, stack), _READING_PATIENCE))
+
+
+def _open_file(path: Path, stack: ExitStack) -> h5py.File:
+    """HDF5 opens a file only once in a process, and refuses to share it between users who lock it differently."""
+    for locking in (False, None):  # ours, and then h5py's default, as in a notebook
+        try:
+            return h5py.File(path, "r", locking=locking)
+        except OSError as error:
+            if "flag" not in str(error):
+                raise
+    return h5py.File(stack.enter_context(path.open("rb")), "r")  # which HDF5 takes for another file
+
+
+def exists(parent: GroupId, path: str) -> bool:
+    """Whether there is anything at `path`, be it sound or not."""
+    folder, _, name = path.rpartition("/")
+    try:
+        group = open_group(parent, folder) if folder else parent
+    except KeyError:
+        return False
+    return bool(group.links.exists(name.encode()))
 
 
 def open_group(parent: GroupId, path: str) -> GroupId:

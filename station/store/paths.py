@@ -2,14 +2,13 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from analysis.errors import InputError
 
-_RECORD = re.compile(r"(header|(sweeps|skips)\.\d+|analyses\.\d+\.(recipe|results\.\d+))\.h5")
+_RECORD = re.compile(r"(header|(sweeps|skips|resumptions)\.\d+|analyses\.\d+\.(recipe|results\.\d+))\.h5")
 _SPOOL = ".spool"
 _LOCK_PATIENCE_S = 1.0  # a reader asking whether the run is live holds the lock for an instant
 
@@ -30,22 +29,27 @@ class Anchored:
         return self.absolute
 
 
-@dataclass(frozen=True)
 class RunPaths:
-    """Where a run lies: the packed file RUN.h5, and beside it the folder RUN.h5.spool and the file RUN.h5.lock."""
+    """Where a run lies: the packed file RUN.h5, and beside it the folder RUN.h5.spool and the file RUN.h5.lock.
 
-    packed: Path
+    They keep to the run when the working folder changes.
+    """
 
-    @classmethod
-    def of(cls, path: Path) -> "RunPaths":
-        """The run that a user means by `path`. The spool names it too, since shell completion offers that."""
+    def __init__(self, path: Path) -> None:
+        """The spool names its run too, since shell completion offers that."""
         if not path.name:
             raise InputError(f"{path}: is a folder; name a run, like wafer.h5")
         if path.suffix == _SPOOL:
             path = path.with_suffix("")
         if path.is_symlink():
             path = path.resolve()
-        return cls(path)
+        self._file = Anchored(path)
+        self.packed = self._file.absolute
+
+    @property
+    def named(self) -> Path:
+        """The packed file, as the user names it."""
+        return self._file.path
 
     @property
     def spool(self) -> Path:

@@ -9,7 +9,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal, TypeVar
 
@@ -24,9 +26,13 @@ from station.store.contents import (
     FORMAT,
     FORMAT_VERSION,
     HEADER,
+    LAST_NUMBERS,
+    RESUMPTIONS,
     SKIPS,
+    STEPS_HELD,
     SWEEPS,
     Header,
+    Resumption,
     Sweep,
     numbered,
     place_of,
@@ -34,7 +40,7 @@ from station.store.contents import (
     sources_of,
 )
 from station.store.hdf5 import read_attributes
-from station.store.paths import Anchored, RunPaths
+from station.store.paths import RunPaths
 from station.store.records import Record, decode
 
 T = TypeVar("T")
@@ -50,33 +56,44 @@ class Run:
     """A stored run, for reading. Each call looks at the disk anew, so it follows a run that is being measured."""
 
     def __init__(self, path: Path) -> None:
-        self._file = Anchored(RunPaths.of(path).packed)
-        self.paths = RunPaths(self._file.absolute)
+        self.paths = RunPaths(path)
         self._held = threading.local()
         if not self.paths.exists():
             raise InputError(f"{self.path}: no such run")
         root = self._root()
         if root is not None and root.get("format") != FORMAT:
             raise InputError(f"{self.path}: this HDF5 file is not a cpw-station run")
+        if root is None and not self.has(HEADER):
+            raise InputError(f"{self.path}: is missing, and its spool holds only part of the run; put the two together")
         attributes = self.attributes(HEADER) if root is None else root
         version = attributes.get("format_version")
         if not isinstance(version, int) or version > FORMAT_VERSION:
             raise InputError(f"{self.path}: has format version {version}; upgrade cpw-station to read it")
         self.format_version = version
-        self.header = Header.from_record(self.record(HEADER))
-        if root is not None and root.get("run_id") != self.header.run_id:
+        header = Header.from_record(self.record(HEADER))
+        if root is not None and root.get("run_id") != header.run_id:
             raise InputError(f"{self.path}: is not the run that {self.paths.spool} belongs to; rename one of them")
+        if root is not None:
+            self._require_current_spool(int(root.get(LAST_NUMBERS[RESUMPTIONS], 0)))
+        self.resumptions = [Resumption.from_record(record) for record in self._sound_records(RESUMPTIONS)]
+        self.plans = [header.plan, *(each.plan for each in self.resumptions)]  # of each sitting
+        self.header = replace(header, plan=self.plans[-1])  # with the plan that holds now
 
     @property
     def path(self) -> Path:
         """The packed file, as the user names it."""
-        return self._file.path
+        return self.paths.named
 
     @property
     def complete(self) -> bool:
-        """Whether every planned step was stored or skipped, and the run was packed."""
+        """Whether every planned step was stored or skipped, the run was packed, and none has gone missing since."""
         root = self._root()
-        return root is not None and bool(root.get("complete"))
+        if root is None or not root.get("complete"):
+            return False
+        sweeps = len(self.sweep_numbers())
+        if STEPS_HELD in root:
+            return sweeps + len(self.numbers(SKIPS)) >= int(root[STEPS_HELD])
+        return sweeps >= self.last_number(SWEEPS)
 
     @property
     def state(self) -> Literal["complete", "live", "interrupted"]:
@@ -104,13 +121,33 @@ class Run:
                 children.update(hdf5.children(hdf5.open_group(file.id, group)))
         return sorted(int(child) for child in children if child.isdecimal())
 
+    def last_number(self, group: str) -> int:
+        """The highest number that a sweep, a skip or a resumption is known to have had, be it still there or not."""
+        root = self._root() or {}
+        known = [int(root.get(LAST_NUMBERS[group], 0)), *self.numbers(group)[-1:]]
+        if group == SWEEPS:
+            known += [each.last_sweep for each in self.resumptions]
+            if root and LAST_NUMBERS[SWEEPS] not in root:  # release 0.1.0 packed it
+                known += [self.record(recipe_name(number)).number("sweeps") for number in self.analyses()]
+                known.append(0 if self.header.plan else self.header.planned)
+        return max(known)
+
+    def gaps(self, group: str) -> list[range]:
+        """The stretches of numbers that are missing from the sweeps, the skips or the resumptions."""
+        last = self.last_number(group)  # first, as a live run grows
+        ends = pairwise([0, *self.numbers(group), last + 1])
+        gaps = [range(before + 1, after) for before, after in ends if after > before + 1]
+        return [gap for gap in gaps if not self.has(numbered(group, gap.start))]  # a listing can miss a new file
+
     def has(self, name: str) -> bool:
         """Whether the run holds a record of this name."""
         if self.paths.spooled(name).exists():
             return True
-        with self._packed() as file, suppress(KeyError):
-            return file is not None and bool(hdf5.open_group(file.id, name))
-        return False
+        with self._packed() as file:
+            try:
+                return file is not None and hdf5.exists(file.id, name)
+            except _HDF5_FAILURES:  # the way to it is damaged, which reading it will say
+                return True
 
     @contextmanager
     def held_open(self) -> Iterator[None]:
@@ -118,17 +155,13 @@ class Run:
 
         Keep the block short: on Windows, the run cannot be packed meanwhile.
         """
-        try:
-            file = h5py.File(self.paths.packed, "r", locking=False)
-        except OSError:  # each read then finds its record in the spool, or says what is wrong
-            yield
-            return
-        self._held.file = file
-        try:
-            yield
-        finally:
-            self._held.file = None
-            file.close()
+        with ExitStack() as stack:
+            with suppress(OSError):  # each read then finds its record in the spool, or says what is wrong
+                self._held.file = stack.enter_context(hdf5.reading(self.paths.packed))
+            try:
+                yield
+            finally:
+                self._held.file = None
 
     def record(self, name: str) -> Record:
         """The record of this name, checked against its checksum. Raises Damaged."""
@@ -171,17 +204,40 @@ class Run:
         return frozenset(names)
 
     def skipped(self) -> set[Place]:
-        """The places that were given up on."""
-        records = (self.record(numbered(SKIPS, number)) for number in self.numbers(SKIPS))
-        return {place_of(record.attributes) for record in records}
+        """The places that were given up on. A damaged record is passed over; `station.store.damage` names it."""
+        return {place_of(record.attributes) for record in self._sound_records(SKIPS)}
 
     def analyses(self) -> list[int]:
-        """The numbers of the analyses that were finished. An analysis's recipe is stored last."""
-        return [number for number in self.numbers(ANALYSES) if self.has(recipe_name(number))]
+        """The numbers of the analyses that were finished, which their recipes show. A damaged one is passed over."""
+        sound = []
+        for number in self.numbers(ANALYSES):
+            with suppress(Damaged):
+                self.record(recipe_name(number))
+                sound.append(number)
+        return sound
 
     def recipe_sources(self, analysis: int) -> Sources | None:
         """The files of an analysis's recipe, if it had any."""
         return sources_of(self.record(recipe_name(analysis)))
+
+    def _require_current_spool(self, last_resumption: int) -> None:
+        """Refuse a spool that was put back after the run had been resumed without it: their numbers clash."""
+        spooled = [name for name in self.paths.spooled_names() if name.startswith(RESUMPTIONS)]
+        if not spooled or max(spooled) >= numbered(RESUMPTIONS, last_resumption):
+            return
+        with self._packed() as file:
+            if file is None or hdf5.exists(file.id, max(spooled)):
+                return
+        try:
+            self.record(max(spooled))
+        except Damaged:  # packing has left it there as evidence
+            return
+        raise InputError(f"{self.path}: was resumed without {self.paths.spool.name}; move that spool away")
+
+    def _sound_records(self, group: str) -> Iterator[Record]:
+        for number in self.numbers(group):
+            with suppress(Damaged):
+                yield self.record(numbered(group, number))
 
     def _root(self) -> dict[str, str | int] | None:
         """The attributes at the top of the packed file, or None if there is no such file yet."""
@@ -190,7 +246,7 @@ class Run:
                 return None
             if str(file.attrs.get("format")) != FORMAT:
                 return {"format": ""}
-            for name in set(hdf5.children(file.id)) & {HEADER, SWEEPS, SKIPS, ANALYSES}:
+            for name in set(hdf5.children(file.id)) & {HEADER, SWEEPS, SKIPS, ANALYSES, RESUMPTIONS}:
                 hdf5.open_group(file.id, name)  # refuses a link, through which a writer would reach another file
             return read_attributes(file["/"].id)
 
@@ -202,11 +258,13 @@ class Run:
                 with suppress(KeyError):  # then it is in the spool, or was packed since
                     return read(hdf5.open_group(held.id, name))
             try:
-                file = h5py.File(self.paths.spooled(name), "r", locking=False)
+                return _read_from(self.paths.spooled(name), name, read)
             except FileNotFoundError:
-                file = h5py.File(self.paths.packed, "r", locking=False)
-            with file:
-                return read(hdf5.open_group(file.id, name))
+                return _read_from(self.paths.packed, name, read)
+            except _HDF5_FAILURES:
+                with suppress(*_HDF5_FAILURES):  # it may be in both
+                    return _read_from(self.paths.packed, name, read)
+                raise
         except _HDF5_FAILURES as error:
             raise Damaged(f"{self.path}: {name} is damaged or missing: {error}") from None
 
@@ -217,7 +275,7 @@ class Run:
             yield None
             return
         try:
-            with h5py.File(self.paths.packed, "r", locking=False) as file:
+            with hdf5.reading(self.paths.packed) as file:
                 yield file
         except _HDF5_FAILURES as error:
             if self.paths.packed.is_dir():
@@ -227,3 +285,8 @@ class Run:
             else:
                 cause = str(error)
             raise InputError(f"{self.path}: cannot be read as a run: {cause}") from None
+
+
+def _read_from(path: Path, name: str, read: Callable[[hdf5.GroupId], T]) -> T:
+    with hdf5.reading(path) as file:
+        return read(hdf5.open_group(file.id, name))

@@ -12,9 +12,33 @@ import h5py
 
 from analysis.errors import InputError
 from station.store import hdf5
-from station.store.contents import ANALYSES, FORMAT, FORMAT_VERSION, HEADER, Header, numbered
-from station.store.files import PARTIAL, StorageError, replacing, storage_errors, sync_folder, write_durably
-from station.store.paths import Anchored, RunPaths
+from station.store.contents import (
+    ANALYSES,
+    FORMAT,
+    FORMAT_VERSION,
+    HEADER,
+    LAST_NUMBERS,
+    RESUMPTIONS,
+    SKIPS,
+    STEPS_HELD,
+    Header,
+    Resumption,
+    numbered,
+    recipe_name,
+)
+from station.store.files import (
+    PARTIAL,
+    InUse,
+    StorageError,
+    is_open_for_writing,
+    patiently,
+    remove,
+    replacing,
+    storage_errors,
+    sync_folder,
+    write_durably,
+)
+from station.store.paths import RunPaths
 from station.store.reader import Damaged, Run
 from station.store.records import Record, encode
 
@@ -42,8 +66,7 @@ class RunWriter:
     """
 
     def __init__(self, path: Path, *, existing: bool) -> None:
-        self._file = Anchored(RunPaths.of(path).packed)
-        self.paths = RunPaths(self._file.absolute)
+        self.paths = RunPaths(path)
         self._require(existing=existing)
         with storage_errors(self.path):
             self.paths.packed.parent.mkdir(parents=True, exist_ok=True)
@@ -62,11 +85,21 @@ class RunWriter:
     @property
     def path(self) -> Path:
         """The packed file, as the user names it."""
-        return self._file.path
+        return self.paths.named
 
     def begin(self, header: Header) -> None:
         """Store the header, which is the first record of a new run."""
         self.put(HEADER, header.to_record())
+
+    def resume(self, resumption: Resumption) -> None:
+        """Store the start of a later sitting, so that the packed file and the spool each tell if the other is lost."""
+        run = Run(self.path)
+        number = run.last_number(RESUMPTIONS) + 1
+        self.put(HEADER, run.record(HEADER))
+        self.put(numbered(RESUMPTIONS, number), resumption.to_record())
+        if self.paths.packed.exists():
+            with suppress(StorageError), self._new_packed_file() as packed:  # measuring matters more than this mark
+                packed.attrs[LAST_NUMBERS[RESUMPTIONS]] = number
 
     def put(self, name: str, record: Record) -> None:
         """Store a record in the spool. Returns once it would survive a power cut."""
@@ -75,13 +108,13 @@ class RunWriter:
 
     def drop_analysis(self, number: int) -> None:
         """Remove an analysis from the spool. One that has been packed stays."""
-        for name in self.paths.spooled_names():
-            if name.startswith(f"{numbered(ANALYSES, number)}/"):
-                self.paths.spooled(name).unlink()
+        names = [name for name in self.paths.spooled_names() if name.startswith(f"{numbered(ANALYSES, number)}/")]
+        with storage_errors(self.paths.spool):
+            remove(map(self.paths.spooled, names))
 
     def discard(self) -> None:
         """Take back a new run that holds nothing worth keeping."""
-        shutil.rmtree(self.paths.spool, ignore_errors=True)
+        self._remove_spool()
 
     def pack(self, *, complete: bool, more: Iterable[tuple[str, bytes]] = ()) -> None:
         """Merge the spool into the one file. If this fails or is killed, the run stays as it was.
@@ -91,30 +124,23 @@ class RunWriter:
         run = Run(self.path)  # refuses a file that is not this run's, so nothing foreign is replaced
         names = sorted(self.paths.spooled_names())
         with storage_errors(self.path):
-            self.paths.spool.mkdir(exist_ok=True)
-            files = [self.paths.spooled(name) for name in names]
-            if self.paths.packed.exists():
-                files.append(self.paths.packed)
-            self._require_room(sum(file.stat().st_size for file in files))
-        with replacing(self.paths.packed, self.paths.spool / _PACKING) as partial:
-            if self.paths.packed.exists():
-                shutil.copyfile(self.paths.packed, partial)
-                shutil.copymode(self.paths.packed, partial)
-            with _as_os_errors():
-                packed = h5py.File(partial, "r+" if self.paths.packed.exists() else "w", locking=False)
-            try:
+            size = sum(self.paths.spooled(name).stat().st_size for name in names)
+        try:
+            with self._new_packed_file(room=size) as packed:
                 damaged = self._merge_spool(packed, names, run, complete=complete)
                 for group, image in more:
                     self._require_room(2 * len(image))
                     _merge_image(packed, group, image)
-            finally:
-                with _as_os_errors():
-                    packed.close()
-        for name in set(names) - damaged:
+        except InUse as error:
+            advice = "the run is as it was, so then try again"
+            if names:
+                advice = f"nothing is lost: keep {self.paths.spool.name} with it, and --resume then packs the two"
+            raise InUse(f"{error}; {advice}") from error
+        if damaged:
             with suppress(OSError):  # a copy left behind is harmless
-                self.paths.spooled(name).unlink()
-        if not damaged:
-            shutil.rmtree(self.paths.spool, ignore_errors=True)
+                remove(self.paths.spooled(name) for name in set(names) - damaged)
+        else:
+            self._remove_spool()
 
     def close(self) -> None:
         """Give the lock up, and remove the spool if it is empty."""
@@ -142,6 +168,8 @@ class RunWriter:
             raise InputError(f"{self.path}: there is no such run to continue")
         if existing and self.paths.packed.exists() and not _is_writable(self.path):
             raise StorageError(f"{self.path}: is write-protected")  # a rename would replace it all the same
+        if existing:
+            self._require_closed()
         if not existing and self.paths.exists():
             raise InputError(
                 f"{self.path}: exists, and a run is never overwritten; name another with --out,"
@@ -149,9 +177,42 @@ class RunWriter:
             )
 
     def _drop_unfinished_analyses(self, run: Run) -> None:
-        (self.paths.spool / _PACKING).unlink(missing_ok=True)
-        for number in set(run.numbers(ANALYSES)) - set(run.analyses()):
-            self.drop_analysis(number)
+        with storage_errors(self.paths.spool):
+            remove([self.paths.spool / _PACKING])
+        for number in run.numbers(ANALYSES):
+            if not run.has(recipe_name(number)):
+                self.drop_analysis(number)
+
+    def _require_closed(self) -> None:
+        """A copy of a file that is being changed may be corrupt, and the changes would go on into the old file."""
+        if is_open_for_writing(self.paths.packed):
+            raise InUse(f'{self.path}: is open for writing, as by h5py in mode "r+"; close it there')
+
+    def _remove_spool(self) -> None:
+        with suppress(OSError):  # what is left behind is harmless
+            patiently(lambda: shutil.rmtree(self.paths.spool))
+
+    @contextmanager
+    def _new_packed_file(self, room: int = 0) -> Iterator[h5py.File]:
+        """A copy of the packed file to add `room` bytes to, which then takes its place in one step."""
+        old = self.paths.packed
+        is_first = not old.exists()
+        self._require_closed()
+        with storage_errors(self.path):
+            self.paths.spool.mkdir(exist_ok=True)
+            self._require_room(room if is_first else room + old.stat().st_size)
+        with replacing(old, self.paths.spool / _PACKING) as partial:
+            if not is_first:
+                patiently(lambda: shutil.copyfile(old, partial))
+                shutil.copymode(old, partial)
+            with _as_os_errors():
+                packed = patiently(lambda: h5py.File(partial, "w" if is_first else "r+", locking=False))
+            try:
+                yield packed
+            finally:
+                with _as_os_errors():
+                    packed.close()
+            self._require_closed()
 
     def _require_room(self, size: int) -> None:
         """Raise unless `size` bytes are free. HDF5 recovers badly from a write that fails, so none is begun."""
@@ -175,9 +236,11 @@ class RunWriter:
             except Damaged:
                 damaged.add(name)
                 continue
-            with h5py.File(self.paths.spooled(name), "r", locking=False) as spooled:
+            with hdf5.reading(self.paths.spooled(name)) as spooled:
                 h5py.h5o.copy(spooled.id, name.encode(), parent, leaf.encode())
         root = {"format": FORMAT, "format_version": FORMAT_VERSION, "run_id": run.header.run_id}
+        root |= {attribute: run.last_number(group) for group, attribute in LAST_NUMBERS.items()}
+        root[STEPS_HELD] = len(run.sweep_numbers()) + len(run.numbers(SKIPS))
         packed.attrs.update(root | {"complete": int(complete)})
         return damaged
 
@@ -197,7 +260,7 @@ def _merge_image(packed: h5py.File, group: str, image: bytes) -> None:
 
 def copy_run(run: Run, path: Path) -> Run:
     """Copy a run to `path`, so that the copy can be written to. A copy that is there from before is used as it is."""
-    paths = RunPaths.of(path)
+    paths = RunPaths(path)
     if paths.exists():
         copy = Run(path)
         if copy.header.run_id != run.header.run_id or copy.sweep_numbers() != run.sweep_numbers():

@@ -46,6 +46,7 @@ def result_json(at: Sequence[float], result: Result) -> dict[str, Any]:
         "suspect": result.suspect or None,
         "seams": result.seams,
         "calibration_age_s": result.calibration_age_s,
+        "unchecked_age_s": result.unchecked_age_s,
         "checks": [{**each.limit.model_dump(), "value": each.value, "outcome": each.outcome} for each in result.checks],
         "studies": studies_json(result),
     }

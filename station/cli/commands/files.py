@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from station.cli.commands.options import Channel, Force, Json, RunFile, SampleInterval, reporting
+from station.cli.commands.options import Channel, Force, Json, MixSimulated, RunFile, SampleInterval, reporting
 
 TITLE = "Bring files in and out"
 app = typer.Typer()
@@ -45,6 +45,7 @@ def import_(
     skip_unreadable: Annotated[
         bool, typer.Option("--skip-unreadable", help="Leave faulty files out, instead of importing nothing.")
     ] = False,
+    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Make a run for each wafer from files of S-parameters."""
@@ -56,7 +57,13 @@ def import_(
     with reporting():
         with progress_bar() as progress:
             result = import_files(
-                paths, out, pattern=pattern, preview=preview, skip_unreadable=skip_unreadable, progress=progress
+                paths,
+                out,
+                pattern=pattern,
+                preview=preview,
+                skip_unreadable=skip_unreadable,
+                progress=progress,
+                mix_simulated=mix_simulated,
             )
         Output(VIEW, as_json=as_json).show(result)
 

@@ -18,6 +18,7 @@ from station.cli.commands.options import (
     Json,
     LengthError,
     Lengths,
+    MixSimulated,
     Noise,
     Pairs,
     Plot,
@@ -85,6 +86,7 @@ def compare(
     out: Csv = None,
     plot: Plot = None,
     force: Force = False,
+    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Hold measured lines against their model, and fit it to them."""
@@ -128,6 +130,7 @@ def compare(
             contact_inductance=contact_inductance,
             length_error=length_error,
             at=at,
+            mix_simulated=mix_simulated,
         )
         output.show(result)
 
@@ -238,6 +241,7 @@ def experiment(
         list[Path] | None, typer.Option(metavar="PATH", help="A folder for the variants' files, or a table (.csv).")
     ] = None,
     force: Force = False,
+    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Latin-hypercube variants of a geometry, and response surfaces."""
@@ -252,7 +256,7 @@ def experiment(
     with reporting():
         output = Output(VIEW, as_json=as_json, out=out, plot=plot, force=force, inputs=[file, *measurements])
         with progress_bar() as progress:
-            result = experiment(file, data=measurements, at=at, progress=progress)
+            result = experiment(file, data=measurements, at=at, progress=progress, mix_simulated=mix_simulated)
         output.show(result)
 
 

@@ -11,9 +11,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 At = Annotated[list[str] | None, typer.Option(metavar="F", help="Only this frequency, like 60GHz. May repeat.")]
 Headless = Annotated[bool, typer.Option("--headless", help="Plain text instead of the console.")]
 RunOut = Annotated[Path | None, typer.Option(metavar="RUN.h5", help="By default, named after the wafer and the time.")]
-Resume = Annotated[
-    bool, typer.Option("--resume", help="Finish an interrupted run; without --out, the newest one here.")
-]
+Resume = Annotated[bool, typer.Option("--resume", help="Finish an interrupted run; without --out, the one here.")]
+MixSimulated = Annotated[bool, typer.Option("--mix-simulated", help="Allow simulated and real data together.")]
 Fast = Annotated[bool, typer.Option("--fast", help="Drop the simulated delays.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace output files that exist.")]
 Lengths = Annotated[list[str] | None, typer.Option("--length", metavar="L", help="One per file, like 450um.")]

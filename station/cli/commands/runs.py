@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from station.cli.commands.options import At, Csv, Force, Headless, Json, Plot, RunFile, reporting
+from station.cli.commands.options import At, Csv, Force, Headless, Json, MixSimulated, Plot, RunFile, reporting
 
 TITLE = "Look at stored runs"
 app = typer.Typer()
@@ -52,6 +52,7 @@ def reanalyze(
     force: Annotated[bool, typer.Option("--force", help="In an archive, also redo the runs that are done.")] = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Recompute results from the raw data, and add them to the run."""
@@ -67,6 +68,7 @@ def reanalyze(
             recipe=recipe,
             out=out,
             force=force,
+            mix_simulated=mix_simulated,
             jobs=jobs,
             scheduler=scheduler,
             at=wanted,
@@ -106,6 +108,7 @@ def stats(
     force: Force = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Spread, outliers, yield and wafer maps, across dies and wafers."""
@@ -125,6 +128,7 @@ def stats(
                 recipe=recipe,
                 analysis=analysis,
                 skip_unreadable=True,
+                mix_simulated=mix_simulated,
                 jobs=jobs,
                 scheduler=scheduler,
                 progress=progress,
@@ -146,6 +150,7 @@ def report(
     force: Force = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Write one self-contained HTML report."""
@@ -165,6 +170,7 @@ def report(
                 recipe=recipe,
                 analysis=analysis,
                 skip_unreadable=True,
+                mix_simulated=mix_simulated,
                 jobs=jobs,
                 scheduler=scheduler,
                 progress=progress,

@@ -7,6 +7,7 @@ from station.acquire.events import Analysed, Drifted, Event, Notice, Progress, S
 from station.console.state.result_cache import ResultCache
 from station.plans.places import Place
 from station.store.contents import DRIFT, SKIPS, Sweep
+from station.store.damage import losses
 from station.store.reader import Damaged
 
 _POLL_S = 0.5
@@ -38,6 +39,8 @@ class RunFollower:
 
     def _follow(self) -> None:
         run = self._cache.run
+        for text in losses(run):
+            self._emit(Notice(text, is_warning=True))
         last_seen = 0
         while True:
             state = run.state  # first, so that a run that is called complete has all its sweeps listed

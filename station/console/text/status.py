@@ -9,6 +9,7 @@ from station.acquire.events import Ended, Prompt
 from station.console.state.console_state import ConsoleState
 from station.console.state.overview import VERDICT_STYLES, LogLine, RunOverview
 from station.console.widgets.lines import Styled, clickable, row, say
+from station.jobs.runs import simulation_mark
 from station.pipeline.result import WORST_FIRST
 from station.plans.places import die_label
 from station.quantities.formatting import duration
@@ -49,7 +50,7 @@ def heading(state: ConsoleState) -> Text:
     """The first line: the wafer, what the run is doing, and its file."""
     parts = []
     if state.header.simulated:
-        parts.append((" SIMULATED ", "badge"))
+        parts.append((f" {simulation_mark(state.header)} ", "badge"))
     parts += [(f" {state.header.wafer}  ", "bold"), activity(state)]
     if state.cache.name:
         parts.append((f"  recipe: {state.cache.name}", "key"))

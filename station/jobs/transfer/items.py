@@ -20,6 +20,7 @@ from station.pipeline.replay import current_results
 from station.pipeline.result import Result
 from station.plans.places import Condition, Place
 from station.store.contents import Samples, Sweep
+from station.store.damage import losses
 from station.store.reader import Run
 
 _LONGEST_WORD = 30  # of a condition in a file's name, which has to stay under 255 bytes
@@ -117,6 +118,8 @@ def _stamp(run: Run, number: int, place: Place, **more: object) -> Stamp:
 
 def raw_items(run: Run, warn: Callable[[str], None]) -> Iterator[Item]:
     """Every sweep as it was stored, rejected ones and checks included."""
+    for text in losses(run):
+        warn(text)
     attempts: Counter[Place] = Counter()
     for sweep in run.sweeps(on_damage=warn):
         attempt = 1

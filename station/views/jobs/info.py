@@ -115,6 +115,8 @@ def _run_json(info: RunInfo) -> dict[str, Any]:
         "planned": header.planned,
         "skipped": info.skipped,
         "simulated": header.simulated,
+        "rehearsal": header.rehearsal,
+        "resumed": [each.created for each in info.run.resumptions],
         "wafer": header.wafer,
         "created": header.created,
         "software": header.software,
@@ -140,6 +142,7 @@ def _run_text(info: RunInfo) -> list[str]:
     for role, identity in header.instruments.items():
         text.append(f"{role.upper() if role == 'vna' else role.capitalize()}: {identity}")
     text.append(f"Created {header.created} by {header.software}, format version {info.run.format_version}")
+    text += [f"Resumed {each.created} by {each.software}" for each in info.run.resumptions]
     return text + analyses_text(info.analyses)
 
 

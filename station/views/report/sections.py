@@ -141,7 +141,7 @@ def run_section(run: Run, recipe: Recipe) -> RunSection:
     counts["steps skipped"] = len(run.numbers(SKIPS))
 
     files = []
-    for sources in (run.header.plan, recipe.sources):
+    for sources in (recipe.plan, recipe.sources):
         if sources:
             files += [(name, hashlib.sha256(data).hexdigest()) for name, data in sources.files.items()]
     files += [(name, digest) for digest, name in imported.items()]
