@@ -4,6 +4,7 @@ import pytest
 from support import addresses, load_plan, write_plan
 
 from simulated_instruments import SIMULATORS, Faults, Server
+from simulated_instruments.wafer import operator_actions
 from station.acquire import events
 from station.acquire.control import Control
 from station.acquire.session import open_session
@@ -71,6 +72,11 @@ class Rig:
     @property
     def notices(self):
         return [each.text for each in self.journal if isinstance(each, events.Notice)]
+
+
+def by_hand(bench, *deeds):
+    for deed in deeds:
+        assert operator_actions.perform(bench, f"SIM:{deed}") == b"OK\n", deed
 
 
 def on_sweep(number, action):

@@ -58,6 +58,7 @@ INDUCTANCE = Dimension("inductance", "2.4pH", {"h": "1", "nh": "1e-9", "ph": "1e
 DELAY = Dimension("delay", "1ps", {"s": "1", "ns": "1e-9", "ps": "1e-12", "fs": "1e-15"})
 TEMPERATURE = Dimension("temperature", "85C", dict.fromkeys(("c", "°c", "degc", "\u2103"), "1"))
 TEMPERATURE_STEP = Dimension("difference in temperature", "0.5C", {**TEMPERATURE.units, "k": "1"})
+EXPANSION = Dimension("thermal expansion", "2.6ppm/K", dict.fromkeys(("ppm/k", "ppm/c", "ppm/°c"), "1e-6"))
 OFFSET_LOSS = Dimension("loss", "2.2Gohm/s", {"ohm/s": "1", "gohm/s": "1e9"})
 LEVEL = Dimension("level", "-60dB", {"db": "1"})
 COUPLING = Dimension("coupling", "3dB", {"db": "1"}, least_bare=0)

@@ -11,11 +11,21 @@ from drivers.rules import require, require_failure
 _POSITION_TOLERANCE = 10e-6  # m
 
 
-def prober_contract(connect: Callable[[], Prober], sites: Sequence[Site], *, may_move_and_land: bool = False) -> None:
+def prober_contract(
+    connect: Callable[[], Prober],
+    sites: Sequence[Site],
+    *,
+    may_move_and_land: bool = False,
+    park: Callable[[], object] | None = None,
+    height: Callable[[], float] | None = None,
+) -> None:
     """Check that a prober's driver does all that `Prober` asks of it. THIS MOVES THE CHUCK AND LANDS THE PROBES.
 
     It lands on each of `sites`, and then asks for a move that the driver must refuse. A driver with that fault drags
     the probes: run it on a simulator, or with no probes mounted.
+
+    `park` lowers the chuck as for a change of probes, and `height` gives its true height. With both, the driver must
+    also leave a parked chuck where it is.
     """
     if not may_move_and_land:
         raise ValueError("this test moves the chuck and lands the probes; pass may_move_and_land=True to allow it")
@@ -31,6 +41,11 @@ def prober_contract(connect: Callable[[], Prober], sites: Sequence[Site], *, may
             require_failure(prober.contact, "landing before any move")
             for site in sites:
                 _visit(prober, site)
+            if park and height:
+                park()
+                parked = height()
+                prober.separate()
+                require(height() <= parked, "`separate` must not raise a chuck that is below its separation")
         finally:
             prober.separate()
 

@@ -1,6 +1,6 @@
 """What the station needs of any prober, motorised or worked by hand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 
@@ -13,15 +13,22 @@ class Site:
     label: str
     holder: int = 0  # the wafer's chuck; 1 and up are auxiliary chucks, each with its own home and contact height
     in_map: tuple[int, int, int] | None = None  # column, row and sub-site, to step by the prober's own wafer map
+    growth: float = 0.0  # the share by which the wafer has expanded; x and y already include it
 
 
 @dataclass(frozen=True)
 class Whereabouts:
-    """Where the probes are over the wafer, and whether they touch it."""
+    """Where the probes are over the wafer, and whether they may touch it.
+
+    A driver gives the other three where it can read them. With them, the station notices more of what is done by hand.
+    """
 
     x: float  # as in a Site
     y: float
     in_contact: bool
+    holder: int | None = field(default=None, compare=False)
+    z: float | None = field(default=None, compare=False)  # m; the chuck's height, upwards from any fixed zero
+    landings: int | None = field(default=None, compare=False)  # the prober's own count of its contacts
 
 
 class Prober(Protocol):
@@ -36,7 +43,7 @@ class Prober(Protocol):
         """Why this prober is not ready for a run. Only asks; moves nothing."""
 
     def separate(self) -> None:
-        """Take the probes off the wafer. Safe in any state."""
+        """Take the probes off the wafer. Safe in any state, so it never raises a chuck that is below its separation."""
 
     def move(self, site: Site) -> None:
         """Bring the site under the probes. Fails, without moving, unless they are separated."""

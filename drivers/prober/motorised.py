@@ -6,33 +6,23 @@ on the prober's interlocks or on a reply that may have been lost.
 
 import math
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
 
 from drivers.errors import InstrumentError, Refusal
+from drivers.prober.dialect import Dialect
+from drivers.prober.heights import NO_CONTACT_HEIGHT, NO_VACUUM, TOLERANCE_UM, Hazard, Heights, NotSetUp
 from drivers.prober.interface import Site, Whereabouts
-from drivers.transport.link import Connection, Link
+from drivers.transport.link import Connection
 
-_TOLERANCE_UM = 3.0
-_MAP_TOLERANCE_UM = 10.0  # the prober's own map may compensate for the wafer's expansion
-_LEAST_SEPARATION_UM = 20.0
+_MAP_TOLERANCE_UM = 10.0  # the prober's own map may be corrected die by die
 _SLOW_UM_PER_S = 100_000.0  # the speed that the wait for a move allows for
+_SLOW_COMMAND = 5  # further time-outs for a move or the heater: with the usual one, the 60 s that Velox allows
 _MOST_SEPARATIONS = 10  # attempts
 _LEAST_EFFORT_S = 30.0  # the time that those attempts are given, at least
 _TEMPERATURE_TOLERANCE_K = 0.06  # set points have one decimal
-_NO_CONTACT_HEIGHT = "no contact height is set; set it in the prober's own software"
-
-
-@dataclass(frozen=True)
-class Heights:
-    """What is set in the prober's own software for one holder."""
-
-    contact: float | None  # um from the zero of z; None if it is not set
-    separation: float  # um below contact
-    has_home: bool = True
 
 
 @dataclass(frozen=True)
@@ -42,106 +32,87 @@ class _Target:
     holder: int
     xy: tuple[float, float]  # um of chuck travel from the holder's home
     tolerance: float  # um
+    in_map: tuple[int, int, int] | None
+    growth: float
+
+    @property
+    def drawn_xy(self) -> tuple[float, float]:
+        """Where it would be on a wafer that had not expanded."""
+        x, y = self.xy
+        return x / (1 + self.growth), y / (1 + self.growth)
 
 
-class MotorisedProber(ABC):
-    """The base of the motorised probers' drivers, which is a `Prober`. A dialect gives the abstract methods.
-
-    Its `read_` methods repeat themselves after a setback. Its `go_` methods try once, and may take `extra_s` longer
-    than a plain reply.
-    """
-
-    NAME: ClassVar[str]
+class MotorisedProber(Dialect):
+    """The base of the motorised probers' drivers, which is a `Prober`. A subclass gives the methods of `Dialect`."""
 
     def __init__(self, connection: Connection, direction: tuple[int, int] = (-1, -1)) -> None:
         """`direction` is the sign of the chuck's travel for a site to the right of home, and for one above."""
-        self.link = Link(self.NAME, connection, greet=self.greet)
+        super().__init__(connection)
+        self.set_point_found: float | None = None  # the chuck's set temperature, which `close` puts back
         self._direction = direction
         self._target: _Target | None = None
-        self._set_point_found: float | None = None
-        self._has_holders = True
+        self._was_told_to_land = False  # and has not been seen separated since
         try:
             self.identity = self.read_identity()
-            try:
-                self.read_holder()
-            except Refusal:
-                self._has_holders = False
         except BaseException:
             self.link.close()
             raise
 
-    @abstractmethod
-    def greet(self) -> None:
-        """Send whatever must begin each new session."""
-
-    @abstractmethod
-    def read_identity(self) -> str: ...
-
-    @abstractmethod
-    def read_holder(self) -> int:
-        """The chuck that is under the probes, numbered as in a `Site`."""
-
-    @abstractmethod
-    def read_heights(self, holder: int) -> Heights: ...
-
-    @abstractmethod
-    def read_xy(self, holder: int) -> tuple[float, float]:
-        """The chuck's travel from the holder's home, in um."""
-
-    @abstractmethod
-    def read_z(self) -> float:
-        """The chuck's height from the zero of z, in um."""
-
-    @abstractmethod
-    def read_set_point(self) -> float:
-        """The temperature that the chuck is set to, in degrees Celsius."""
-
-    @abstractmethod
-    def temperature_c(self) -> float: ...
-
-    @abstractmethod
-    def go_to_height(self, *, contact: bool, extra_s: float) -> None:
-        """Go to contact height, or else to separation height."""
-
-    @abstractmethod
-    def go_to_holder(self, holder: int, extra_s: float) -> None: ...
-
-    @abstractmethod
-    def go_to_xy(self, x: float, y: float, extra_s: float) -> None: ...
-
-    @abstractmethod
-    def go_to_die(self, column: int, row: int, subsite: int, extra_s: float) -> None:
-        """Step by the prober's own wafer map."""
-
-    @abstractmethod
-    def go_to_temperature(self, celsius: float) -> None: ...
-
     def objections(self) -> list[str]:
-        problem = _unready_to_move(self.read_heights(self._holder()))
-        return [str(self.link.fault(problem))] if problem else []
+        holder = self._holder()
+        problems = [self.read_heights(0).why_unready]
+        if holder:  # the chuck must be known to be clear before it can leave that one
+            unsafe = self.read_heights(holder).why_unsafe
+            if unsafe:
+                problems.append(f"holder {holder}, which is under the probes: {unsafe}")
+        if self.read_vacuum(0) is False:
+            problems.append(NO_VACUUM)
+        return [str(self.link.fault(problem)) for problem in problems if problem]
+
+    def try_queries(self, holders: Iterable[int]) -> list[str]:
+        """Ask whatever else a run on these holders will ask, and return what is wrong. It moves nothing."""
+        problems = []
+        questions: list[Callable[[], object]] = [self.allows_for_expansion]
+        questions += [partial(self._require_ready, holder) for holder in holders if holder]
+        for question in questions:
+            try:
+                question()
+            except InstrumentError as error:
+                problems.append(str(error))
+        return problems
 
     def separate(self) -> None:
         """Take the probes off the wafer, with several attempts. Only the height that is read back ends the effort.
 
-        The command goes first and unasked, as it is safe in any state.
+        It never raises the chuck: one that is lower than its separation stays where it is.
         """
         deadline = time.monotonic() + max(12 * self.link.timeout_s, _LEAST_EFFORT_S)
         for failures in range(1, _MOST_SEPARATIONS + 1):
-            cause: InstrumentError | None = None
             try:
-                self.go_to_height(contact=False, extra_s=self.link.timeout_s)
+                self._try_to_separate()
+            except NotSetUp:
+                raise
             except InstrumentError as error:
                 cause = error
-            try:
-                self._require_separated(self._holder(), "after it was told to separate")
+            else:
+                self._was_told_to_land = False
                 return
-            except InstrumentError as error:
-                if cause is None:
-                    cause = error
             if time.monotonic() > deadline:
                 break
             self.link.pause(failures)
         raise InstrumentError(str(cause)) from cause
+
+    def rise_to_separation(self) -> None:
+        """Bring a parked chuck up to its separation. Call it only once that height is confirmed for these probes."""
+
+        def attempt() -> None:
+            heights = self.read_heights(self._holder())
+            if self._gap_um(heights) > heights.separation + heights.leeway:
+                self.go_to_height(contact=False, extra_s=self._slow_s)
+                if self._gap_um(heights) > heights.separation + heights.leeway:
+                    raise self.link.refusal("the chuck did not rise to its separation")
+
+        self.link.persist(attempt)
 
     def move(self, site: Site) -> None:
         before = self._target
@@ -151,13 +122,10 @@ class MotorisedProber(ABC):
         y = sign_y * site.y * 1e6 + 0.0
         if not math.isfinite(x + y):
             raise self.link.fault(f"{site.label} is at ({site.x}, {site.y}), which is no place")
-        if site.holder and not self._has_holders:
-            raise self.link.fault(f"does not say which chuck is in use, so holder {site.holder} cannot be reached")
         in_map = None if site.holder else site.in_map
-        target = _Target(site.holder, (x, y), _MAP_TOLERANCE_UM if in_map else _TOLERANCE_UM)
-        start = before.xy if before else (0.0, 0.0)  # only to know how long to wait
-        extra_s = self.link.timeout_s + math.dist(start, target.xy) / _SLOW_UM_PER_S
-        self.link.persist(lambda: self._travel(target, in_map, extra_s))
+        tolerance = _MAP_TOLERANCE_UM if in_map else TOLERANCE_UM
+        target = _Target(holder=site.holder, xy=(x, y), tolerance=tolerance, in_map=in_map, growth=site.growth)
+        self.link.persist(lambda: self._travel(target, before))
         self._target = target
 
     def contact(self) -> bool:
@@ -174,14 +142,23 @@ class MotorisedProber(ABC):
         holder = self._holder()
         sign_x, sign_y = self._direction
         x_um, y_um = self.read_xy(holder)
-        return Whereabouts(sign_x * x_um * 1e-6 + 0.0, sign_y * y_um * 1e-6 + 0.0, self._is_in_contact(holder))
+        heights = self.read_heights(holder)
+        z_um = self.read_z()
+        return Whereabouts(
+            x=sign_x * x_um * 1e-6 + 0.0,
+            y=sign_y * y_um * 1e-6 + 0.0,
+            in_contact=heights.may_touch(self._contact_um(heights) - z_um),
+            holder=holder,
+            z=z_um * 1e-6,
+            landings=self.read_landings(),
+        )
 
     def set_temperature(self, celsius: float) -> None:
         def attempt() -> None:
             self._require_separated(self._holder(), "so its temperature was not changed")
-            if self._set_point_found is None:
-                self._set_point_found = self.read_set_point()
-            self.go_to_temperature(celsius)
+            if self.set_point_found is None:
+                self.set_point_found = self.read_set_point()
+            self.go_to_temperature(celsius, self._slow_s)
             found = self.read_set_point()
             if not abs(found - celsius) <= _TEMPERATURE_TOLERANCE_K:
                 raise self.link.refusal(f"the chuck's set temperature reads back as {found:g} C, not {celsius:g} C")
@@ -190,48 +167,108 @@ class MotorisedProber(ABC):
 
     def close(self) -> None:
         try:
-            if self._set_point_found is not None:
-                self.set_temperature(self._set_point_found)
+            if self.set_point_found is not None:
+                self.set_temperature(self.set_point_found)
         finally:
-            self._set_point_found = None
-            self._target = None
-            self.link.close()
+            self.disconnect()
 
-    def numbers(self, words: Sequence[str], count: int, question: str) -> list[float]:
-        """The first `count` words of the answer to `question`, as finite numbers."""
-        with suppress(ValueError):
-            found = [float(word) for word in words[:count]]
-            if len(found) == count and all(map(math.isfinite, found)):
-                return found
-        raise self.link.garbled(f"{question} answered {' '.join(words)!r} where {count} numbers were expected")
+    def disconnect(self) -> None:
+        """Let go of the prober, and leave the chuck's temperature as it is."""
+        self.set_point_found = None
+        self._target = None
+        self.link.close()
 
-    def _travel(self, target: _Target, in_map: tuple[int, int, int] | None, extra_s: float) -> None:
+    @property
+    def _slow_s(self) -> float:
+        return _SLOW_COMMAND * self.link.timeout_s
+
+    def _try_to_separate(self) -> None:
+        """One try. The wait for the command is short, since one that was lost must soon be sent again."""
+        refusal = None
+        if self._needs_lowering():
+            try:
+                self.go_to_height(contact=False, extra_s=self.link.timeout_s)
+            except InstrumentError as error:  # it may have been carried out all the same
+                refusal = error
+        try:
+            self._require_separated(self._holder(), "after it was told to separate")
+        except NotSetUp:
+            raise
+        except InstrumentError as error:
+            raise refusal or error from None
+
+    def _needs_lowering(self) -> bool:
+        """Whether the command to separate is due, and cannot raise the chuck to a height that is in doubt.
+
+        After our own landing the heights have just been used, so the command may go even if nothing can be read.
+        """
+        try:
+            heights = self.read_heights(self._holder())
+            gap = self._gap_um(heights)
+        except InstrumentError:
+            if self._was_told_to_land:
+                return True
+            raise
+        if self._was_told_to_land:  # a landing whose reply was lost may only just be starting
+            return gap <= heights.separation + TOLERANCE_UM
+        return not heights.is_separated(gap)
+
+    def _travel(self, target: _Target, before: _Target | None) -> None:
         """One try at a move: check that the chuck is separated, move it, and check where it has arrived."""
-        holder = self._holder()
-        self._require_separated(holder, "so it was not moved")
-        if holder != target.holder:
+        holder = self.read_holder()
+        self._require_separated(holder or 0, "so it was not moved")
+        if holder is None and not target.holder:
+            self._return_to_wafer(before)
+        elif holder != target.holder:
             self._change_holder(target.holder)
-        if in_map is None:
+        start = before.xy if before else (0.0, 0.0)
+        extra_s = self._slow_s + math.dist(start, target.xy) / _SLOW_UM_PER_S
+        if target.in_map:
+            self._step(target, target.in_map, extra_s)
+        else:
             self.go_to_xy(*target.xy, extra_s)
             self._require_at(target, "")
-            return
+
+    def _step(self, target: _Target, in_map: tuple[int, int, int], extra_s: float) -> None:
+        """Step by the prober's own map. Where that does not allow for the wafer's expansion, go the rest of the way."""
         try:
             self.go_to_die(*in_map, extra_s)
-        finally:  # a step by the map can end in contact
-            if self._is_in_contact(target.holder):
+        finally:
+            if self._may_touch(target.holder):
                 self.separate()
-                raise self.link.fault("landed the probes by itself after a step; set it to step to separation")
+                raise Hazard(
+                    f"{self.link.name}: landed the probes by itself after a step; set it to step to separation"
+                )
+        if target.growth:
+            found = self.read_xy(target.holder)
+            off_drawn = math.dist(found, target.drawn_xy)
+            off_grown = math.dist(found, target.xy)
+            if off_drawn <= target.tolerance and off_grown > max(off_drawn, TOLERANCE_UM):
+                self.go_to_xy(*target.xy, extra_s)
         self._require_at(target, "; do its wafer map and sub-sites match the plan's?")
 
+    def _return_to_wafer(self, before: _Target | None) -> None:
+        """Send a prober that does not say which holder it is on to the wafer, unless it is where we left it."""
+        if before and math.dist(self.read_xy(0), before.xy) <= before.tolerance:
+            return
+        with suppress(Refusal):  # one that knows no command for holders has none
+            self.link.persist(lambda: self.go_to_holder(0, self._slow_s))
+        self._require_separated(0, "on arriving at the wafer")
+
     def _change_holder(self, wanted: int) -> None:
-        problem = _unready_to_move(self.read_heights(wanted))
-        if problem:
-            raise self.link.fault(f"holder {wanted}: {problem}")
-        self.go_to_holder(wanted, extra_s=5 * self.link.timeout_s)
+        self._require_ready(wanted)
+        self.go_to_holder(wanted, self._slow_s)
         holder = self._holder()
         if holder != wanted:
             raise self.link.refusal(f"is on holder {holder}, and did not change to {wanted}")
         self._require_separated(holder, "on arriving at another holder")
+
+    def _require_ready(self, holder: int) -> None:
+        if self.read_holder() is None:
+            raise self.link.fault(f"does not say which chuck is in use, so holder {holder} cannot be reached")
+        problem = self.read_heights(holder).why_unready
+        if problem:
+            raise NotSetUp(f"{self.link.name}: holder {holder}: {problem}")
 
     def _land(self, target: _Target) -> None:
         """One try at landing. If the chuck is not over the target, there is no second try."""
@@ -243,30 +280,40 @@ class MotorisedProber(ABC):
         except Refusal as refusal:
             refusal.is_final = True
             raise
-        self.go_to_height(contact=True, extra_s=self.link.timeout_s)
-        if not self._is_in_contact(holder):
-            raise self.link.refusal("the chuck did not reach contact height")
+        heights = self.read_heights(holder)
+        self._was_told_to_land = True
+        self.go_to_height(contact=True, extra_s=self._slow_s)
+        gap = self._gap_um(heights)
+        if heights.hides_compensation and gap > TOLERANCE_UM:  # compensation would do this again, and a mishap not
+            self.go_to_height(contact=True, extra_s=self._slow_s)
+            gap = self._gap_um(heights)
+        if not heights.may_touch(gap):
+            raise self.link.refusal(f"the chuck stopped {gap:g} um short of contact height{_advice(heights)}")
 
     def _holder(self) -> int:
-        return self.read_holder() if self._has_holders else 0
+        return self.read_holder() or 0
+
+    def _contact_um(self, heights: Heights) -> float:
+        if heights.contact is None:
+            raise NotSetUp(f"{self.link.name}: {NO_CONTACT_HEIGHT}")
+        return heights.contact
 
     def _gap_um(self, heights: Heights) -> float:
         """How far the chuck is below contact height just now."""
-        if heights.contact is None:
-            raise self.link.fault(_NO_CONTACT_HEIGHT)
-        return heights.contact - self.read_z()
+        return self._contact_um(heights) - self.read_z()
 
-    def _is_in_contact(self, holder: int) -> bool:
-        return self._gap_um(self.read_heights(holder)) <= _TOLERANCE_UM
+    def _may_touch(self, holder: int) -> bool:
+        heights = self.read_heights(holder)
+        return heights.may_touch(self._gap_um(heights))
 
     def _require_separated(self, holder: int, context: str) -> None:
         heights = self.read_heights(holder)
+        if heights.why_unsafe:
+            raise NotSetUp(f"{self.link.name}: {heights.why_unsafe}")
         gap = self._gap_um(heights)
-        problem = _unsafe_heights(heights)
-        if problem:
-            raise self.link.fault(problem)
-        if gap < heights.separation - _TOLERANCE_UM:
-            raise self.link.fault(f"the chuck is {gap:g} um below contact, short of its separation, {context}")
+        if not heights.is_separated(gap):
+            problem = f"the chuck is {gap:g} um below contact, short of its separation, {context}"
+            raise self.link.fault(problem + _advice(heights))
 
     def _require_at(self, target: _Target, context: str) -> None:
         x, y = self.read_xy(target.holder)
@@ -275,20 +322,7 @@ class MotorisedProber(ABC):
             raise self.link.refusal(f"the chuck is at ({x:g}, {y:g}) um, not ({wanted_x:g}, {wanted_y:g}) um{context}")
 
 
-def _unready_to_move(heights: Heights) -> str | None:
-    """Why a holder with these settings cannot be moved to a site, or None if it can."""
-    if not heights.has_home:
-        return "no home position is set; set it in the prober's own software"
-    return _unsafe_heights(heights)
-
-
-def _unsafe_heights(heights: Heights) -> str | None:
-    """Why the probes cannot be known to be clear of the wafer with these settings, or None if they can."""
-    if heights.contact is None:
-        return _NO_CONTACT_HEIGHT
-    if heights.separation < _LEAST_SEPARATION_UM:
-        return (
-            f"the separation is only {heights.separation:g} um, too little to move safely;"
-            f" set at least {_LEAST_SEPARATION_UM:g} um in the prober's own software"
-        )
-    return None
+def _advice(heights: Heights) -> str:
+    if heights.hides_compensation:
+        return f"; its z compensation must stay within {heights.leeway:.0f} um, a third of the separation or 100 um"
+    return ""

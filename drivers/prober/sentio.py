@@ -5,11 +5,14 @@ Not yet tried on real hardware. The commands are those of MPI's own Python libra
 
 import re
 
-from drivers.prober.motorised import Heights, MotorisedProber
+from drivers.errors import Refusal
+from drivers.prober.heights import Heights
+from drivers.prober.motorised import MotorisedProber
 
 _REPLY = re.compile(r"(\d+),\s*\d+,(.*)")
 _ERROR_BITS = 1023  # the bits above flag the end of the route and the last site, which are no faults
 _UNKNOWN_COMMAND = (3, 4)
+_UNKNOWN_ARGUMENT = (6, 7)
 _HOLDERS = ("Wafer", "AuxRight", "AuxLeft", "AuxRight2", "AuxLeft2")
 
 
@@ -17,6 +20,8 @@ class Sentio(MotorisedProber):
     """The driver of a prober under SENTIO. Each reply is a status, a command number and the values."""
 
     NAME = "SENTIO prober"
+    _last_error = 0
+    _takes_lift_argument = True  # when its temperature is set; versions before 2025 do not
 
     def greet(self) -> None:
         self.link.write("*RCS 1")  # selects the native commands, and has no reply
@@ -24,8 +29,10 @@ class Sentio(MotorisedProber):
     def read_identity(self) -> str:
         return "SENTIO " + self._ask("status:get_version")
 
-    def read_holder(self) -> int:
-        name = self._ask("get_chuck_site_name")
+    def read_holder(self) -> int | None:
+        name = self.if_answered("get_chuck_site_name", lambda: self._ask("get_chuck_site_name"))
+        if name is None:
+            return None
         for holder, known in enumerate(_HOLDERS):
             if name.lower() == known.lower():
                 return holder
@@ -36,7 +43,9 @@ class Sentio(MotorisedProber):
         contact, separation = self._read(f"get_chuck_site_heights {self._name(holder)}", count=2)
         # MPI's library calls the second number a height in one place and a gap in another.
         gap = contact - separation if separation > contact / 2 else separation
-        return Heights(contact=contact if has_contact else None, separation=gap, has_home=bool(has_home))
+        return Heights(
+            contact=contact if has_contact else None, separation=gap, has_home=bool(has_home), hides_compensation=True
+        )
 
     def read_xy(self, holder: int) -> tuple[float, float]:
         x, y = self._read(f"get_chuck_xy {self._name(holder)}, H", count=2)
@@ -44,6 +53,15 @@ class Sentio(MotorisedProber):
 
     def read_z(self) -> float:
         return self._read("get_chuck_z Z", count=1)[0]
+
+    def read_vacuum(self, holder: int) -> bool:
+        _home, _contact, _overtravel, vacuum = self._read(f"get_chuck_site_status {self._name(holder)}", count=4)
+        return bool(vacuum)
+
+    def read_landings(self) -> int | None:
+        command = "setup:contact_counter:get"
+        count = self.if_answered(command, lambda: self._read(command, count=1))
+        return round(count[0]) if count else None
 
     def read_set_point(self) -> float:
         return self._read("status:get_chuck_temp_setpoint", count=1)[0]
@@ -65,8 +83,18 @@ class Sentio(MotorisedProber):
         self._ask("set_stepping_contact_mode StepToSeparation")
         self._command(f"map:step_die {column}, {row}, {subsite}", extra_s)
 
-    def go_to_temperature(self, celsius: float) -> None:
-        self._command(f"status:set_chuck_temp {celsius:.2f}, False")
+    def go_to_temperature(self, celsius: float, extra_s: float) -> None:
+        """Some temperatures need the chuck down at its lift height first, which the second argument allows."""
+        command = f"status:set_chuck_temp {celsius:.2f}"
+        if self._takes_lift_argument:
+            try:
+                self._command(f"{command}, True", extra_s)
+                return
+            except Refusal:
+                if self._last_error not in _UNKNOWN_ARGUMENT:
+                    raise
+        self._command(command, extra_s)
+        self._takes_lift_argument = False
 
     def _name(self, holder: int) -> str:
         if not 0 <= holder < len(_HOLDERS):
@@ -88,6 +116,7 @@ class Sentio(MotorisedProber):
         if match is None:
             raise self.link.garbled(f"{reply!r} is not an answer to {command!r}")
         error = int(match[1]) & _ERROR_BITS
+        self._last_error = error
         values = match[2].strip()
         if error:
             if error in _UNKNOWN_COMMAND:  # it may have left the native commands, which a new session selects again

@@ -1,15 +1,18 @@
 """FormFactor Velox probe stations, over the message server's TCP port (1412) or GPIB.
 
-Not yet tried on real hardware; docs/instruments.md lists the commands that are unconfirmed.
+Not yet tried on real hardware; docs/probers.md lists the commands that are unconfirmed.
 """
 
 import re
 
-from drivers.prober.motorised import Heights, MotorisedProber
+from drivers.prober.heights import Heights
+from drivers.prober.motorised import MotorisedProber
 
 _TCP_REPLY = re.compile(r"Rsp=(?P<number>\d+):\s*(?P<error>-?\d+)(?::(?P<values>.*))?")
 _GPIB_REPLY = re.compile(r"(?P<error>-?\d+):(?P<values>.*)")
 _END_OF_WAFER = 703  # no fault; the position that is read back decides
+_VACUUM_FIELD = 5  # in the reply to ReadChuckStatus
+_LEAST_SCALING = 20e-6  # of its coordinates; less is a trimming of the stage, or a room's few kelvin
 
 
 class Velox(MotorisedProber):
@@ -29,8 +32,12 @@ class Velox(MotorisedProber):
         version = self.link.persist(lambda: self._command("ReportKernelVersion", "K"))
         return "Velox " + version.replace('"', "")
 
-    def read_holder(self) -> int:
-        return round(self._read("ReadAuxStatus", "-1", count=1)[0])
+    def read_holder(self) -> int | None:
+        count_and_active = self._read_if_answered("GetAuxSiteCount", "", count=2)
+        if count_and_active:
+            return round(count_and_active[1])
+        status = self._read_if_answered("ReadAuxStatus", "-1", count=1)
+        return round(status[0]) if status else None
 
     def read_heights(self, holder: int) -> Heights:
         if holder:
@@ -46,6 +53,23 @@ class Velox(MotorisedProber):
     def read_z(self) -> float:
         _x, _y, z = self._read("ReadChuckPosition", "Y Z", count=3)
         return z
+
+    def read_vacuum(self, holder: int) -> bool | None:
+        def ask() -> bool:
+            words = self._command("ReadChuckStatus").split()
+            return self.numbers(words[_VACUUM_FIELD:], 1, "ReadChuckStatus") != [0]
+
+        if holder:  # no query for an auxiliary chuck's own vacuum is known
+            return None
+        return self.if_answered("ReadChuckStatus", lambda: self.link.persist(ask))
+
+    def read_landings(self) -> int | None:
+        count = self._read_if_answered("ReadContactCount", "C", count=1)
+        return round(count[0]) if count else None
+
+    def allows_for_expansion(self) -> bool:
+        scales = self._read_if_answered("ReadChuckThermoScale", "", count=2) or []
+        return any(abs(scale - 1) > _LEAST_SCALING for scale in scales)
 
     def read_set_point(self) -> float:
         return self._read("GetTargetTemp", "C", count=1)[0]
@@ -65,8 +89,11 @@ class Velox(MotorisedProber):
     def go_to_die(self, column: int, row: int, subsite: int, extra_s: float) -> None:
         self._command("StepNextDie", f"{column} {row} {subsite}", extra_s)
 
-    def go_to_temperature(self, celsius: float) -> None:
-        self._command("SetHeaterTemp", f"{celsius:.1f} C")
+    def go_to_temperature(self, celsius: float, extra_s: float) -> None:
+        self._command("SetHeaterTemp", f"{celsius:.1f} C", extra_s)
+
+    def _read_if_answered(self, name: str, arguments: str, count: int) -> list[float] | None:
+        return self.if_answered(name, lambda: self._read(name, arguments, count))
 
     def _read(self, name: str, arguments: str, count: int) -> list[float]:
         """Ask for `count` numbers, again after a setback."""

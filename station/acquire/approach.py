@@ -1,17 +1,21 @@
 """Getting the right probes, instrument and temperature over a site.
 
 The one rule: the chuck is separated before every move, every prompt that is not about landing by hand, and every
-pause. It is separated again after any of those, since the operator may have landed it meanwhile.
+pause. It is separated again after any of those, since the operator may have landed it meanwhile. One that the
+operator has lowered stays down until the contact height is confirmed anew.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from drivers.prober.heights import NotSetUp
 from station.acquire import prompts
-from station.acquire.chuck_temperature import settle
+from station.acquire.chuck import Chuck
+from station.acquire.chuck_temperature import Thermostat
 from station.acquire.control import Control
-from station.acquire.events import Answer, Prompt
+from station.acquire.events import Answer, Notice, Prompt
 from station.acquire.instruments import Bench
 from station.plans.plan import Plan
 from station.plans.schedule import Landing, Probes
@@ -57,10 +61,11 @@ class _SignCheck:
 class Approach:
     """Knows how the bench is set up just now, and changes only what the next landing needs."""
 
-    def __init__(self, plan: Plan, bench: Bench, control: Control) -> None:
+    def __init__(self, *, plan: Plan, bench: Bench, chuck: Chuck, thermostat: Thermostat, control: Control) -> None:
         self._plan = plan
         self._bench = bench
-        self._prober = bench.prober
+        self._chuck = chuck
+        self._thermostat = thermostat
         self._control = control
         self.mounted: Probes | None = None
         self.contacts = 0  # since the probes were cleaned
@@ -68,21 +73,39 @@ class Approach:
         self._configured: tuple[_Cabling, str] | None = None  # with the type of probe
         self._celsius: float | None = None
         self._is_soaked = False
-        self._substrates: set[int] = set()  # that the operator has confirmed for these probes
+        self._left_at_c: float | None = None  # of a chuck that is hot or cold, though the plan sets no temperature
+        self._has_read_temperature = False
+        self._doubt = ""  # why the alignment must be confirmed again
+        self._seen_holders = {0}  # over which the operator has seen the probes arrive
         self._sign_checks = [] if plan.prober.is_manual else [_SignCheck(axis=0), _SignCheck(axis=1)]
 
     def ask(self, prompt: Prompt) -> Answer:
         """Ask the operator, and separate afterwards."""
         answer = self._control.ask(prompt)
-        self._prober.separate()
+        self.lift_if_possible()
         return answer
 
     def pause_if_asked(self) -> bool:
         """Wait out a pause, and separate afterwards. True if there was one."""
         was_paused = self._control.wait_while_paused()
         if was_paused:
-            self._prober.separate()
+            self.lift_if_possible()
         return was_paused
+
+    def lift_if_possible(self) -> None:
+        """Separate, unless the contact height has been cleared. Nothing moves without one, and then it is asked for."""
+        with suppress(NotSetUp):
+            self._chuck.lift()
+
+    def lift_by_hand(self) -> None:
+        """Have the probes of a manual prober lifted, unless that is the last thing that the operator did."""
+        if self._chuck.is_manual and not self._control.was_lifted_by_hand:
+            self.ask(prompts.lift_by_hand())
+
+    def doubt_alignment(self, reason: str) -> None:
+        """Have the operator confirm the alignment again before the next move, and say why."""
+        self._chuck.revoke()
+        self._doubt = reason
 
     def distrust_settings(self) -> None:
         """Have the instrument set up anew before the next landing."""
@@ -94,6 +117,7 @@ class Approach:
         kind = landing.probes.kind
         celsius = landing.condition.temperature_c
         if cabling != self._cabled:
+            self._chuck.revoke()
             if cabling.band or cabling.capture:
                 self.ask(prompts.connect(self._plan, landing))
             self._cabled = cabling
@@ -104,16 +128,16 @@ class Approach:
         needs_other_probes = self.mounted is None or self.mounted.kind != kind
         if needs_other_probes:
             self.mounted = None
-            self._substrates = set()
+            self._chuck.revoke()
+            self._seen_holders = {0}
             self.ask(prompts.mount_probes(self._plan, landing))
-        self._reach_temperature(celsius)
-
-        realigns = self._plan.temperature is not None and self._plan.temperature.realign
-        if needs_other_probes or (realigns and celsius != self._celsius):
-            self.ask(prompts.confirm_alignment(self._plan, landing))
-        if self.mounted is None:
             self.mounted = landing.probes
+        if celsius != self._celsius and self._plan.temperature and self._plan.temperature.realign:
+            self._chuck.revoke()
+        self._reach_temperature(celsius)
         self._celsius = celsius
+        if not self._chuck.is_confirmed():
+            self._confirm_alignment(landing)
 
     def go_to(self, landing: Landing) -> None:
         """Move to the site, and ask what is due there. Ends with the probes over the site, separated."""
@@ -122,32 +146,31 @@ class Approach:
         if clean_every and self.contacts >= clean_every:
             self.ask(prompts.clean_probes(self.contacts))
             self.contacts = 0
-        is_new_substrate = site.holder != 0 and site.holder not in self._substrates and not self._plan.prober.is_manual
-        if is_new_substrate:
+        if not self._chuck.is_manual and not self._chuck.is_confirmed(site.holder):
             self.ask(prompts.confirm_substrate(site.holder))
-        self._prober.move(site)
+            self._chuck.confirm(site.holder)
+        self._move(landing)
 
-        sign_checks = [check for check in self._sign_checks if check.is_due_at(landing)]
-        questions = []
         if self.mounted != landing.probes:
-            questions.append(prompts.set_span(self._plan, landing))
+            self.ask(prompts.set_span(self._plan, landing))
+            self.mounted = landing.probes
+            self._move(landing)  # in case the operator drove the chuck to look
+        sign_checks = [check for check in self._sign_checks if check.is_due_at(landing)]
+        is_new_substrate = not self._chuck.is_manual and site.holder not in self._seen_holders
         if sign_checks or is_new_substrate:
-            questions.append(prompts.confirm_position(landing))
-        for question in questions:
-            self.ask(question)
-            self._prober.move(site)  # in case the operator drove the chuck to look
-        self.mounted = landing.probes
-        for check in sign_checks:
-            check.confirm_at(landing)
-        self._substrates.add(site.holder)
+            self.ask(prompts.confirm_position(landing))
+            for check in sign_checks:
+                check.confirm_at(landing)
+            self._seen_holders.add(site.holder)
+            self._move(landing)
         if self.pause_if_asked():
-            self._prober.move(site)
+            self._move(landing)
 
     def chuck_reading(self) -> dict[str, float]:
-        """The chuck's temperature, for a sweep's readings. Empty unless the run sets it through the prober."""
-        if self._celsius is None or self._plan.prober.is_manual:
+        """The chuck's temperature, for a sweep's readings. Empty unless the run sets it, or found it hot or cold."""
+        if self._plan.prober.is_manual or (self._celsius is None and self._left_at_c is None):
             return {}
-        return {"chuck_c": self._prober.temperature_c()}
+        return {"chuck_c": self._thermostat.read()}
 
     def temperature_fault(self, readings: Mapping[str, Any]) -> str:
         """How the chuck's temperature in these readings is wrong, or nothing. After a fault it must soak again."""
@@ -172,6 +195,23 @@ class Approach:
         if self._plan.prober.is_manual:
             self.ask(prompts.set_temperature(celsius, table.soak))
         else:
-            settle(self._prober, celsius, table, self._control)
-            self._prober.separate()
+            self._thermostat.settle(celsius, table)
+            self._chuck.lift()
         self._is_soaked = True
+
+    def _confirm_alignment(self, landing: Landing) -> None:
+        if self._plan.temperature is None and not self._has_read_temperature:
+            self._has_read_temperature = True
+            self._left_at_c = self._thermostat.unless_at_room_temperature()
+            if self._left_at_c is not None:
+                text = f"the chuck is at {self._left_at_c:.0f} C, though the plan sets no temperature"
+                self._control.emit(Notice(text, is_warning=True))
+        self.ask(prompts.confirm_alignment(self._plan, landing, doubt=self._doubt, left_at_c=self._left_at_c))
+        self._doubt = ""
+        self._chuck.confirm()
+
+    def _move(self, landing: Landing) -> None:
+        table = self._plan.temperature
+        celsius = landing.condition.temperature_c
+        growth = table.growth(celsius) if table and celsius is not None else 0.0
+        self._chuck.move(landing.site, growth)

@@ -24,6 +24,7 @@ ADVICE = "advice"  # among the readings: a fault that the plan does not ask to r
 _FLOOR_DB = -200.0  # keeps a reading finite
 _CLEARLY_DB = 10.0  # above the least change, a tip has surely touched something
 _PASSBAND_DB = -6.0  # a model that transmits more than this is in its passband
+_MOST_IN_AIR_DB = -6.0  # of transmission beside reflection; probes that nearly touch leak about -20 dB
 _OPEN_ABOVE = 0.9  # a reflect with a greater reflection coefficient counts as an open
 _DRIFT_PERCENTILE = 95  # over frequency, so that a few noisy points raise no alarm
 _TIPS = {2: ("left probe", "right probe"), 4: ("probe tip 1", "probe tip 2", "probe tip 3", "probe tip 4")}
@@ -73,6 +74,12 @@ def judge_pattern(waveform: Samples, table: ContactTable) -> Judgement:
     if swing < table.least_swing:
         fault = f"the pattern swings only {swing * 1e3:.3g} mV, where {table.least_swing * 1e3:g} mV is the least"
     return Judgement({"swing_v": swing}, fault)
+
+
+def transmits(raw: Complex) -> bool:
+    """Whether some pair of ports passes more than probes in the air could, over most of the sweep."""
+    across = _as_corrected(raw, air=raw) * (1 - np.eye(raw.shape[-1]))
+    return bool(_level(np.median(across, axis=0).max()) > _MOST_IN_AIR_DB)
 
 
 def drift_db(now: Complex, then: Complex, air: Complex, *, in_air: bool) -> float:

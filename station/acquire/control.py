@@ -36,11 +36,13 @@ class Control:
         # Through these two, a simulated bench acts out the hook's states and the operator's answers.
         self.on_state: Callable[[str], None] = lambda _: None
         self.on_answer: Callable[[Prompt, Answer], None] = lambda *_: None
+        self.on_prompt: Callable[[Prompt], None] = lambda _: None  # calls the operator
 
         self.waited_s = 0.0  # for the operator and for the chuck
         self.stopping = threading.Event()
         self.pausing = False
         self.prompt: Prompt | None = None  # the one that is open
+        self.was_lifted_by_hand = False  # whether the last thing that the operator did was to lift the probes
         self._answer: Answer | None = None
         self._requests: list[Request] = []
         self._changed = threading.Condition()
@@ -102,6 +104,7 @@ class Control:
         self.check()
         if not self.pausing:
             return False
+        self.was_lifted_by_hand = False
         self.emit(Paused(paused=True))
         self._wait_until(lambda: not self.pausing)
         self.emit(Paused(paused=False))
@@ -110,16 +113,19 @@ class Control:
     def ask(self, prompt: Prompt) -> Answer:
         """Put a prompt to the operator, and wait for the answer or for a stop."""
         self.check()
+        self.was_lifted_by_hand = False
         answer = Answer.YES
         if not self.automatic:
             with self._changed:
                 self.prompt = prompt
                 self._answer = None
+            self.on_prompt(prompt)
             self.emit(Asked(prompt))
             self._wait_until(lambda: self._answer is not None)
             answer = self._answer or answer
         self.emit(Answered(prompt, answer, self.automatic))
         self.on_answer(prompt, answer)
+        self.was_lifted_by_hand = prompt.kind == "lift"
         return answer
 
     def _wait_until(self, condition: Callable[[], bool], most_s: float | None = None) -> None:

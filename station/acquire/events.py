@@ -12,6 +12,7 @@ from station.plans.schedule import Probes
 from station.store.contents import Sweep
 
 PromptKind: TypeAlias = Literal[
+    "bias",
     "cables",
     "probes",
     "alignment",

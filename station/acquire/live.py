@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import partial
 
 from analysis.errors import InputError
-from station.acquire import checks
+from station.acquire import checks, prompts
+from station.acquire.claims import Claims
 from station.acquire.control import Control
 from station.acquire.events import Answer, Ended, Notice, Prompt, Swept, Visiting
 from station.acquire.instruments import Bench
@@ -25,7 +26,7 @@ from station.store.writer import RunWriter
 NOTE = "note"  # among a sweep's readings
 LIFT_REMINDER = "Lift the probes: they may still be on the wafer. The VNA keeps the plan's settings."
 _LEAST_PERIOD_S = 0.15  # nobody can follow more sweeps than that
-_LIFT = Prompt("lift", "Lift the probes clear of the wafer.")
+_LIFT = prompts.lift_by_hand()
 
 
 class LiveSession(Session):
@@ -34,8 +35,10 @@ class LiveSession(Session):
     Open it on a plan that `by_hand` has made. Any thread may call its public methods.
     """
 
-    def __init__(self, *, plan: Plan, bench: Bench, writer: RunWriter, control: Control, saved: list[Sweep]) -> None:
-        super().__init__(plan=plan, bench=bench, writer=writer, control=control, saved=saved)
+    def __init__(
+        self, *, plan: Plan, bench: Bench, claims: Claims, writer: RunWriter, control: Control, saved: list[Sweep]
+    ) -> None:
+        super().__init__(plan=plan, bench=bench, claims=claims, writer=writer, control=control, saved=saved)
         self.control.guided = True
         self.targets = targets(plan)
         self.target = self.targets[0]
@@ -93,7 +96,7 @@ class LiveSession(Session):
 
     def _measure(self) -> None:
         """Sweep on and on. Only an exception, such as the operator's stop, ends it."""
-        guide = _Guide(plan=self.plan, bench=self.bench, hook=self._hook, control=self.control, ledger=self._ledger)
+        guide = self._sequencer(_Guide)
         preview: Preview | None = None
         ready: Landing | None = None  # the target that the bench is set up for
         is_down = False
@@ -202,7 +205,7 @@ class _Guide(Sequencer):
 
         def measure() -> Sweep:
             self._touchdown.require_safe_power(target)
-            return self._touchdown.in_air(target)
+            return self._touchdown.sweep_as_it_is(target)
 
         assert target.vna_pass
         sweep = self._persistently(target, measure)

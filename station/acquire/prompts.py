@@ -43,17 +43,41 @@ def mount_probes(plan: Plan, landing: Landing) -> Prompt:
     return Prompt("probes", text, probes=probes, ports=ports)
 
 
-def confirm_alignment(plan: Plan, landing: Landing) -> Prompt:
+def confirm_alignment(plan: Plan, landing: Landing, *, doubt: str = "", left_at_c: float | None = None) -> Prompt:
+    """Ask for the word that lets the chuck rise.
+
+    `doubt` is why it is asked again, and `left_at_c` the temperature of a chuck that the plan does not set.
+    """
     text = f"Confirm that wafer {plan.wafer.name} is loaded and aligned"
+    celsius = landing.condition.temperature_c
     if not plan.prober.is_manual:
-        celsius = landing.condition.temperature_c
         text += (
             f", that home puts the left probe on the origin of die {die_label(plan.wafer.home)},"
             " and that the contact height is set for these probes"
         )
         if celsius is not None:
             text += f" at {celsius:g} C"
-    return Prompt("alignment", f"{text}.", _CONFIRM)
+    text += "."
+    if left_at_c is not None:
+        text += f" The chuck is at {left_at_c:.0f} C, though the plan sets no temperature."
+    if doubt:
+        text = f"Paused, as {doubt}. {text} If a probe or a cable was changed, stop: the standards no longer hold."
+    return Prompt("alignment", text, _CONFIRM)
+
+
+def set_up_prober(problem: str) -> Prompt:
+    return Prompt("alignment", f"The prober is not ready: {problem}.")
+
+
+def switch_bias_off(hook: str) -> Prompt:
+    text = (
+        f"A run was cut short under bias, with the hook {hook}. Switch that bias off by hand, before the probes move."
+    )
+    return Prompt("bias", text)
+
+
+def lift_by_hand() -> Prompt:
+    return Prompt("lift", "Lift the probes clear of the wafer.")
 
 
 def confirm_substrate(holder: int) -> Prompt:

@@ -10,14 +10,18 @@ from typing import TypeVar
 
 from analysis.text.units import format_length
 from drivers.errors import InstrumentError
+from drivers.prober.heights import Hazard, NotSetUp
 from station.acquire import prompts
 from station.acquire.approach import Approach
+from station.acquire.chuck import Chuck, Disturbed
+from station.acquire.chuck_temperature import Thermostat
 from station.acquire.control import Control, Halted, Request
 from station.acquire.drift_monitor import DriftMonitor
 from station.acquire.events import Notice, Progress, Visiting
 from station.acquire.hook import Hook
 from station.acquire.instruments import Bench
 from station.acquire.ledger import RunLedger
+from station.acquire.programs import Overdue
 from station.acquire.touchdown import Outcome, Touchdown
 from station.plans.places import Die
 from station.plans.plan import Plan
@@ -25,6 +29,7 @@ from station.plans.schedule import Landing
 
 T = TypeVar("T")
 _RETRY_WAITS = (0.0, 0.1, 1.0, 3.0)  # in units of the VNA's timeout: long enough for a network switch to restart
+_MOST_CALLS = 10  # of the operator to one landing, before the bench is taken to be at fault
 
 
 @dataclass(frozen=True)
@@ -38,15 +43,25 @@ class _FailedContact:
 class Sequencer:
     """Works through a queue of landings, with the checks for drift and the operator's requests in between."""
 
-    def __init__(self, *, plan: Plan, bench: Bench, hook: Hook, control: Control, ledger: RunLedger) -> None:
+    def __init__(
+        self,
+        *,
+        plan: Plan,
+        bench: Bench,
+        chuck: Chuck,
+        thermostat: Thermostat,
+        hook: Hook,
+        control: Control,
+        ledger: RunLedger,
+    ) -> None:
         self._plan = plan
-        self._prober = bench.prober
+        self._chuck = chuck
         self._hook = hook
         self._control = control
         self._ledger = ledger
-        self._approach = Approach(plan, bench, control)
+        self._approach = Approach(plan=plan, bench=bench, chuck=chuck, thermostat=thermostat, control=control)
         self._touchdown = Touchdown(
-            plan=plan, bench=bench, approach=self._approach, hook=hook, ledger=ledger, control=control
+            plan=plan, bench=bench, chuck=chuck, approach=self._approach, hook=hook, ledger=ledger, control=control
         )
         self._monitor = DriftMonitor(
             plan=plan, approach=self._approach, touchdown=self._touchdown, ledger=ledger, control=control
@@ -81,12 +96,15 @@ class Sequencer:
         """Switch the bias off and separate: a run that was killed may have left the probes down, and under bias."""
         if not self._plan.prober.is_manual:
             with suppress(InstrumentError):  # separating matters more
-                found = self._prober.whereabouts()
+                found = self._chuck.whereabouts()
                 if found.in_contact:
                     where = f"{format_length(found.x)}, {format_length(found.y)} from home"
                     self._control.emit(Notice(f"the chuck was found in contact, at {where}; separating it"))
+        if self._hook.foreign_bias:
+            self._control.ask(prompts.switch_bias_off(self._hook.foreign_bias))
+            self._hook.note_foreign_bias_off()
         self._hook.idle()
-        self._prober.separate()
+        self._chuck.lift()
 
     def _last_owed_a_check(self) -> Landing | None:
         """The last landing of a pass that an earlier sitting left without its closing check for drift."""
@@ -169,21 +187,42 @@ class Sequencer:
     def _persistently(self, landing: Landing, action: Callable[[], T]) -> T:
         """Prepare the bench for a landing and do `action`, trying again if an instrument fails.
 
-        The drivers mend what they can. Beyond that, lift, set the instrument up anew and do it all again.
+        The drivers mend what they can. Beyond that, lift, set the instrument up anew and do it all again. What only
+        the operator can mend or vouch for is put to the operator.
         """
         waits = deque(_RETRY_WAITS)
+        calls = 0
         while True:
             try:
                 self._approach.prepare(landing)
                 return action()
+            except (Hazard, Overdue):  # again, these would only harm the probes or keep them down
+                raise
+            except (Disturbed, NotSetUp) as error:
+                calls += 1
+                if calls > _MOST_CALLS:
+                    raise
+                self._back_off(str(error))
+                if isinstance(error, NotSetUp):
+                    self._chuck.revoke()
+                    self._approach.ask(prompts.set_up_prober(str(error)))
+                else:
+                    self._approach.doubt_alignment(str(error))
             except InstrumentError as error:
                 if not waits:
                     raise
-                self._control.emit(Notice(f"{error}; trying again", is_warning=True))
+                self._back_off(f"{error}; trying again")
+                self._control.sleep(waits.popleft() * self._plan.bands[0].vna.timeout)
+
+    def _back_off(self, warning: str) -> None:
+        """End a landing that has gone wrong: switch the bias off, lift, and have the instrument set up anew."""
+        self._control.check()
+        try:
             self._hook.idle()
-            self._prober.separate()
-            self._approach.distrust_settings()
-            self._control.sleep(waits.popleft() * self._plan.bands[0].vna.timeout)
+            self._approach.lift_if_possible()
+        finally:
+            self._control.emit(Notice(warning, is_warning=True))
+        self._approach.distrust_settings()
 
     def _start_pass_again(self, landing: Landing) -> None:
         """After a new calibration was begun, put all that its pass now lacks at the head of the queue."""

@@ -2,20 +2,25 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 from analysis.errors import InputError
 from drivers.errors import Cancelled, InstrumentError
-from station.acquire import preflight, simulation, sittings
+from station.acquire import preflight, safety, simulation, sittings
+from station.acquire.chuck import Chuck
+from station.acquire.chuck_temperature import Thermostat
+from station.acquire.claims import Claims, claiming
 from station.acquire.control import Control, Halted, Stopped
 from station.acquire.events import Ended, Notice, Stored
 from station.acquire.hook import Hook, hook_faults
 from station.acquire.instruments import Bench, connect
 from station.acquire.ledger import RunLedger
 from station.acquire.live_analysis import LiveAnalysis, SharedPipeline
+from station.acquire.notify import Notifier
 from station.acquire.prompts import OperatorHands
 from station.acquire.saved_standards import saved_standards
 from station.acquire.sequencer import Sequencer
@@ -25,6 +30,8 @@ from station.store.contents import Sweep
 from station.store.files import StorageError
 from station.store.reader import Run
 from station.store.writer import RunWriter
+
+_Walker = TypeVar("_Walker", bound=Sequencer)
 
 
 @dataclass
@@ -47,7 +54,9 @@ class Session:
     and `_conclude`.
     """
 
-    def __init__(self, *, plan: Plan, bench: Bench, writer: RunWriter, control: Control, saved: list[Sweep]) -> None:
+    def __init__(
+        self, *, plan: Plan, bench: Bench, claims: Claims, writer: RunWriter, control: Control, saved: list[Sweep]
+    ) -> None:
         """`saved` are the standards that are taken over from an earlier run."""
         run = Run(writer.path)
         self.plan = plan
@@ -57,7 +66,10 @@ class Session:
         self.pipeline = SharedPipeline(run, sittings.recipe_of_sitting(run, plan))
         self._writer = writer
         self._saved = saved
-        self._hook = Hook(plan, control)
+        self._claims = claims
+        self._hook = Hook(plan, control, claims)
+        self._chuck = Chuck(bench.prober, control, needs_vacuum=plan.wafer.vacuum)
+        self._thermostat = Thermostat(self._chuck, control, claims)
 
     @property
     def path(self) -> Path:
@@ -80,10 +92,13 @@ class Session:
 
     def run(self) -> Ended:
         """Measure what is left of the plan. Failures are returned, once the probes are safe."""
+        notifier = Notifier(self.plan, self.path, self.control)
+        self.control.on_prompt = notifier.prompt
         try:
             ended = self._run()
         except Exception as error:
             ended = Ended("failed", f"what was stored is safe in {self.path}; continue with --resume", error)
+        notifier.finish(ended)
         self.control.emit(ended)
         return ended
 
@@ -104,7 +119,9 @@ class Session:
                 self._ledger.store(sweep)
             for notice in sittings.calibration_ages(self.plan, self._ledger):
                 self.control.emit(notice)
-            self._measure()
+            self._thermostat.take_over_from_killed_run()
+            with safety.lifting_on_stop(self._hook, self._chuck, self.control):
+                self._measure()
             ending.is_through = True
         except (Stopped, Cancelled):
             pass
@@ -140,10 +157,18 @@ class Session:
         self.control.emit(Stored.of(sweep))
 
     def _measure(self) -> None:
-        sequencer = Sequencer(
-            plan=self.plan, bench=self.bench, hook=self._hook, control=self.control, ledger=self._ledger
+        self._sequencer(Sequencer).run(self._landings)
+
+    def _sequencer(self, kind: type[_Walker]) -> _Walker:
+        return kind(
+            plan=self.plan,
+            bench=self.bench,
+            chuck=self._chuck,
+            thermostat=self._thermostat,
+            hook=self._hook,
+            control=self.control,
+            ledger=self._ledger,
         )
-        sequencer.run(self._landings)
 
     def _make_safe(self, failure: Exception | None) -> Exception | None:
         """Switch the bias off and separate the probes. Returns the run's failure, with any danger that remains.
@@ -151,30 +176,28 @@ class Session:
         The instruments get their own settings back only if the probes are known to be up.
         """
         # By hand, nobody can say when the probes are up, and the operator's own level may be above the limit.
-        must_keep_power = (
-            self.plan.prober.is_manual and self.plan.limits_power and self.bench.prober.whereabouts().in_contact
-        )
-        dangers = []
-        try:
-            self._hook.idle()
-        except Exception as error:
-            dangers.append(f"THE BIAS MAY STILL BE ON; switch it off by hand: {error}")
-        try:
-            self.bench.prober.separate()
-        except Exception as error:
-            dangers.append(f"THE PROBES MAY STILL BE IN CONTACT; separate them by hand: {error}")
-
+        must_keep_power = self._chuck.is_manual and self.plan.limits_power and not self.control.was_lifted_by_hand
+        dangers = safety.make_safe(self._hook, self._chuck)
         if dangers or must_keep_power:
             self.bench.leave_as_set()
             self._warn("the instruments are left as the run set them")
         else:
-            self.bench.put_back(self._warn)
+            self._put_back()
 
         if not dangers:
             return failure
         if failure:
             dangers.insert(0, str(failure))
         return InstrumentError("\n".join(dangers))
+
+    def _put_back(self) -> None:
+        problems: list[str] = []
+        with self._chuck.lock:
+            self.bench.put_back(problems.append)
+        if not problems:
+            self._claims.note_chuck(found_c=None, set_c=None)
+        for problem in problems:
+            self._warn(problem)
 
     def _conclude(self, ending: Ending) -> Ended:
         """Pack the run, or take it back if it is empty, and say how it ended."""
@@ -220,8 +243,8 @@ def open_session(
     """Lock the run at `path`, connect to the bench, and give a session, or None if the run is complete already.
 
     `pace` scales a simulated bench's delays, and `calibration` is an earlier run whose standards are reused.
-    Anything that can be known before the first move is raised here. The lock comes first, so a second station never
-    touches the instruments of a live run.
+    Anything that can be known before the first move is raised here. The locks on the run and on its instruments come
+    first, so a second station never touches those of a live run.
     """
     if resume and calibration:
         raise InputError("a resumed run has its own calibration, so --resume takes no --calibration")
@@ -239,19 +262,26 @@ def open_session(
                     writer.pack(complete=True)
                 yield None
                 return
+        claims = stack.enter_context(claiming(plan.needs, purpose=f"run {writer.path.absolute()}"))
         needs = simulation.with_simulators(stack, plan, pace)
         bench = stack.enter_context(connect(needs, OperatorHands(control)))
         try:
-            preflight.require_usable(plan, bench, resumed, control)
-            if simulation.is_simulated(bench.identities["vna"]):
+            if simulation.is_simulated(bench.identities.get("vna", "")):
                 stack.enter_context(simulation.acting_out(needs.tables["vna"], plan, control))
+            preflight.require_usable(plan, bench, resumed, control)
             if preflight.is_all_simulated(plan, bench):
                 control.pace = pace
             saved = saved_standards(calibrated, plan, bench.identities) if calibrated else []
             sittings.begin_sitting(writer, plan, bench, resumed=resumed, planned=kind.planned(plan))
-        except BaseException:
-            if "prober" in bench.open:  # a run that was killed may have left the probes down
-                with suppress(InstrumentError):
-                    bench.prober.separate()
+        except BaseException as refusal:
+            if "prober" in bench.open:
+                _lift_after(refusal, Hook(plan, control, claims), Chuck(bench.prober, control, needs_vacuum=False))
             raise
-        yield kind(plan=plan, bench=bench, writer=writer, control=control, saved=saved)
+        yield kind(plan=plan, bench=bench, claims=claims, writer=writer, control=control, saved=saved)
+
+
+def _lift_after(refusal: BaseException, hook: Hook, chuck: Chuck) -> None:
+    """A run that was killed may have left the probes down. If they must stay so, say that beside the refusal."""
+    dangers = safety.after_refused_start(hook, chuck)
+    if dangers:
+        raise InstrumentError("\n".join([str(refusal), *dangers])) from refusal

@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from station.acquire.console_window import stopping_on_close
+
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")  # each where the platform has it
-# Suspended by Ctrl-Z, or for reading the terminal from the background, a run would stay in contact.
-_SUSPENSIONS = ("SIGTSTP", "SIGTTIN")
+# Suspended by Ctrl-Z, or for using the terminal from the background, a run would stay in contact.
+_SUSPENSIONS = ("SIGTSTP", "SIGTTIN", "SIGTTOU")
 
 
 @contextmanager
@@ -29,7 +31,8 @@ def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     for number in _on_this_platform(_SUSPENSIONS):
         previous[number] = signal.signal(number, signal.SIG_IGN)
     try:
-        yield
+        with stopping_on_close(stop):
+            yield
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

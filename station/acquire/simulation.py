@@ -38,6 +38,8 @@ def build_bench(plan: Plan, pace: float, *, as_left: bool = False) -> Bench:
         oxide_gradient=options.oxide_percent_per_mm * 10,  # as a fraction per metre
         dead=frozenset(options.dead_dies),
     )
+    if plan.temperature:
+        wafer = replace(wafer, expansion_per_k=plan.temperature.expansion)
     mishaps = simulated.Mishaps(options.missed_contacts, options.drift)
     return Bench(
         wafer,

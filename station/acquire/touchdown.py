@@ -6,6 +6,7 @@ from typing import Literal
 from drivers.errors import InstrumentError
 from station.acquire import checks
 from station.acquire.approach import Approach
+from station.acquire.chuck import Chuck, Disturbed
 from station.acquire.control import Control
 from station.acquire.events import Notice
 from station.acquire.hook import Hook
@@ -34,10 +35,19 @@ class Touchdown:
     """Takes every sweep and capture of a run. It is the only place where the probes are landed."""
 
     def __init__(
-        self, *, plan: Plan, bench: Bench, approach: Approach, hook: Hook, ledger: RunLedger, control: Control
+        self,
+        *,
+        plan: Plan,
+        bench: Bench,
+        chuck: Chuck,
+        approach: Approach,
+        hook: Hook,
+        ledger: RunLedger,
+        control: Control,
     ) -> None:
         self._plan = plan
         self._bench = bench
+        self._chuck = chuck
         self._approach = approach
         self._hook = hook
         self._ledger = ledger
@@ -46,7 +56,7 @@ class Touchdown:
     def visit(self, landing: Landing, purpose: Purpose = "structure") -> Outcome:
         """Go to a site and measure it in each of its states, landing again after a bad contact.
 
-        It starts and ends separated. Every attempt is stored.
+        It starts and ends separated. Every attempt is stored, unless the chuck moved while it was measured.
         """
         relandings_left = self._plan.contact.relandings if self._plan.contact else 0
         outcome = Outcome("skipped")
@@ -72,14 +82,23 @@ class Touchdown:
                 self._control.emit(Notice(text, is_warning=True))
 
             self._hook.idle()
-            if self._bench.prober.wants_repeat():
+            if self._chuck.prober.wants_repeat():
                 places = places or landing.places
             elif not lands_again:
                 places = []
-            self._bench.prober.separate()
+            self._chuck.lift()
         return outcome
 
     def in_air(self, landing: Landing) -> Sweep:
+        """Sweep with the probes up. It is not stored yet."""
+        self._approach.lift_by_hand()
+        with self._chuck.in_the_air():
+            sweep = self.sweep_as_it_is(landing)
+        if checks.transmits(sweep.s):
+            raise Disturbed("the probes transmit where they should be in the air, so they seem to touch something")
+        return sweep
+
+    def sweep_as_it_is(self, landing: Landing) -> Sweep:
         """Sweep with the probes where they are, and label it as a sweep in the air. It is not stored yet."""
         found = self._bench.vna(landing).measure(self._control.stopping)
         return Sweep(
@@ -112,8 +131,7 @@ class Touchdown:
         self._hook.idle()
         if landing.vna_pass:
             self.require_safe_power(landing)
-        self._control.check()
-        landed = self._bench.prober.contact()
+        landed = self._chuck.land(landing.site)
         if landed:
             self._approach.contacts += 1
         return landed
@@ -121,8 +139,9 @@ class Touchdown:
     def _measure(self, landing: Landing, place: Place, purpose: Purpose) -> Sweep:
         """Set the place's state, measure it, judge it and store it."""
         self._control.check()
-        remarks = self._hook.step(place)
-        sweep = self._sweep(landing, place) if landing.vna_pass else self._capture(place)
+        with self._chuck.in_contact():
+            remarks = self._hook.step(place)
+            sweep = self._sweep(landing, place) if landing.vna_pass else self._capture(place)
         judged = self._judge(landing, sweep)
         readings = {**sweep.readings, **remarks, **judged.readings, **self._approach.chuck_reading()}
         temperature_fault = self._approach.temperature_fault(readings)

@@ -27,7 +27,7 @@ from station.acquire.events import (
     Stored,
 )
 from station.acquire.session import Session
-from station.cli.printing import warn
+from station.cli.outbox import Outbox
 from station.jobs.operator import POLL_S, answer_to, question
 from station.pipeline.result import Result
 from station.pipeline.summary import Summary, WaferSummary
@@ -40,20 +40,21 @@ _ACTIVITY_EVERY_S = 60.0
 
 
 class _Printer:
-    """Prints a line for each event of a run. Events come from several threads."""
+    """Prints a line for each event of a run. Events come from several threads, and none of them waits."""
 
-    def __init__(self, stream: TextIO) -> None:
+    def __init__(self, stream: TextIO, outbox: Outbox) -> None:
         self.wafer = WaferSummary()
         self._progress: int | None = None
         self._stream = stream
-        self._lock = threading.Lock()
+        self._outbox = outbox
         self._said: set[str] = set()
         self._quiet_until = 0.0
 
     def write(self, *lines: str) -> None:
-        with self._lock:
-            self._stream.write("".join(f"{literal(line)}\n" for line in lines))
-            self._stream.flush()
+        self._outbox.put(self._stream, "".join(f"{literal(line)}\n" for line in lines))
+
+    def _warn(self, text: str) -> None:
+        self._outbox.put(sys.stderr, f"warning: {literal(text)}\n")
 
     def __call__(self, event: Event) -> None:
         match event:
@@ -76,7 +77,7 @@ class _Printer:
             case Paused(paused):
                 self.write("paused, with the probes separated; type resume or stop" if paused else "resumed")
             case Notice(text, is_warning=True):
-                warn(text)
+                self._warn(text)
             case Notice(text):
                 self.write(f"note: {text}")
 
@@ -88,7 +89,7 @@ class _Printer:
             return
         for warning in result.warnings:
             if warning not in self._said:
-                warn(warning)
+                self._warn(warning)
         remarks = [text for text in result.announcements if text not in self._said]
         self._said.update(remarks, result.warnings)
         self.write(*(f"note: {text}" for text in remarks), f"result {summary}")
@@ -147,7 +148,8 @@ def run_headless(session: Session, stream: TextIO) -> Ended:
     """Run a session to its end, printing to `stream`."""
     control = session.control
     header = session.header
-    printer = _Printer(stream)
+    outbox = Outbox(on_failure=control.stop)  # nobody can see the run any more
+    printer = _Printer(stream, outbox)
     control.observer = printer
     kind = "SIMULATED wafer" if header.simulated else "wafer"
     control.emit(Notice(f"measuring {kind} {header.wafer} into {session.path}: {header.planned} sweeps"))
@@ -155,9 +157,9 @@ def run_headless(session: Session, stream: TextIO) -> Ended:
     with session.running() as outcome:
         while not wait([outcome], POLL_S).done:
             keyboard.serve()
-    ended = outcome.result()
-    with suppress(OSError):
         printer.write(*wafer_text(printer.wafer))
+        outbox.close(is_in_a_hurry=control.stopping.is_set)
+    ended = outcome.result()
     if keyboard.ran_dry and not ended.error:
         advice = "the input ended at a prompt; run at a terminal, or pass --yes on a simulated bench"
         return Ended("failed", ended.text, InputError(advice))

@@ -24,6 +24,7 @@ class WaferTable(Table):
     diameter: PositiveLength = 0.3
     edge: NonNegativeLength = 3e-3  # that no die may reach into
     offset: Annotated[tuple[Length, Length], PAIR] = (0.0, 0.0)  # of the middle of die 0,0 from that of the wafer
+    vacuum: bool = True  # whether it needs the chuck's vacuum; a piece that is glued or taped down does not
 
     def origin(self, die: Die) -> tuple[float, float]:
         """Where a die lies, in metres from the home die."""
