@@ -51,8 +51,8 @@ def make_rig(tmp_path):
 
     rigs = []
 
-    def make(*changes, add=""):
-        rigs.append(Rig(stack, tmp_path, *changes, add=add))
+    def make(*changes, **options):
+        rigs.append(Rig(stack, tmp_path, *changes, **options))
         return rigs[-1]
 
     with ExitStack() as stack:

@@ -17,16 +17,18 @@ IMPATIENT = ("[prober]", 'timeout = "0.3s"\n[prober]\ntimeout = "0.3s"')
 
 
 class Rig:
-    def __init__(self, stack, folder, *changes, add=""):
-        self._changes, self._add = (*changes, IMPATIENT), add
-        self.bench = build_bench(load_plan(folder, *changes, add=add), 0)
-        self.vna, self.prober = (SIMULATORS[name](self.bench) for name in ("vectorstar", "velox"))
+    def __init__(self, stack, folder, *changes, add="", vna="vectorstar", prober="velox", as_left=True):
+        drivers = [('"vectorstar"', f'"{vna}"'), ('"velox"', f'"{prober}"')]
+        self._changes, self._add = (*changes, *drivers, IMPATIENT), add
+        self.bench = build_bench(load_plan(folder, *changes, add=add), 0, as_left=as_left)
+        self.vna, self.prober = (SIMULATORS[name](self.bench) for name in (vna, prober))
         self.faults = Faults()
         self.servers = [stack.enter_context(Server(each, faults=self.faults)) for each in (self.vna, self.prober)]
         self.folder, self.out = folder, folder / "run.h5"
         self.journal = []  # chuck commands and events, in order
         for name in ("MoveChuck", "MoveChuckContact", "MoveChuckSeparation"):
-            self.prober.commands[name] = self._noted(name, self.prober.commands[name])
+            if prober == "velox":
+                self.prober.commands[name] = self._noted(name, self.prober.commands[name])
 
     def _noted(self, name, command):
         return lambda *arguments: (self.journal.append(name), command(*arguments))[1]

@@ -28,7 +28,7 @@ class Outbox:
         self._waiting.put((stream, text))
 
     def close(self, is_in_a_hurry: Callable[[], bool]) -> None:
-        """Wait until all is written. In a hurry, give up on a stream that takes nothing, and on all later output to it."""
+        """Wait until all is written. In a hurry, give up for good on a stream that takes nothing."""
         self._waiting.put(None)
         stuck_s = 0.0
         while self._thread.is_alive():
@@ -62,7 +62,7 @@ class Outbox:
         if stream not in self._own:
             try:
                 descriptor = os.dup(stream.fileno())
-                self._own[stream] = open(descriptor, "w", encoding=stream.encoding, errors="backslashreplace")  # noqa: SIM115
+                self._own[stream] = os.fdopen(descriptor, "w", encoding=stream.encoding, errors="backslashreplace")
             except (OSError, ValueError):  # it is no file of the system's, and cannot block
                 self._own[stream] = stream
         return self._own[stream]
