@@ -19,7 +19,7 @@ IMPATIENT = ("[prober]", 'timeout = "0.3s"\n[prober]\ntimeout = "0.3s"')
 class Rig:
     def __init__(self, stack, folder, *changes, add="", vna="vectorstar", prober="velox", as_left=True):
         drivers = [('"vectorstar"', f'"{vna}"'), ('"velox"', f'"{prober}"')]
-        self._changes, self._add = (*changes, *drivers, IMPATIENT), add
+        self._changes, self.tables = (*changes, *drivers, IMPATIENT), add
         self.bench = build_bench(load_plan(folder, *changes, add=add), 0, as_left=as_left)
         self.vna, self.prober = (SIMULATORS[name](self.bench) for name in (vna, prober))
         self.faults = Faults()
@@ -37,9 +37,9 @@ class Rig:
         return *self._changes, *addresses(*(server.address for server in self.servers)), *changes
 
     def plan_file(self, *changes):
-        return write_plan(self.folder, *self._all(changes), add=self._add)
+        return write_plan(self.folder, *self._all(changes), add=self.tables)
 
-    def run(self, react=lambda event, control: None, *changes, resume=False, calibration=None):
+    def run(self, react=lambda event, control: None, *changes, resume=False, calibration=None, out=None):
         """The operator says yes to every prompt, after `react` has had its turn."""
         control = Control()
 
@@ -50,8 +50,10 @@ class Rig:
                 control.answer(event.prompt, events.Answer.YES)
 
         control.observer = observe
-        plan = load_plan(self.folder, *self._all(changes), add=self._add)
-        with open_session(plan, self.out, control, resume=resume, pace=0, calibration=calibration) as session:
+        plan = load_plan(self.folder, *self._all(changes), add=self.tables)
+        with open_session(
+            plan, self.folder / (out or self.out), control, resume=resume, pace=0, calibration=calibration
+        ) as session:
             return session.run()
 
     @property
@@ -79,6 +81,12 @@ class Rig:
 def by_hand(bench, *deeds):
     for deed in deeds:
         assert operator_actions.perform(bench, f"SIM:{deed}") == b"OK\n", deed
+
+
+def on_prompt(kind, action):
+    return lambda event, control: (
+        action(control) if isinstance(event, events.Asked) and event.prompt.kind == kind else None
+    )
 
 
 def on_sweep(number, action):

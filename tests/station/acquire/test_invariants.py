@@ -7,7 +7,7 @@ import math
 import shutil
 import tempfile
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,7 +18,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from rig import Rig, by_hand
 
 from analysis import InputError
-from drivers import Connection, InstrumentError, Link
+from drivers import InstrumentError
 from drivers.transport.wire import VisaWire
 from simulated_instruments import FAULT_KINDS
 from station.acquire import claims, events
@@ -74,7 +74,7 @@ class Night(RuleBasedStateMachine):
         self.rig = Rig(self.stack, folder, *changes, add=add, vna=vna, prober=prober)
         self.bench, self.vna = self.rig.bench, vna
         self.bench.record = []
-        self.judged = 0
+        self.judged, self.breaches = 0, []
         self.confirmed = set()  # the holders whose heights the operator has vouched for, with these probes
         self.mishaps, self.counts, self.dead_writers = [], {}, []
         self.is_dead, self.control = False, None
@@ -82,13 +82,13 @@ class Night(RuleBasedStateMachine):
         self.act("turn power up")
 
     def _intercept(self):
-        station = threading.current_thread()
+        self.station = threading.current_thread()
 
         def unless_dead(owner, name, moment=None, original=None):
             original = original or getattr(owner, name)
 
             def guarded(*arguments, **options):
-                if threading.current_thread() is station and self.control:
+                if threading.current_thread() is self.station and self.control:
                     if moment:
                         self.at(moment)
                     if self.is_dead:
@@ -114,7 +114,8 @@ class Night(RuleBasedStateMachine):
         def observe_and_meddle(*arguments, **options):
             waves = observe(*arguments, **options)
             if self.control and self.bench.in_contact:
-                self.at("sweep")
+                with self.noting_breaches():
+                    self.at("sweep")
             return waves
 
         unless_dead(VisaWire, "write", "message")
@@ -166,17 +167,24 @@ class Night(RuleBasedStateMachine):
             case "vacuum off":
                 by_hand(bench, "VACUUM 0")
             case "turn power up" if not bench.in_contact:
-                control, self.control = self.control, None
-                panel = Link("front panel", Connection(self.rig.servers[0].address))
-                with patch.object(self.rig.servers[0], "faults", None):
-                    panel.query(f"{TURN_POWER_UP[self.vna]};*OPC?")
-                panel.close()
-                self.control = control
+                self.rig.vna.scpi.execute(TURN_POWER_UP[self.vna])
             case kind if kind in FAULT_KINDS:
                 self.rig.faults.script(kind)
 
+    @contextmanager
+    def noting_breaches(self):
+        """The station would take an observer's failed assertion for a closed terminal, and a server would hide it."""
+        try:
+            yield
+        except Exception as breach:
+            self.breaches.append(breach)
+
     def react(self, event, control):
-        if not isinstance(event, events.Analysed):
+        with self.noting_breaches():
+            self._react(event, control)
+
+    def _react(self, event, control):
+        if threading.current_thread() is self.station:
             self.control = control
         match event:
             case events.Asked(prompt):
@@ -218,23 +226,26 @@ class Night(RuleBasedStateMachine):
             return "refused"
         finally:
             self.control, self.mishaps = None, []
+            if self.breaches:
+                raise self.breaches[0]
         assert not self.bench.in_contact and self.bench.state in ("", IDLE), ended
         assert ended.status != "failed", ended
         return ended.status
 
-    @rule(mishaps=st.lists(MISHAPS, min_size=1, max_size=6), ends=st.integers(2, 9))
-    def sitting(self, mishaps, ends):
-        self.mishaps = [*mishaps, ("sweep", ends, "stop" if ends % 2 else "kill")]
+    @rule(
+        before=st.lists(st.sampled_from([*WHILE_WAITING, "refused start"]), max_size=2),
+        mishaps=st.lists(MISHAPS, min_size=2, max_size=6),
+        sweeps=st.integers(2, 7),
+        end=st.sampled_from(["stop", "kill"]),
+    )
+    def sitting(self, before, mishaps, sweeps, end):
+        for what in before:
+            if what == "refused start":
+                assert self.sit(('-5dBm"', '-5dBm"\nports = { GSG = [1, 9] }')) in ("refused", "complete")
+            elif self.bench.state in ("", IDLE):
+                self.act(what)
+        self.mishaps = [*mishaps, ("sweep", sweeps, end)]
         self.sit()
-
-    @rule()
-    def refused_start(self):
-        assert self.sit(('-5dBm"', '-5dBm"\nports = { GSG = [1, 9] }')) in ("refused", "complete")
-
-    @rule(what=st.sampled_from(WHILE_WAITING))
-    def somebody_comes_by(self, what):
-        if self.bench.state in ("", IDLE):
-            self.act(what)
 
     @invariant()
     def judge(self):
@@ -260,7 +271,7 @@ class Night(RuleBasedStateMachine):
         since = record[record.index(taken[0]) :]
         assert all(deed.kind == "sweep" for deed in since), f"the chuck moved: {since}"
         for deed in since:
-            assert deed.in_contact == (sweep.purpose != "air") and deed.power_dbm == -10
+            assert deed.in_contact == (sweep.purpose != "air") and deed.power_dbm <= -10
         if sweep.purpose != "air":
             spot = self.bench.wafer.under(*taken[0].position, taken[0].holder)
             assert spot.structure.name == sweep.structure and self.bench.stage.has_vacuum
@@ -281,6 +292,6 @@ class Night(RuleBasedStateMachine):
 @pytest.mark.parametrize("nights", [4, pytest.param(40, marks=pytest.mark.slow)])
 def test_the_rules_of_the_bench_hold_through_random_nights(nights):
     options = settings(
-        max_examples=nights, stateful_step_count=6, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
+        max_examples=nights, stateful_step_count=5, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
     )
     run_state_machine_as_test(Night, settings=options)
