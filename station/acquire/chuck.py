@@ -2,15 +2,17 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from drivers.errors import InstrumentError
+from drivers.prober.heights import NO_VACUUM
 from drivers.prober.interface import Prober, Site, Whereabouts
 from drivers.prober.manual import ManualProber
 from drivers.prober.motorised import MotorisedProber
 from station.acquire.control import Control, Stopped
+from station.plans.wafer import WaferTable
 
 _STILL_WITHIN = 5e-6  # m
 _SAME_HEIGHT_UM = 10.0  # of a contact height, which a prober may trim by itself
@@ -235,6 +237,11 @@ class Chuck:
     def _disturbed(self, reason: str) -> Disturbed:
         self.revoke()
         return Disturbed(reason)
+
+
+def problems_for(wafer: WaferTable, problems: Iterable[str]) -> list[str]:
+    """Those of a bench's problems that matter for this wafer. A prober cannot know that one needs no vacuum."""
+    return [problem for problem in problems if wafer.vacuum or not problem.endswith(NO_VACUUM)]
 
 
 def _change(expected: Whereabouts, found: Whereabouts) -> str:

@@ -11,7 +11,7 @@ from typing import TypeVar
 from analysis.errors import InputError
 from drivers.errors import Cancelled, InstrumentError
 from station.acquire import preflight, safety, simulation, sittings
-from station.acquire.chuck import Chuck
+from station.acquire.chuck import Chuck, problems_for
 from station.acquire.chuck_temperature import Thermostat
 from station.acquire.claims import Claims, claiming
 from station.acquire.control import Control, Halted, Stopped
@@ -265,6 +265,7 @@ def open_session(
         claims = stack.enter_context(claiming(plan.needs, purpose=f"run {writer.path.absolute()}"))
         needs = simulation.with_simulators(stack, plan, pace)
         bench = stack.enter_context(connect(needs, OperatorHands(control)))
+        bench.problems = problems_for(plan.wafer, bench.problems)
         try:
             if simulation.is_simulated(bench.identities.get("vna", "")):
                 stack.enter_context(simulation.acting_out(needs.tables["vna"], plan, control))

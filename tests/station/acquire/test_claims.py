@@ -13,7 +13,7 @@ from station.acquire import events
 from station.acquire.claims import instrument_name
 
 STATES = ('geometry = "wide.toml"', 'geometry = "wide.toml"\nstates = ["on"]')
-HOOK = f"[hook]\ncommand = ['{sys.executable}', '-S', '-c', '']\nidle = 'off'\nsettle = '60s'\n"
+HOOK = f"[hook]\ncommand = ['{sys.executable}', '-S', '-c', 'pass']\nidle = 'off'\nsettle = '60s'\n"
 HOT = '[temperature]\nvalues = ["85C"]\nsoak = "0s"\n'
 
 
@@ -77,7 +77,7 @@ def test_after_a_kill_the_bias_goes_off_first_and_the_chuck_cools_at_the_end(kil
 def test_another_plan_does_not_lift_under_the_bias_that_a_killed_one_left(killed):
     other = [(STATES[1], STATES[0])]
     killed.tables = ""
-    with pytest.raises(InstrumentError, match="port 9(?s:.*)BIAS MAY STILL BE ON"):
+    with pytest.raises(InstrumentError, match=r"port 9(?s:.*)BIAS MAY STILL BE ON"):
         killed.run(lambda *_: None, *other, ("[prober]", "ports = { GSG = [1, 9] }\n[prober]"), out="other.h5")
     declined = killed.run(lambda event, control: control.stop(), *other, out="other.h5")
     assert "BIAS MAY STILL BE ON" in str(declined.error) and killed.bench.in_contact

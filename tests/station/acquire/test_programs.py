@@ -83,7 +83,8 @@ def test_a_hook_that_hangs_on_idle_is_waited_for_once(make_rig, tmp_path):
     assert (tmp_path / "log").read_text() == "off on off " and not rig.bench.in_contact
 
 
-NOTING = "open('told', 'a').write('|'.join([sys.argv[-1], os.environ['STATION_WAFER'], os.environ['STATION_MESSAGE']]) + '\\n')"
+NOTING = """with open('told', 'a') as told:
+    print(sys.argv[-1], os.environ['STATION_WAFER'], os.environ['STATION_MESSAGE'], sep='|', file=told)"""
 
 
 def test_the_operator_is_called_to_a_prompt_and_told_of_the_end(make_rig, tmp_path):
