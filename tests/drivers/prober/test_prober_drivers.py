@@ -198,11 +198,12 @@ def test_separation_outlasts_a_dropped_connection_and_many_faults(stack, name):
 )
 def test_an_unready_prober_objects_and_stays_put(stack, name, setting, value, words):
     bench = rig(stack, name, new_bench(None))
+    before = bench.bench.position
     setattr(bench.bench.stage, setting, value)
     assert words in bench.driver.objections()[0]
     with pytest.raises(InstrumentError, match=words):
         bench.driver.move(site("b"))
-    assert bench.bench.position == (0, 0)
+    assert bench.bench.position == before
 
 
 def test_sentio_without_a_home_objects(stack):

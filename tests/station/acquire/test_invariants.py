@@ -271,7 +271,7 @@ class Night(RuleBasedStateMachine):
         since = record[record.index(taken[0]) :]
         assert all(deed.kind == "sweep" for deed in since), f"the chuck moved: {since}"
         for deed in since:
-            assert deed.in_contact == (sweep.purpose != "air") and deed.power_dbm <= -10
+            assert deed.in_contact == (sweep.purpose != "air") and deed.power_dbm == -10
         if sweep.purpose != "air":
             spot = self.bench.wafer.under(*taken[0].position, taken[0].holder)
             assert spot.structure.name == sweep.structure and self.bench.stage.has_vacuum

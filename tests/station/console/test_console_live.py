@@ -100,6 +100,7 @@ def test_landing_storing_and_viewing_by_keys_on_an_earlier_calibration(tmp_path)
     async def script(pilot):
         await agree_until(pilot, "aligned")
         await answer(pilot, "")
+        await answer(pilot, "Lift the probes clear")
         await until(pilot, "SWEEPING", "✓ CONTACT", "PASS at 60 GHz")
         await pilot.press("right")
         await until(pilot, "LIVE dut on die 1,0")
