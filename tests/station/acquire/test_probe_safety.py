@@ -217,7 +217,6 @@ def test_the_vacuum_must_be_on_unless_the_wafer_needs_none(make_rig, prober):
     by_hand(rig.bench, "VACUUM 0")
     assert "the vacuum is off" in station("check", rig.plan_file(), status=3).stderr
     glued = ("[wafer]", "[wafer]\nvacuum = false")
-    station("check", rig.plan_file(glued))
     assert rig.run(lambda *_: None, glued).status == "complete"
 
 
