@@ -1,5 +1,7 @@
 """Every driver against its simulator, through every transport, with hang-ups and with every other fault."""
 
+import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +10,7 @@ from benches import DCAS, PROBERS, SETUP, VNAS, land, new_bench, site, snapshot,
 from support import slow
 
 from drivers import (
+    Cancelled,
     Connection,
     PatternSetup,
     Segment,
@@ -111,6 +114,24 @@ def test_a_prober_survives_each_fault_of_the_link(stack, name, word, transport):
             step()
         assert bench.position == pytest.approx((target.x, target.y)) and not bench.in_contact
     assert server.faults.injected.total() == 3 * len(LINK_FAULTS) and not bench.refusals
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_a_stop_aborts_a_slow_sweep_and_everything_is_put_back(stack, transport):
+    server = served(stack, "pna", transport)
+    before = snapshot(server.instrument)
+    vna = open_vna("pna", Connection(server.address))
+    stack.callback(vna.link.close)
+    vna.configure(replace(CORRECTED, segments=(Segment(1e9, 51e9, 1601),), if_bandwidth_hz=10))  # five minutes
+    server.instrument.bench.pace = 1
+    cancel = threading.Event()
+    threading.Timer(0.4, cancel.set).start()
+    began = time.monotonic()
+    with pytest.raises(Cancelled):
+        vna.measure(cancel)
+    vna.close()
+    assert time.monotonic() - began < 8 and snapshot(server.instrument) == before
 
 
 @pytest.mark.slow
