@@ -157,7 +157,8 @@ def run_section(run: Run, recipe: Recipe) -> RunSection:
 
 def _sweep_settings(band: Band) -> str:
     grid = describe_grid(band.setup("GSG", corrected=False).f_hz)
-    text = f"{grid}, IF bandwidth {format_frequency(band.if_bandwidth)}, {band.power:g} dBm, averaging {band.averages}"
+    power = "power as it was set" if band.power is None else f"{band.power:g} dBm"
+    text = f"{grid}, IF bandwidth {format_frequency(band.if_bandwidth)}, {power}, averaging {band.averages}"
     return f"{band.name}: {text}" if band.name else text
 
 

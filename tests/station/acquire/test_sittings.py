@@ -82,6 +82,7 @@ def test_a_good_reading_in_the_air_vouches_for_the_dies_before_it(make_rig, monk
     assert [each.verdict for each in devices(rig)] == ["pass", "doubtful", "doubtful"]
 
 
+@pytest.mark.slow
 def test_reused_standards_are_checked_though_the_new_plan_asks_for_no_check(make_rig):
     rig = make_rig(add=CONTACT)
     rig.run()
@@ -92,6 +93,7 @@ def test_reused_standards_are_checked_though_the_new_plan_asks_for_no_check(make
     assert [each.verdict for each in devices(rig)] == ["pass"] * 3
 
 
+@pytest.mark.slow
 def test_live_mode_checks_reused_standards(make_rig):
     rig = make_rig(add=CONTACT)
     rig.run()

@@ -82,6 +82,7 @@ def test_missing_sweeps_are_named_everywhere_and_measured_again(run, lost, words
     assert verdicts(run) == {"pass": 6}
 
 
+@pytest.mark.slow
 def test_a_complete_run_with_a_damaged_sweep_is_mended_by_resume(run):
     with h5py.File(run, "r+") as file:
         file["sweeps/000006/s"][0, 0, 0] += 1
