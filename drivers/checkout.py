@@ -5,7 +5,7 @@ With a `Recorder` as the connection's tap, every call and its outcome is stored 
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from drivers.errors import InstrumentError
 from drivers.registry import open_dca, open_prober, open_vna
 from drivers.transport.link import Connection
 from drivers.transport.transcript import Divergence, Playback, PlayedConnection, Recorder, describe
-from drivers.vna.interface import Segment, SweepSetup
+from drivers.vna.interface import Segment, SweepSetup, Vna, inabilities
 
 
 @dataclass(frozen=True)
@@ -26,35 +26,94 @@ class Checkout:
 
     identity: str | None  # None if it was not reached
     problems: tuple[str, ...]
+    cautions: tuple[str, ...] = ()  # what the operator should know, such as what could not be checked
+    in_contact: bool | None = None  # of a prober that has told
 
 
-def check_vna(driver: str, connection: Connection, setups: Iterable[SweepSetup], exercise: bool = False) -> Checkout:
-    """Connect and ask for objections. With `exercise`, also sweep each setup once, and put everything back."""
-    return _check_instrument("vna", driver, connection, list(setups), exercise=exercise)
+@dataclass(frozen=True)
+class Usage:
+    """What a run does with one setup of a VNA, beside sweeping it."""
+
+    power_limit_dbm: float | None = None  # the lowest that it must keep to
+    partners: tuple[int, ...] = ()  # as for `measure_switch_terms`; none if it takes no switch terms
+    may_sweep: bool = True  # whether it is safe to try
+
+
+def check_vna(
+    driver: str,
+    connection: Connection,
+    setups: Iterable[SweepSetup],
+    exercise: bool = False,
+    usages: Mapping[SweepSetup, Usage] | None = None,
+) -> Checkout:
+    """Connect and ask for objections. With `exercise`, also try all that a run does, and put everything back."""
+    used = [(setup, (usages or {}).get(setup, Usage())) for setup in setups]
+    request = {"setups": [asdict(setup) for setup, _ in used], "usages": [asdict(usage) for _, usage in used]}
+    log = _Log(connection, {"role": "vna", "driver": driver, **request, "exercise": exercise})
+    if log.connect(lambda: open_vna(driver, connection)):
+        try:
+            for setup, usage in used:
+                _check_sweep(log, setup, usage, exercise=exercise)
+        finally:
+            log.call("close")
+    return log.result()
 
 
 def check_dca(
     driver: str, connection: Connection, setups: Iterable[PatternSetup | TdrSetup], exercise: bool = False
 ) -> Checkout:
     """Connect and ask for objections. With `exercise`, also capture each setup once, and put everything back."""
-    return _check_instrument("dca", driver, connection, list(setups), exercise=exercise)
+    setups = list(setups)
+    request = {"role": "dca", "driver": driver, "setups": [asdict(each) for each in setups], "exercise": exercise}
+    log = _Log(connection, request)
+    if log.connect(lambda: open_dca(driver, connection)):
+        try:
+            for setup in setups:
+                if not log.finds_nothing("objections", setup):
+                    continue
+                if exercise and log.call("configure", setup):
+                    log.call("capture")
+                log.gather_cautions(setup)
+        finally:
+            log.call("close")
+    return log.result()
 
 
 def check_prober(
-    driver: str, connection: Connection, direction: tuple[int, int] = (-1, -1), thermal: bool = False
+    driver: str,
+    connection: Connection,
+    direction: tuple[int, int] = (-1, -1),
+    thermal: bool = False,
+    holders: Sequence[int] = (0,),
 ) -> Checkout:
-    """Connect, and ask for objections and the chuck's place; with `thermal`, also its temperature. It never moves."""
-    log = _Log(connection, {"role": "prober", "driver": driver, "direction": list(direction), "thermal": thermal})
+    """Connect, and ask all that a run on these chucks asks; with `thermal`, also the temperature. It never moves."""
+    request = {"direction": list(direction), "thermal": thermal, "holders": list(holders)}
+    log = _Log(connection, {"role": "prober", "driver": driver, **request})
     if not log.connect(lambda: open_prober(driver, connection, direction)):
         return log.result()
+    in_contact = None
     try:
-        if log.accepts():
-            log.call("whereabouts")
+        if log.finds_nothing("objections") and log.call("whereabouts"):
+            in_contact = log.returned["in_contact"]
+            if hasattr(log.driver, "try_queries"):
+                log.finds_nothing("try_queries", list(holders))
         if thermal:
             log.call("temperature_c")
     finally:
         log.call("close")
-    return log.result()
+    return log.result(in_contact)
+
+
+def sweep_objections(vna: Vna, setup: SweepSetup, power_limit_dbm: float | None) -> list[str]:
+    """All that speaks against a setup. A power that is left as set must be within the limit. It sets nothing."""
+    objections = inabilities(vna, setup) or vna.objections(setup)
+    power_as_set_dbm = getattr(vna, "power_as_set_dbm", None)
+    if objections or setup.power_dbm is not None or power_limit_dbm is None or power_as_set_dbm is None:
+        return objections
+    try:
+        return _above_limit(power_as_set_dbm(setup), power_limit_dbm)
+    except InstrumentError as error:
+        return [str(error)]
 
 
 def replay(path: str | Path) -> list[str]:
@@ -86,22 +145,25 @@ def _replay_check(check: dict[str, Any], playback: Playback) -> list[str]:
     return _compare(then=check["calls"], now=again.checks[0]["calls"])
 
 
-def _check_instrument(role: str, driver: str, connection: Connection, setups: list[Any], *, exercise: bool) -> Checkout:
-    request = {"role": role, "driver": driver, "setups": [asdict(each) for each in setups], "exercise": exercise}
-    log = _Log(connection, request)
-    open_driver = open_vna if role == "vna" else open_dca
-    if not log.connect(lambda: open_driver(driver, connection)):
-        return log.result()
-    try:
-        for setup in setups:
-            is_accepted = log.accepts(setup)
-            if not (is_accepted and exercise):
-                continue
-            if log.call("configure", setup):
-                log.call("measure" if role == "vna" else "capture")
-    finally:
-        log.call("close")
-    return log.result()
+def _check_sweep(log: "_Log", setup: SweepSetup, usage: Usage, *, exercise: bool) -> None:
+    limit_dbm = usage.power_limit_dbm
+    if not log.note_problems("objections", lambda: sweep_objections(log.driver, setup, limit_dbm)):
+        return
+    if exercise and usage.may_sweep and log.call("configure", setup):
+        is_safe = True
+        if limit_dbm is not None:
+            is_safe = log.note_problems("power_dbm", lambda: _above_limit(log.driver.power_dbm(), limit_dbm))
+        elif setup.power_dbm is not None:
+            log.call("power_dbm")
+        if is_safe and log.call("measure") and usage.partners:
+            log.call("measure_switch_terms", usage.partners)
+    log.gather_cautions(setup)
+
+
+def _above_limit(level_dbm: float, limit_dbm: float) -> list[str]:
+    if level_dbm <= limit_dbm:  # written so that NaN is refused too
+        return []
+    return [f"the VNA is set to {level_dbm:g} dBm, above the power_limit of {limit_dbm:g} dBm; turn it down"]
 
 
 class _Log:
@@ -110,32 +172,47 @@ class _Log:
     def __init__(self, connection: Connection, request: dict[str, Any]) -> None:
         self._calls: list[dict[str, Any]] = []
         self._problems: list[str] = []
-        self._driver: Any = None
+        self._cautions: list[str] = []
+        self.driver: Any = None
         if isinstance(connection.tap, Recorder):
             connection.tap.checks.append({**request, "address": connection.address, "calls": self._calls})
 
+    @property
+    def returned(self) -> Any:
+        """What the last call gave, as it is stored."""
+        return self._calls[-1]["returned"]
+
     def connect(self, open_driver: Callable[[], Any]) -> bool:
         def identity() -> str:
-            self._driver = open_driver()
-            return self._driver.identity
+            self.driver = open_driver()
+            return self.driver.identity
 
         return self._note("connect", identity)
 
-    def accepts(self, *setup: Any) -> bool:
-        """Whether the driver has no objections. Those that it has are problems."""
-        if not self.call("objections", *setup):
-            return False
-        objections = self._calls[-1]["returned"]
-        if objections:
-            self._problems += objections
-        return objections == []
-
     def call(self, method: str, *arguments: Any) -> bool:
-        return self._note(method, lambda: getattr(self._driver, method)(*arguments))
+        return self._note(method, lambda: getattr(self.driver, method)(*arguments))
 
-    def result(self) -> Checkout:
-        identity = self._driver.identity if self._driver else None
-        return Checkout(identity, problems=tuple(dict.fromkeys(self._problems)))
+    def finds_nothing(self, method: str, *arguments: Any) -> bool:
+        """Call a method that gives a list of problems."""
+        return self.note_problems(method, lambda: getattr(self.driver, method)(*arguments))
+
+    def note_problems(self, name: str, find: Callable[[], list[str]]) -> bool:
+        if not self._note(name, find):
+            return False
+        self._problems += self.returned or []
+        return self.returned == []
+
+    def gather_cautions(self, setup: Any) -> None:
+        if hasattr(self.driver, "cautions") and self.call("cautions", setup):
+            self._cautions += self.returned
+
+    def result(self, in_contact: bool | None = None) -> Checkout:
+        return Checkout(
+            identity=self.driver.identity if self.driver else None,
+            problems=tuple(dict.fromkeys(self._problems)),
+            cautions=tuple(dict.fromkeys(self._cautions)),
+            in_contact=in_contact,
+        )
 
     def _note(self, name: str, action: Callable[[], Any]) -> bool:
         try:
@@ -165,10 +242,15 @@ def _plain(value: Any) -> Any:
 def _repeat(check: dict[str, Any], connection: Connection) -> None:
     """Make a recorded check again, on this connection."""
     if check["role"] == "prober":
-        check_prober(check["driver"], connection, tuple(check["direction"]), thermal=check["thermal"])
+        holders = check.get("holders", (0,))
+        check_prober(check["driver"], connection, tuple(check["direction"]), check["thermal"], holders)
+        return
+    setups: list[Any] = [_setup(each) for each in check["setups"]]
+    if check["role"] == "dca":
+        check_dca(check["driver"], connection, setups, check["exercise"])
     else:
-        setups = [_setup(each) for each in check["setups"]]
-        _check_instrument(check["role"], check["driver"], connection, setups, exercise=check["exercise"])
+        usages = {setup: Usage(**stored) for setup, stored in zip(setups, check.get("usages", []), strict=False)}
+        check_vna(check["driver"], connection, setups, check["exercise"], usages)
 
 
 def _setup(stored: dict[str, Any]) -> SweepSetup | PatternSetup | TdrSetup:

@@ -10,6 +10,7 @@ import pyvisa
 
 from drivers import Connection, Segment, Site, SweepSetup, driver_names, open_dca, open_prober, open_vna
 from simulated_instruments import SIMULATORS, Bench, Faults, Probes, Server, Structure, Wafer
+from station.testing import SimulatedBench
 
 VNAS, DCAS, PROBERS = (
     ["vectorstar", "lightning", "pna", "zva", "zna", "znb"],
@@ -98,6 +99,26 @@ def stack_fixture():
 
 def snapshot(simulator):
     return deepcopy(simulator.state)
+
+
+def evidence(simulator, setup):
+    """The keywords for a contract, with which the driver may refuse nothing."""
+    found = SimulatedBench(simulator.bench, {}, {"it": simulator}).evidence("it", setup)
+    return found | {"may_refuse": ()}
+
+
+def lacking(name, *words):
+    """A simulator's class without the commands whose headers hold one of these words, as with older firmware."""
+
+    class Older(SIMULATORS[name]):
+        def declare(self):
+            add = self.scpi.add
+            self.scpi.add = lambda header, *rest, **options: (
+                None if any(word in header for word in words) else add(header, *rest, **options)
+            )
+            super().declare()
+
+    return Older
 
 
 def plain_client(stack, server):

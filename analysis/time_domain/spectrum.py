@@ -15,6 +15,7 @@ from analysis.time_domain.waveform import robust_deviation
 RISE_PER_SIGMA = 2.5631  # a Gaussian edge's time from 10 to 90 %
 Transform = Literal["impulse", "step", "band-pass"]
 _MOST_POINTS = 1 << 16
+_MOST_MISFIT = 0.1  # between neighbouring points, up to which a spline through them is good to about 1 %
 _NOTICEABLE = 0.02  # an echo before the stimulus, as a share of the incident wave
 _DRIFT = 0.005  # a level's drift that draws a warning, likewise
 
@@ -130,6 +131,7 @@ def make_spectrum(f_hz: Real, values: Complex, name: str) -> Spectrum:
     values = values[known].astype(complex)
     delay_s = bulk_delay(f_hz, values)
     gap_hz = float(f_hz[0])
+    is_undersampled = not is_even and _is_undersampled(f_hz, values, delay_s)
     if not is_even:
         f_hz, values = _graded(f_hz, values, delay_s)
     if f_hz[0] < 0.02 * (f_hz[1] - f_hz[0]):  # as good as DC
@@ -153,7 +155,28 @@ def make_spectrum(f_hz: Real, values: Complex, name: str) -> Spectrum:
         gap_deviation=deviation,
         faults=(),
     )
-    return replace(spectrum, faults=(*warnings, *_causality_warnings(spectrum)))
+    aliasing = _causality_warnings(spectrum)
+    if is_undersampled and not aliasing:
+        aliasing.append(
+            f"{name}: changes too fast for its widest frequency steps, so the result is not to be trusted;"
+            " sweep in finer or even steps"
+        )
+    return replace(spectrum, faults=(*warnings, *aliasing))
+
+
+def _is_undersampled(f_hz: Real, values: Complex, delay_s: float) -> bool:
+    """Whether the points lie far from the line between their neighbours, as an rms over the band that counts.
+
+    On an uneven grid, such as a logarithmic one, a late echo is not wrapped round but smeared, so only this shows it.
+    """
+    slow = values * np.exp(2j * np.pi * f_hz * delay_s)
+    steps = np.diff(f_hz)
+    widths = steps[:-1] + steps[1:]
+    between = (slow[:-2] * steps[1:] + slow[2:] * steps[:-1]) / widths
+    weights = widths * (f_hz[:-2] <= max(0.7 * f_hz[-1], f_hz[0]))
+    misfit = np.sqrt(np.average(np.abs(slow[1:-1] - between) ** 2, weights=weights))
+    size = np.sqrt(np.average(np.abs(between) ** 2, weights=weights))
+    return bool(misfit > np.clip(size / 2, _NOTICEABLE, _MOST_MISFIT))
 
 
 def _step_and_span(f_hz: Real) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from drivers.transport.link import Link, T, shortened
 
 _FIELD = re.compile(r"""(?:^|;)((?:"[^"]*"|'[^']*'|[^;])*)""")  # up to a ; that is not in quotes
 _NO_ERROR = re.compile(r'(:\S+ )?\+?0\s*(,.*)?|"?no error"?', re.IGNORECASE)
+_ERROR = re.compile(r'-\d+,\s*"')
 _MOST_QUEUED_ERRORS = 20
 _MOST_READINGS = 6
 
@@ -131,6 +132,8 @@ class Dialogue:
         if queries[-1].endswith(self.ERROR_QUERY) and len(fields) > len(queries):  # an error's text may hold a ;
             last = len(queries) - 1
             fields = [*fields[:last], ";".join(fields[last:])]
+        if len(fields) < len(queries) and queries[-1].endswith(self.ERROR_QUERY) and _ERROR.match(fields[-1]):
+            raise Rejected(f"{self.link.name}: reported {'; '.join(self.errors_in(fields[-1]))}")
         if len(fields) != len(queries):
             raise self.link.garbled(f"answered {reply[-120:]!r} to {shortened(message)}")
         return fields

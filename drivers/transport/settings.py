@@ -158,11 +158,8 @@ class Panel:
             wrong = [each for each in settings if not each.agrees(now[each.query])]
             if not wrong:
                 return rounds > 0
-            lowering = [each for each in wrong if each.rise_from(now[each.query]) < 0]
-            if lowering and len(lowering) < len(wrong) and rounds < MOST_REFUSALS:
-                self.reach(lowering)
-                wrong = [each for each in wrong if each not in lowering]
             if rounds < MOST_REFUSALS:
+                wrong = self._lower_first(wrong, now)
                 in_order = sorted(wrong, key=lambda each: _would_pass(each, now))  # such a start waits for its stop
                 errors = self._send(in_order)
         first = wrong[0]
@@ -205,6 +202,20 @@ class Panel:
             self._forget(settings)  # or every later step would fail on the same one
             raise
         self._forget(settings)
+
+    def _lower_first(self, wrong: list[Setting], now: dict[str, Value]) -> list[Setting]:
+        """Reach those that lower the power, if there are others too, and return the others.
+
+        One that gives a port a level of its own, and so lowers it without bound, comes after the rest of them.
+        """
+        rises = {each.query: each.rise_from(now[each.query]) for each in wrong}
+        bounded = [each for each in wrong if -math.inf < rises[each.query] < 0]
+        unbounded = [each for each in wrong if rises[each.query] == -math.inf]
+        others = [each for each in wrong if not rises[each.query] < 0]
+        *earlier, last = [stage for stage in (bounded, unbounded, others) if stage]
+        for stage in earlier:
+            self.reach(stage)
+        return last
 
     def _forget(self, settings: Iterable[Setting]) -> None:
         for each in settings:

@@ -1,18 +1,18 @@
 """Connecting to a plan's instruments, with every problem reported at once."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any, Self
 
-from drivers.checkout import Checkout, check_dca, check_prober, check_vna
+from drivers.checkout import sweep_objections
 from drivers.dca.interface import Dca
 from drivers.errors import InstrumentError
 from drivers.prober.interface import Prober
 from drivers.prober.manual import Hands, ManualProber
 from drivers.registry import open_dca, open_prober, open_vna
-from drivers.transport.transcript import Recorder
 from drivers.vna.interface import Vna
-from station.plans.bench import InstrumentTable, ProberTable
+from station.plans.bench import InstrumentTable, ProberTable, VnaTable
 from station.plans.plan import Needs, Plan
 from station.plans.schedule import Landing
 
@@ -25,6 +25,7 @@ class Bench:
     open: dict[str, Any] = field(default_factory=dict)
     identities: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)  # what the operator should know, such as what cannot be checked
 
     @property
     def prober(self) -> Prober:
@@ -57,8 +58,13 @@ class Bench:
         """Let go of the instruments without putting their settings back.
 
         This is for when the probes may be down: the operator's own power or temperature could harm what they touch.
+        A sweep is still aborted and the front panel given back, by each driver that has a `disconnect`.
         """
-        self.open.clear()
+        for role in list(self.open):
+            disconnect = getattr(self.open.pop(role), "disconnect", None)
+            if disconnect is not None:
+                with suppress(InstrumentError):
+                    disconnect()
 
     def __enter__(self) -> Self:
         return self
@@ -78,7 +84,8 @@ def connect(needs: Needs, hands: Hands) -> Bench:
             if isinstance(table, ProberTable):
                 bench.problems += instrument.objections()
             else:
-                bench.problems += _objections(instrument, needs.setups.get(role, ()))
+                for setup in needs.setups.get(role, ()):
+                    _ask_about(bench, instrument, table, setup)
         except InstrumentError as error:
             bench.problems.append(str(error))
     return bench
@@ -94,25 +101,12 @@ def _open(table: InstrumentTable, hands: Hands) -> Any:
     return open_dca(table.driver, table.connection)
 
 
-def _objections(instrument: Vna | Dca, setups: Iterable[Any]) -> list[str]:
-    objections = []
-    for setup in setups:
-        objections += instrument.objections(setup)
-    return objections
-
-
-def look_at(
-    needs: Needs, recorder: Recorder | None = None, *, exercise: bool = False, thermal: bool = False
-) -> dict[str, Checkout]:
-    """Ask each instrument whether it can do its part. With `exercise`, each sweep and capture is also tried once."""
-    found = {}
-    for role, table in needs.tables.items():
-        connection = replace(table.connection, tap=recorder)
-        if not isinstance(table, ProberTable):
-            check: Callable[..., Checkout] = check_vna if table.role == "vna" else check_dca
-            found[role] = check(table.driver, connection, needs.setups.get(role, []), exercise=exercise)
-        elif table.is_manual:
-            found[role] = Checkout(ManualProber.identity, problems=())
-        else:
-            found[role] = check_prober(table.driver, connection, table.chuck_direction, thermal=thermal)
-    return found
+def _ask_about(bench: Bench, instrument: Any, table: InstrumentTable, setup: Any) -> None:
+    """Gather a VNA's or an oscilloscope's objections to a setup, or else its cautions."""
+    if isinstance(table, VnaTable):
+        objections = sweep_objections(instrument, setup, table.power_limit)
+    else:
+        objections = instrument.objections(setup)
+    bench.problems += objections
+    if not objections and hasattr(instrument, "cautions"):
+        bench.cautions += [each for each in instrument.cautions(setup) if each not in bench.cautions]

@@ -65,7 +65,10 @@ class PlanCheck(JobResult):
 
 
 def check_plan(plan: File, *, record: bool = False) -> PlanCheck:
-    """Find every fault of a plan, and reach its instruments. `record` also tries each sweep, and keeps the traffic."""
+    """Find every fault of a plan, and reach its instruments.
+
+    `record` also tries every command that the plan will use, and keeps the traffic. The probes must be up for that.
+    """
     path = as_path(plan)
     recorder = Recorder() if record else None
     found = inspect_plan(path, recorder)
@@ -76,6 +79,6 @@ def check_plan(plan: File, *, record: bool = False) -> PlanCheck:
         instruments=found.identities,
         transcript=recorder.to_json() if recorder else None,
         faults=tuple(found.problems),
-        warnings=tuple(found.plan.warnings) if found.plan else (),
+        warnings=(*(found.plan.warnings if found.plan else ()), *found.cautions),
         inputs=(path,),
     )

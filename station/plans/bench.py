@@ -1,9 +1,10 @@
 """The tables of a plan that say which instruments there are, and how they are set."""
 
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator, field_validator, model_validator
 
 from analysis.text import units
 from analysis.text.tables import Bandwidth, Frequency, Number, Port, Power, Table, Whole, suggestion
@@ -16,6 +17,7 @@ from station.plans.fields import DISTINCT, PAIR, Count, DieIndex, Duration, Name
 SIMULATED = "simulated"  # as an address
 MANUAL = "manual"  # as a prober's driver
 AUTO = "auto"  # as any other driver: the instrument's own answer decides
+AS_SET = "as set"  # as a power: the VNA's own is left alone
 _HIGHEST_HZ = 1.1e12
 _MOST_POINTS = 100_001
 _MOST_SAMPLES = 262_144
@@ -35,6 +37,15 @@ def _address(text: str) -> str:
 
 
 Address = Annotated[str, AfterValidator(_address)]
+
+
+def _level_or_as_set(value: Any, as_level: Callable[[Any], float]) -> float | None:
+    if value is None or (isinstance(value, str) and value.strip().lower() == AS_SET):
+        return None
+    return as_level(value)
+
+
+Level = Annotated[Power | None, WrapValidator(_level_or_as_set)]
 
 
 class InstrumentTable(Table):
@@ -135,13 +146,14 @@ class SweepTable(Table):
     stop: Frequency | None = None
     points: Annotated[Points, Field(ge=2)] | None = None
     segments: tuple[SegmentTable, ...] = ()
+    spacing: Literal["linear", "log"] = "linear"
     if_bandwidth: Bandwidth
-    power: Power
+    power: Level  # None if it is left as set
     averages: Annotated[Count, Field(le=1024)] = 1
 
     @property
     def grid(self) -> tuple[Segment, ...]:
-        """Its segments. A linear sweep is a single one."""
+        """Its segments. A linear or logarithmic sweep is a single one."""
         if self.start and self.stop and self.points:
             return (Segment(self.start, self.stop, self.points),)
         return tuple(Segment(each.start, each.stop, each.points) for each in self.segments)
@@ -150,6 +162,10 @@ class SweepTable(Table):
     def range_hz(self) -> tuple[float, float]:
         return self.grid[0].start_hz, self.grid[-1].stop_hz
 
+    @property
+    def power_text(self) -> str:
+        return f"power {AS_SET}" if self.power is None else f"{self.power:g} dBm"
+
     @model_validator(mode="after")
     def _rises(self) -> Self:
         linear = [self.start, self.stop, self.points]
@@ -157,13 +173,15 @@ class SweepTable(Table):
         is_segmented = self.segments and not any(linear)
         if not (is_linear or is_segmented):
             raise ValueError("give start, stop and points, or else segments")
+        if is_segmented and self.spacing == "log":
+            raise ValueError('segments are evenly spaced; for spacing = "log" give start, stop and points')
         if any(each.stop_hz <= each.start_hz for each in self.grid):
             raise ValueError("stop must be above start")
         if any(after.start_hz <= before.stop_hz for before, after in pairwise(self.grid)):
             raise ValueError("each segment must start above the stop of the one before")
         if sum(each.points for each in self.grid) > _MOST_POINTS:
             raise ValueError(f"the segments have more than {_MOST_POINTS} points")
-        if self.range_hz[1] > _HIGHEST_HZ or not -100 <= self.power <= 30:
+        if self.range_hz[1] > _HIGHEST_HZ or not -100 <= (self.power or 0) <= 30:
             raise ValueError("no VNA sweeps above 1.1 THz, or outside -100 to 30 dBm; check stop and power")
         return self
 
@@ -185,6 +203,7 @@ class Band(SweepTable):
             ports=ports,
             corrected=corrected,
             averages=self.averages,
+            spacing=self.spacing,
         )
 
 

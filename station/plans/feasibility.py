@@ -71,7 +71,10 @@ def _sweep_faults(plan: Plan, structure: Structure) -> Iterator[str]:
 
 
 def _power_faults(plan: Plan) -> Iterator[str]:
+    """A power that is left as set is held to the limits on the bench, where it is read before each landing."""
     for band in plan.bands:
+        if band.power is None:
+            continue
         limits = {"vna.power_limit": band.vna.power_limit}
         for structure in plan.structures:
             if band in plan.bands_of(structure):

@@ -1,15 +1,17 @@
 """Both oscilloscope drivers against their simulators, and the simulated signals against closed forms."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from benches import DCAS, DELAY_S, land, new_bench, plain_client, rig, serve, snapshot, stack_fixture  # noqa: F401
+from benches import DCAS, DELAY_S, evidence, lacking, land, new_bench, plain_client, rig, serve, snapshot, stack_fixture  # noqa: F401
 from scipy.signal import max_len_seq
 from scipy.special import ndtr
 
-from drivers import Connection, InstrumentError, PatternSetup, TdrSetup, open_dca
+from drivers import Cancelled, Connection, InstrumentError, PatternSetup, TdrSetup, open_dca
 from drivers.contract import dca_contract
+from simulated_instruments import Server
 from simulated_instruments.dca.signals import prbs
 
 both = pytest.mark.parametrize("name", DCAS)
@@ -21,7 +23,7 @@ SIGMA_S = np.hypot(5e-12 / 2.5631, np.sqrt(np.log(2)) / (2 * np.pi * 70e9))  # o
 @pytest.mark.parametrize("setup", [replace(PATTERN, eye_results=True, averages=4), TdrSetup(1e-9, channel="2")])
 def test_the_contract_with_the_driver_detected(stack, name, setup):
     server = serve(stack, name)
-    dca_contract(lambda: open_dca("auto", Connection(server.address)), setup, state=lambda: snapshot(server.instrument))
+    dca_contract(lambda: open_dca("auto", Connection(server.address)), setup, **evidence(server.instrument, setup))
 
 
 @both
@@ -113,3 +115,78 @@ def test_the_86100_simulator_speaks_the_documented_dialect(stack):
     assert client.query(":ACQ:POIN MAX;:SYST:ERR?") == "-104"
     volts = client.query_ascii_values(":CHAN1:DISP ON;:ACQ:RUNT WAV,1;:AEEN 1;:RUN;:WAV:FORM ASC;:WAV:DATA?")
     assert len(volts) == 16 and 0.01 < np.abs(volts).max() < 0.3
+
+
+@pytest.mark.parametrize(
+    ("name", "lacks", "setup"),
+    [("86100c", ("EPATtern", "SPBit"), PATTERN), ("flexdca", ("ASCii", "RSPec", "HOLE", "ATTenuator"), PATTERN)],
+)
+def test_older_firmware_gives_the_same_waveform(stack, name, lacks, setup):
+    server = stack.enter_context(Server(lacking(name, *lacks)(new_bench("step"))))
+    dca_contract(lambda: open_dca(name, Connection(server.address)), setup, **evidence(server.instrument, setup))
+
+
+def test_an_86100_without_whole_patterns_objects_to_a_long_one(stack):
+    server = stack.enter_context(Server(lacking("86100c", "EPATtern")(new_bench())))
+    dca = open_dca("auto", Connection(server.address))
+    stack.callback(dca.close)
+    assert "at most 16384 points" in dca.objections(PatternSetup(10e9, 2047, 16))[0]
+
+
+@pytest.mark.parametrize("setup", [replace(PATTERN, samples_per_symbol=64), TdrSetup(1e-9, 256)], ids=["words", "text"])
+def test_flexdca_is_asked_for_its_own_codes_and_marks_clipping_in_text(stack, setup):
+    bench = rig(stack, "flexdca", new_bench("step"))
+    bench.simulator.SPECIAL_CODES = (32001, 32002, 32003)
+    bench.simulator.state["scale", "CHAN1A"] = 0.04
+    bench.driver.configure(setup)
+    trace = bench.driver.capture()
+    assert np.nanmax(np.abs(trace.volts)) <= 0.16
+    assert trace.settings["clipped"] == pytest.approx(np.sum(np.abs(bench.simulator.held) > 0.16), rel=0.01)
+    assert trace.settings["clipped"] > 0 and trace.settings["holes"] == np.isnan(bench.simulator.held).sum()
+
+
+@both
+def test_pattern_lock_is_waited_for_beyond_every_time_out(stack, name):
+    bench = rig(stack, name, new_bench("thru", as_left=False, pace=1), timeout_s=0.005)
+    bench.simulator.LOCKING_S = 0.6
+    bench.driver.configure(PATTERN)
+    assert bench.simulator.state["lock"] == 1
+
+
+@both
+def test_an_attenuation_factor_is_kept_recorded_and_pointed_out(stack, name):
+    bench = rig(stack, name, new_bench("thru"))
+    assert bench.driver.cautions(PATTERN) == []
+    bench.simulator.state["attenuation", bench.simulator.CHANNELS[0]] = 2.0
+    assert "scales channel 1 by 2" in bench.driver.cautions(PATTERN)[0]
+    bench.driver.configure(PATTERN)
+    assert bench.driver.capture().settings["attenuation"] == 2
+
+
+@both
+@pytest.mark.parametrize("setup", [TdrSetup(1e-9, 64), replace(PATTERN, eye_results=True)], ids=["tdr", "eye"])
+def test_a_stop_aborts_the_acquisition_and_everything_goes_back(stack, name, setup):
+    bench, cancel, aborted = rig(stack, name, new_bench("thru")), threading.Event(), []
+    before = snapshot(bench.simulator)
+    bench.driver.configure(setup)
+
+    def spend(seconds, abort):
+        if bench.simulator.state["mode"] != "OSC":
+            cancel.set()
+            aborted.append(abort.wait(20))
+
+    bench.bench.pace, bench.bench.spend = 1, spend
+    with pytest.raises(Cancelled):
+        bench.driver.capture(cancel)
+    bench.bench.pace, bench.bench.spend = 0, lambda _: None
+    bench.driver.close()
+    assert aborted == [True] and snapshot(bench.simulator) == before
+
+
+@both
+def test_letting_go_leaves_the_settings_but_not_the_step_generator(stack, name):
+    bench = rig(stack, name)
+    bench.driver.configure(TdrSetup(1e-9, 64))
+    bench.driver.disconnect()
+    bench.driver.close()
+    assert (bench.simulator.state["mode"], bench.simulator.state["step", bench.simulator.CHANNELS[0]]) == ("TDR", 0)
