@@ -15,6 +15,7 @@ import numpy as np
 
 from drivers.dca.interface import Dca, PatternSetup, TdrSetup
 from drivers.errors import Cancelled, InstrumentError
+from drivers.prober.contract import prober_contract as prober_contract
 from drivers.rules import require, require_failure
 from drivers.vna.interface import Segment, SweepSetup, Vna, inabilities
 

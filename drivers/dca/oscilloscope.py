@@ -62,6 +62,7 @@ class Oscilloscope(Dialect):
     def configure(self, setup: PatternSetup | TdrSetup) -> None:
         before = self._setup
         self._setup = None
+        self.is_let_go = False
         problems = self.objections(setup)
         if problems:
             raise InstrumentError(problems[0])

@@ -27,6 +27,7 @@ class ScpiDriver(Dialogue):
     IDENTITY: ClassVar[str]  # a pattern for the start of the reply to *IDN?
     SIGNATURE: ClassVar[str]  # a query that tells its dialect from others, where the identity is not known
     ABORT: ClassVar[str]  # ends a sweep or an acquisition
+    UNCHECKED: ClassVar[tuple[str, ...]] = ()  # the kinds of setting that matter, but for which no query is known
     LOCAL: ClassVar[str] = ""  # gives the front panel back
 
     def __init__(self, connection: Connection) -> None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from drivers.errors import InstrumentError, LinkFault, Refusal
+from drivers.transport import waiting
 from drivers.transport.link import MOST_REFUSALS
 from drivers.transport.scpi import ScpiDriver
 
@@ -100,13 +101,13 @@ class Panel:
     @property
     def unchecked(self) -> list[str]:
         """The kinds of optional setting that the instrument does not answer for, so that nothing is known of them."""
-        return sorted(self._lacking)
+        return sorted({*self._lacking, *self._driver.UNCHECKED})
 
     @property
     def cautions(self) -> list[str]:
-        if not self._lacking:
+        if not self.unchecked:
             return []
-        return [f"does not answer for its {', '.join(self.unchecked)}, which it may lack; check at the panel"]
+        return [f"does not tell its {', '.join(self.unchecked)}; if it has any of that, check it at the panel"]
 
     def offered(self, settings: Sequence[Setting], *, may_be_absent: bool = False) -> list[Setting]:
         """Those of these optional settings that the instrument answers for. Each is tried only once.
@@ -246,7 +247,7 @@ class Panel:
                 reply = self._driver.link.query(f"*OPC?;{slow.query}").rpartition(";")[2]
                 if slow.agrees(slow.read(reply)):
                     return
-                time.sleep(_POLL_S)
+                waiting.sleep(_POLL_S)
             except LinkFault as fault:
                 if not isinstance(fault.__cause__, TimeoutError):
                     return  # the next round reads it, and sends it again

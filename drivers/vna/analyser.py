@@ -80,6 +80,7 @@ class Analyser(Dialect):
 
     def configure(self, setup: SweepSetup) -> None:
         self._setup = None
+        self.is_let_go = False
         problems = self.objections(setup)
         if problems:
             raise InstrumentError(problems[0])
@@ -205,7 +206,9 @@ class Analyser(Dialect):
             else:
                 may_be_zero = traces != _s_parameters(setup)  # as a switch term is in the air
                 if not (_NOISELESS in self.identity and (found.s.any() or may_be_zero)):
-                    raise self.link.fault("gives the same data after every trigger, so it is not sweeping")
+                    raise self.link.fault(
+                        "gives the same data after every trigger, so it is not sweeping; check its trigger source"
+                    )
             if setup.corrected and traces == _s_parameters(setup) and not self._is_correction_proven:
                 self.link.persist(lambda: self._prove_correction(setup, found.s, cancel), cancel)
         return found

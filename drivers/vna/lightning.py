@@ -42,6 +42,7 @@ class Lightning(Analyser):
     SIGNATURE = "CHX?"
     ERROR_QUERY = "*ESR?"
     ABORT = "HLD"
+    UNCHECKED = ("absolute power", "frequency offset", "source calibration", "trigger")
     HOLD = _choice("hold", "HLD?", ("CTN", "HLD"), 1)
     CORRECTION = _choice("corrected", "CON?", ("COF", "CON"), 0)
     TRIGGER = "TRS;WFS"

@@ -69,12 +69,15 @@ class Pna(NamedTraceAnalyser):
 
     def shaping_settings(self) -> list[Setting]:
         """The slope is zeroed as well as switched off, since that lowers or raises the power by its sign."""
-        slope = [power_setting("power_slope", ":SOUR1:POW:SLOP", 0.0), setting("slope_on", ":SOUR1:POW:SLOP:STAT", 0)]
+        slope = [
+            power_setting("power_slope", ":SOUR1:POW:SLOP", 0.0),
+            setting("power_slope_switch", ":SOUR1:POW:SLOP:STAT", 0),
+        ]
         return [*slope, *self.source_calibrations()]
 
     def added_db(self, setup: SweepSetup, port: int, level_dbm: float, shaping: Mapping[str, Value]) -> float:
         """The slope is in dB per GHz."""
-        if shaping.get("slope_on") == 0:
+        if shaping.get("power_slope_switch") == 0:
             return 0.0
         slope = float(shaping.get("power_slope", 0.0))
         return max(slope * setup.start_hz, slope * setup.stop_hz) / 1e9
@@ -84,7 +87,7 @@ class Pna(NamedTraceAnalyser):
         return [setting("fixturing", ":CALC1:FSIM:STAT", 0), setting("port_extensions", ":SENS1:CORR:EXT:STAT", 0)]
 
     def sweeping_settings(self, setup: SweepSetup, *, is_converting: bool) -> list[Setting]:
-        settings = [power_setting("rf_output", ":OUTP:STAT", 1)]
+        settings = [power_setting("rf_output", ":OUTP", 1)]
         if not is_converting:  # or a port that is always on may be an extender's LO
             for port in self.every_port:
                 settings.append(power_setting(f"source_port{port}", f":SOUR1:POW{port}:MODE", "AUTO", _is_not_off))

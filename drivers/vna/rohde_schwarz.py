@@ -86,9 +86,9 @@ class _RohdeSchwarz(NamedTraceAnalyser):
 
     def sweeping_settings(self, setup: SweepSetup, *, is_converting: bool) -> list[Setting]:
         settings = [
-            setting("trigger", ":TRIG1:SOUR", "IMM"),
+            setting("trigger", ":TRIG:SOUR", "IMM"),
             setting("trigger_scope", ":INIT1:SCOP", "SING"),  # or a trigger would sweep every channel
-            power_setting("rf_output", ":OUTP:STAT", 1),
+            power_setting("rf_output", ":OUTP", 1),
         ]
         if not is_converting:  # or a port that is always on may be a converter's LO
             settings += [power_setting(f"source_port{port}", f":SOUR1:POW{port}:STAT", 1) for port in setup.ports]

@@ -4,6 +4,8 @@ Not yet tried on real hardware; docs/analysers.md lists the commands that are un
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import cycle
 
 from drivers.transport.link import Connection
 from drivers.transport.settings import Setting, Value, power_setting, setting
@@ -80,7 +82,10 @@ class VectorStar(SegmentedAnalyser):
         settings = _powers("power", ":SOUR1:POW", levels)
         if setup.stop_hz > _BROADBAND_ABOVE_HZ or (setup.stop_hz > _MODULES_ABOVE_HZ and self._finds_modules()):
             settings += _powers("module_power", ":SOUR1:MODBB:POW", levels)
-        return settings
+        return [
+            each if port in setup.ports else replace(each, key=f"unused_{each.key}")
+            for each, port in zip(settings, cycle(self.every_port), strict=False)
+        ]
 
     def shaping_settings(self) -> list[Setting]:
         settings = []
@@ -117,6 +122,7 @@ class VectorStar(SegmentedAnalyser):
     def kept_settings(self, setup: SweepSetup) -> list[Setting]:
         """The operator's calibration was made on top of the factory's, so with it they stay as they are."""
         settings = [setting(f"attenuator_port{port}_db", f":SOUR1:POW:PORT{port}:ATT", 0.0) for port in setup.ports]
+        settings.append(setting("rf_in_hold", ":SYST:HOLD:RF", 0))  # off, it still comes on for each sweep
         return [*settings, *_FACTORY] if setup.corrected else settings
 
     def power_dbm(self) -> float:

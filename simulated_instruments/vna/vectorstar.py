@@ -68,6 +68,7 @@ class SimulatedVectorStar(SimulatedAnritsu):
             "snp form": "REIM",
             "traces": 4,
             "selected": 1,
+            "rf in hold": 1,
             "channel count": 1,
             "active channel": 1,
             "factory receiver": 0,
@@ -182,6 +183,7 @@ class SimulatedVectorStar(SimulatedAnritsu):
         setting("SOURce#:POWer:PORT#:SLOPe", "slope", number)
         setting("SOURce#:POWer:PORT#:CORRection[:STATe]", "flattening", switch)
         setting("SENSe#:OFFSet[:STATe]", "converting", switch)
+        setting("SYSTem:HOLD:RF[:STATe]", "rf in hold", switch)
         setting("DISPlay:COUNt", "channel count", lambda text: whole(text, 1, 16))
         self.scpi.add("DISPlay:WINDow:ACTivate?", lambda *_: str(self.state["active channel"]))
         self.scpi.add("DISPlay:WINDow#:ACTivate", self._activate)

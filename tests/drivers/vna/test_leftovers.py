@@ -260,3 +260,9 @@ def test_a_driver_that_is_named_only_warns_of_an_identity_that_it_does_not_know(
 def test_a_range_that_the_analyser_lacks_is_an_objection(stack, name):
     [objection] = rig(stack, name).driver.objections(replace(SETUP, segments=(Segment(140e9, 325e9, 11),)))
     assert "to 220 GHz, but the plan asks for 140 to 325 GHz" in objection
+
+
+def test_the_lightning_says_what_it_cannot_be_asked(stack):
+    vna = rig(stack, "lightning").driver
+    vna.configure(SETUP)
+    assert "trigger" in vna.measure().settings["unchecked"] and "absolute power" in vna.cautions(SETUP)[-1]

@@ -55,3 +55,13 @@ def test_leaving_a_bench_as_set_aborts_and_gives_the_panel_back_but_no_setting(s
     bench.driver.close()
     assert is_local.wait(10) and heard[-1] == "RTL"
     assert aborted == [True] and bench.bench.power_dbm == SLOW.power_dbm
+
+
+def test_a_driver_that_was_closed_can_be_used_again_and_puts_back_again(stack):
+    bench = rig(stack, "pna")
+    before = snapshot(bench.simulator)
+    for _ in range(2):
+        bench.driver.configure(SETUP)
+        bench.driver.measure()
+        bench.driver.close()
+        assert snapshot(bench.simulator) == before
