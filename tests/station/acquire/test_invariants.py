@@ -189,9 +189,12 @@ class Night(RuleBasedStateMachine):
         match event:
             case events.Asked(prompt):
                 self.judge()
+                assert prompt.kind == "bias" or not self.bench.in_contact
                 if prompt.kind == "probes" and "mount" in prompt.text:
                     self.confirmed.clear()
                 self.at("prompt")
+                if prompt.kind == "probes":  # as it says, with the probes clear of the wafer
+                    self.bench.lift()
                 if prompt.kind == "alignment":
                     self.vouch(holder=1 if "substrate" in prompt.text else 0)
             case events.Visiting():
