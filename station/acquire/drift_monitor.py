@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from drivers.errors import InstrumentError
 from station.acquire import prompts
 from station.acquire.approach import Approach
 from station.acquire.checks import drift_db
@@ -31,7 +30,7 @@ class DriftMonitor:
     """Makes the checks for drift when they are due, and begins a new calibration after an alarm.
 
     Each check stores a sweep with the probes in the air, which the contact check needs too. Without a [monitor],
-    the only check that can raise an alarm is the first under a calibration from another sitting.
+    only the first check under a calibration from another sitting can raise an alarm, and one after `doubt`.
     """
 
     def __init__(
@@ -45,12 +44,17 @@ class DriftMonitor:
         self._table = plan.monitor or MonitorTable()
         self._watching: _Calibration | None = None  # the one that the air was last seen under
         self._answered: _Calibration | None = None  # the one that the operator chose to go on with
+        self._is_in_doubt = False
         self._landings = 0  # since the last check
         self._futile_renewals = 0  # new calibrations since a sweep was last kept through one
         self._kept_at_last_renewal = -1  # places that stayed done
 
     def count_landing(self) -> None:
         self._landings += 1
+
+    def doubt(self) -> None:
+        """Somebody has been at the bench, so have the air looked at before the next landing."""
+        self._is_in_doubt = True
 
     def before(self, landing: Landing) -> bool:
         """Make any check that is due. False if that led to a new calibration, which changes what is left to do."""
@@ -63,7 +67,7 @@ class DriftMonitor:
         state = self._ledger.passes[landing.vna_pass]
         is_new_calibration = self._watching != _Calibration(landing.vna_pass, state.number)
         every = table.every if table else _AIR_EVERY
-        is_due = is_new_calibration or self._landings >= every
+        is_due = is_new_calibration or self._is_in_doubt or self._landings >= every
         if is_due and not self.check(landing):
             return False
 
@@ -91,13 +95,10 @@ class DriftMonitor:
         """Check this landing's pass for drift now. False if that leads to a new calibration."""
         assert landing.vna_pass
         limit_db = self._table.limit
-        may_alarm = self._plan.monitor is not None or self._awaits_first_check(landing.vna_pass)
+        may_alarm = self._plan.monitor is not None or self._is_in_doubt or self._awaits_first_check(landing.vna_pass)
         state = self._ledger.passes[landing.vna_pass]
         drifts_db = self._drift_on_monitor(landing, state)
         air = self._touchdown.in_air(landing)
-        if air.rejected:
-            self._ledger.store(air)
-            raise InstrumentError(f"the sweep in the air is rejected: {air.rejected}")
         if state.first_air:
             first = state.first_air.s
             drifts_db["the probes in the air"] = drift_db(now=air.s, then=first, air=first, in_air=True)
@@ -108,6 +109,7 @@ class DriftMonitor:
                 air = judged
         self._ledger.store(air)
         self._watching = _Calibration(landing.vna_pass, state.number)
+        self._is_in_doubt = False
         self._landings = 0
         if may_alarm and drifts_db:
             self._control.emit(Drifted(max(drifts_db.values()), limit_db))

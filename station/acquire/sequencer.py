@@ -124,11 +124,15 @@ class Sequencer:
     def _advance(self, landing: Landing) -> None:
         """Visit the landing at the head of the queue, unless drift starts its pass again."""
         self._control.emit(Visiting(landing.die, landing.condition.label(landing.structure.name)))
-        calibration_holds = self._persistently(landing, partial(self._monitor.before, landing))
-        if not calibration_holds:
+
+        def check_and_visit() -> Outcome | None:
+            calibration_holds = self._monitor.before(landing)
+            return self._touchdown.visit(landing) if calibration_holds else None
+
+        outcome = self._persistently(landing, check_and_visit)
+        if outcome is None:
             self._start_pass_again(landing)
             return
-        outcome = self._persistently(landing, partial(self._touchdown.visit, landing))
         self._monitor.count_landing()
         self._visits += 1
         if self._settle(landing, outcome):
@@ -203,6 +207,7 @@ class Sequencer:
                 if calls > _MOST_CALLS:
                     raise
                 self._back_off(str(error))
+                self._monitor.doubt()
                 if isinstance(error, NotSetUp):
                     self._chuck.revoke()
                     self._approach.ask(prompts.set_up_prober(str(error)))

@@ -10,7 +10,6 @@ from analysis.time_domain.channel import ChannelArray, channel_figures
 from analysis.time_domain.options import ChannelOptions
 from station.jobs.arguments import Pairs, Value, as_list, options_from
 from station.jobs.measurements import Source, Sources, file_warnings, files_among, network_from, tell_apart
-from station.jobs.mixing import require_networks_of_one_kind
 from station.jobs.result import JobResult, listed, result_record
 
 
@@ -41,12 +40,10 @@ def channel(
     mode: str | None = None,
     pairs: Pairs = None,
     crosstalk: Sources | None = None,
-    mix_simulated: bool = False,
 ) -> Channels:
     """Judge the channels in files or networks, up to the frequency `stop`.
 
     `mode` is "single", "differential" or "common". Each of `crosstalk` is a 2-port whose S21 couples a neighbour in.
-    `mix_simulated` allows simulated and real data together.
     """
     options = options_from(ChannelOptions, {"stop": stop, "mode": mode})
     sources = as_list(files)
@@ -55,7 +52,6 @@ def channel(
         raise InputError("give the file of at least one channel")
     networks = _read(sources, pairs)
     leaks = _read(leak_sources, pairs=None)
-    require_networks_of_one_kind([*networks, *leaks], mix_simulated=mix_simulated)
     array = channel_figures(networks, options, leaks)
     return Channels(
         array=array,

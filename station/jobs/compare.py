@@ -19,7 +19,6 @@ from models.solver.valid_range import outside_validity
 from station.jobs.arguments import File, Names, Pairs, Value, Values, as_list, as_names, frequencies, outside_sweep
 from station.jobs.extraction import Extraction, lengths_for, line_warnings
 from station.jobs.measurements import Sources, files_among
-from station.jobs.mixing import require_networks_of_one_kind
 from station.jobs.model import geometry_from
 from station.jobs.result import JobResult, listed, result_record
 from station.jobs.several import Several, gathered
@@ -84,14 +83,12 @@ def compare(
     contact_inductance: str | None = None,
     length_error: Value | None = None,
     at: Values = None,
-    mix_simulated: bool = False,
 ) -> Comparison | Several[Comparison]:
     """Extract measured lines as `line` does, and hold them against the model of their geometry.
 
     A single file may take its `length` from the geometry. With `each`, every file is compared by itself, and may
     have a geometry of its own. `fit` names what to adjust until the model meets the data, like "distance". `film`
     extracts the permittivity of the layer under the strips.
-    `mix_simulated` allows simulated and real data together.
     """
     given = [geometry] if isinstance(geometry, Geometry) else as_list(geometry)
     sources = as_list(files)
@@ -116,7 +113,6 @@ def compare(
         length_error=length_error,
     )
     networks = extraction.read(sources)
-    require_networks_of_one_kind(networks, mix_simulated=mix_simulated)
     inputs: tuple[Path, ...] = (*files_among(*sources), *(path for *_, paths in described for path in paths))
 
     def compared(part: slice) -> Comparison:

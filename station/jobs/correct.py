@@ -13,8 +13,7 @@ from analysis.lines.line import Line
 from analysis.lines.modes import pairing_warnings
 from analysis.networks import SIMULATED_NOTE, describe_grid, is_simulated
 from station.jobs.arguments import File, Values, as_list, as_path, frequencies, outside_sweep
-from station.jobs.measurements import Sources, file_warnings, files_among, networks_from
-from station.jobs.mixing import require_one_kind
+from station.jobs.measurements import Source, Sources, file_warnings, files_among, networks_from
 from station.jobs.result import JobResult, listed, result_record
 from station.pipeline.calibration import Device, Request, Solved, solve_kit
 from station.plans import sources
@@ -64,11 +63,10 @@ class Correction(JobResult):
         return f"{text}, {most_flagged} flagged" if most_flagged else text
 
 
-def correct(kit: File, devices: Sources | None = None, *, at: Values = None, mix_simulated: bool = False) -> Correction:
+def correct(kit: File, devices: Sources | None = None, *, at: Values = None) -> Correction:
     """Calibrate or de-embed `devices`, which are files or networks, with a kit file.
 
     Without devices, it corrects the kit's own standards. Nothing is written until the result is saved.
-    `mix_simulated` allows simulated and real data together.
     """
     wanted = frequencies(at)
     kit_path = as_path(kit)
@@ -79,21 +77,17 @@ def correct(kit: File, devices: Sources | None = None, *, at: Values = None, mix
     given = as_list(devices)
     if devices is not None and not given:  # as from a pattern that matches nothing
         raise InputError("the list of devices is empty; give at least one, or leave it out for the kit's standards")
-    files = [networks_from(source) for source in given]
-    kinds = [(network.name, is_simulated(network)) for networks in files for network in networks]
-    if calibration.kit.is_simulated:  # real standards may correct simulated devices, which stay marked
-        kinds.append((calibration.kit.label, True))
-    require_one_kind(kinds, mix_simulated=mix_simulated)
-    corrected = _corrected(solved, files) if given else [solved.standard(name) for name in solved.chain.names]
+    corrected = _corrected(solved, given) if given else [solved.standard(name) for name in solved.chain.names]
     if not corrected:
         raise InputError(f"{kit_path}: has no standards to show; give the files to correct")
     networks = [device.network for device in corrected]
-    if calibration.kit.is_simulated:
-        for network in networks:
-            if not is_simulated(network):
-                network.comments = f"{SIMULATED_NOTE}\n{network.comments or ''}"
 
     warnings = list(calibration.warnings)
+    unmarked = [network for network in networks if not is_simulated(network)]
+    if calibration.kit.is_simulated and unmarked:
+        warnings.append(f"{kit_path}: its standards are SIMULATED, so what they make of real data is no measurement")
+        for network in unmarked:
+            network.comments = f"{SIMULATED_NOTE}\n{network.comments or ''}"
     if solved.chain.assembly:
         warnings += [text for network in networks for text in pairing_warnings(network)]
     warnings += [*file_warnings(networks), *outside_sweep(networks[0].f, wanted)]
@@ -111,8 +105,9 @@ def correct(kit: File, devices: Sources | None = None, *, at: Values = None, mix
     )
 
 
-def _corrected(solved: Solved, files: Sequence[Sequence[skrf.Network]]) -> list[Device]:
+def _corrected(solved: Solved, given: Sequence[Source]) -> list[Device]:
     """Each network of each file. A kit that assembles 4-ports takes the files in groups, one for each pair of ports."""
+    files = [networks_from(source) for source in given]
     if solved.chain.assembly is None:
         return [_with_bias(solved.device([raw]), raw) for networks in files for raw in networks]
 

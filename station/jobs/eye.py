@@ -22,7 +22,6 @@ from station.jobs.measurements import (
     simulation_warnings,
     tell_of_simulation,
 )
-from station.jobs.mixing import require_networks_of_one_kind, require_one_kind
 from station.jobs.result import JobResult, result_record
 from station.quantities import quantity
 
@@ -111,14 +110,12 @@ def eye(
     crosstalk: Sources | None = None,
     thru: Source | None = None,
     measured: File | None = None,
-    mix_simulated: bool = False,
 ) -> EyeResult:
     """The eye of a waveform's file, or the one predicted at a `rate` from a file or a network of S-parameters.
 
     Values carry their unit, like `rate="44GBd"` or `amplitude="400mV"`. `thru` is a measurement of the same kind,
     that the penalty is counted from. `measured` is a waveform to hold a prediction against, and gives it its rate.
     docs/time-domain.md has every option.
-    `mix_simulated` allows simulated and real data together.
     """
     for_waveforms = {"locked": locked or None, "loop_bandwidth": loop_bandwidth}
     for_predictions = {
@@ -159,8 +156,6 @@ def eye(
         else:
             seen = eye_from_waveform(reading.read(measured), options)
             options = options.model_copy(update={"rate": seen.figures["baud"], "modulation": seen.modulation})
-        if leaks:
-            require_networks_of_one_kind(map(network_from, [file, *leaks]), mix_simulated=mix_simulated)
         main = _predicted(file, options, pairs, leaks)
         reference = None if thru is None else _predicted_thru(thru, options, pairs)
         source = PatternSource(options.pattern, options.amplitude, *edge_times(options, main.figures["baud"]))
@@ -170,9 +165,7 @@ def eye(
         main = eye_from_waveform(reading.read(file), options)
         reference = None if thru is None else eye_from_waveform(reading.read(thru), options)
 
-    eyes = [each for each in (main, seen, reference) if each]
-    require_one_kind(((each.name, tell_of_simulation(each.warnings)) for each in eyes), mix_simulated=mix_simulated)
-    warnings = [text for each in eyes for text in each.warnings]
+    warnings = [text for each in (main, seen, reference) if each for text in each.warnings]
     return EyeResult(
         eye=main,
         source=source,

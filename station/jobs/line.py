@@ -13,7 +13,6 @@ from analysis.networks import describe_grid, impedance_is_known, is_simulated, s
 from station.jobs.arguments import Pairs, Value, Values, as_list, frequencies, length_of, outside_sweep
 from station.jobs.extraction import Extraction, lengths_for, line_warnings
 from station.jobs.measurements import Sources, files_among
-from station.jobs.mixing import require_networks_of_one_kind
 from station.jobs.result import JobResult, listed, result_record
 from station.jobs.several import Several, gathered
 
@@ -69,7 +68,6 @@ def line(
     width: Value | None = None,
     out_length: Value | None = None,
     at: Values = None,
-    mix_simulated: bool = False,
 ) -> LineResult | Several[LineResult]:
     """Extract Z0 and gamma from one line, or from several lengths of a line without their pads.
 
@@ -77,7 +75,6 @@ def line(
     extracted by itself, and one length may serve for all. `noise`, `contact_resistance`, `contact_inductance` and
     `length_error` are standard deviations, and give 95 % bands. `width` is that across the grounds, for the phase
     per area. `out_length` is the length of a saved SPICE model; by default that of the longest line.
-    `mix_simulated` allows simulated and real data together.
     """
     wanted = frequencies(at)
     across = None if width is None else _positive(width, "--width")
@@ -94,7 +91,6 @@ def line(
         length_error=length_error,
     )
     networks = extraction.read(sources)
-    require_networks_of_one_kind(networks, mix_simulated=mix_simulated)
     inputs: tuple[Path, ...] = files_among(*sources)
 
     def extracted(networks: Sequence[skrf.Network], lengths: Sequence[float]) -> LineResult:

@@ -3,10 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import skrf
-
 from analysis.errors import InputError
-from analysis.networks import is_simulated
 from station.jobs.result import listed
 from station.plans.kit import Kit
 from station.store.reader import Run
@@ -28,10 +25,6 @@ def require_one_kind(simulated_by_name: Iterable[tuple[str | Path, bool]], *, mi
 
 def require_runs_of_one_kind(runs: Iterable[Run], *, mix_simulated: bool) -> None:
     require_one_kind(((run.path, run.header.simulated) for run in runs), mix_simulated=mix_simulated)
-
-
-def require_networks_of_one_kind(networks: Iterable[skrf.Network], *, mix_simulated: bool) -> None:
-    require_one_kind(((each.name, is_simulated(each)) for each in networks), mix_simulated=mix_simulated)
 
 
 def require_kit_for(run: Run, kit: Kit | None, *, mix_simulated: bool) -> None:

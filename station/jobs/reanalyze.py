@@ -12,10 +12,10 @@ from analysis.calibration.report import Report
 from analysis.errors import InputError
 from station.jobs.analyses import analysis_of
 from station.jobs.arguments import File, Files, as_path, as_paths, outside_sweep
-from station.jobs.mixing import require_kit_for, require_runs_of_one_kind
+from station.jobs.mixing import require_kit_for
 from station.jobs.progress import Progress, Steps
 from station.jobs.result import JobResult, result_record
-from station.jobs.runs import find_runs, is_folder_of_runs, readable_runs
+from station.jobs.runs import find_runs, is_folder_of_runs
 from station.jobs.stored_run import StoredRun
 from station.pipeline.analyses import latest_recipe, recipe_for
 from station.pipeline.reanalysis import finished_analysis, reanalyse
@@ -177,7 +177,7 @@ def reanalyze(
     work may be shared among so many `jobs`, or on the dask.distributed cluster at `scheduler`.
 
     A run that fails does not stop the others. Its fault is raised when they are done.
-    `mix_simulated` allows simulated and real data together.
+    `mix_simulated` allows a simulated kit on real data.
     """
     options = ReanalysisOptions(
         recipe=None if recipe is None else as_path(recipe),
@@ -197,7 +197,6 @@ def reanalyze_all(paths: Sequence[Path], options: ReanalysisOptions, progress: P
     """As `reanalyze`, but the runs that fail are returned among the `faults`."""
     found = _runs_to_do(paths, options.out)
     is_archive = len(found) > 1 or any(map(is_folder_of_runs, paths))
-    require_runs_of_one_kind(readable_runs(found), mix_simulated=options.mix_simulated)
     if options.recipe:
         sources = Sources.from_disk(options.recipe)
         sources.toml(sources.main)  # a fault here would be one of every run

@@ -1,7 +1,6 @@
 """What the jobs on stored runs share: finding runs, and naming them."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 
 from analysis.errors import InputError
@@ -54,13 +53,6 @@ def find_runs(paths: Sequence[Path]) -> dict[Path, Path]:
         for run in runs:
             found[run] = run.relative_to(path) if run.is_relative_to(path) else Path(run.name)
     return found
-
-
-def readable_runs(paths: Iterable[Path]) -> Iterator[Run]:
-    """Those of these runs that open. The others' faults are left to whoever works on them."""
-    for path in paths:
-        with suppress(InputError):
-            yield Run(path)
 
 
 def is_run(path: Path) -> bool:

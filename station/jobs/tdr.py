@@ -23,7 +23,6 @@ from station.jobs.measurements import (
     network_from,
     tell_of_simulation,
 )
-from station.jobs.mixing import require_one_kind
 from station.jobs.result import JobResult, result_record
 
 
@@ -78,13 +77,11 @@ def tdr(
     sample_interval: str | None = None,
     channel: str | None = None,
     minus: str | None = None,
-    mix_simulated: bool = False,
 ) -> ImpedanceProfile:
     """The impedance profile of a file or a network of S-parameters, or of a recorded TDR step.
 
     Times are round trips, and carry their unit, like `rise="10ps"` or `gate=("100ps", "300ps")`. `eps_eff` gives
     distances. `open`, `short` and `load` are the steps into those standards. docs/time-domain.md has every option.
-    `mix_simulated` allows simulated and real data together.
     """
     keys = {
         "rise": rise,
@@ -112,13 +109,8 @@ def tdr(
     else:
         refuse_idle(file, {"port": port, "pairs": pairs}, "is a waveform")
         standards = {kind: reading.read(step) for kind, step in references.items() if step}
-        step = reading.read(file)
-        steps = [step, *standards.values()]
-        require_one_kind(
-            ((each.name, tell_of_simulation(each.warnings)) for each in steps), mix_simulated=mix_simulated
-        )
         warnings = []
-        profile = profile_from_step(step, options, standards)
+        profile = profile_from_step(reading.read(file), options, standards)
     warnings += profile.warnings
     return ImpedanceProfile(
         name=name_of(file),

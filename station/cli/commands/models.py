@@ -86,7 +86,6 @@ def compare(
     out: Csv = None,
     plot: Plot = None,
     force: Force = False,
-    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Hold measured lines against their model, and fit it to them."""
@@ -130,7 +129,6 @@ def compare(
             contact_inductance=contact_inductance,
             length_error=length_error,
             at=at,
-            mix_simulated=mix_simulated,
         )
         output.show(result)
 

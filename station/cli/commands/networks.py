@@ -16,7 +16,6 @@ from station.cli.commands.options import (
     Json,
     LengthError,
     Lengths,
-    MixSimulated,
     Noise,
     Pairs,
     Plot,
@@ -44,7 +43,6 @@ def correct(
     plot: Plot = None,
     at: At = None,
     force: Force = False,
-    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Calibrate or de-embed with a kit, and report on it."""
@@ -54,8 +52,7 @@ def correct(
 
     with reporting():
         output = Output(VIEW, as_json=as_json, out=out, plot=plot, force=force, inputs=[kit, *(devices or ())])
-        result = correct(kit, devices or None, at=at, mix_simulated=mix_simulated)
-        output.show(result, text=report_text if output.writes and not at else None)
+        output.show(correct(kit, devices or None, at=at), text=report_text if output.writes and not at else None)
 
 
 @app.command()
@@ -80,7 +77,6 @@ def line(
     plot: Plot = None,
     at: At = None,
     force: Force = False,
-    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Z0 and gamma from one line, or from several without their pads."""
@@ -110,7 +106,6 @@ def line(
             width=width,
             out_length=out_length,
             at=at,
-            mix_simulated=mix_simulated,
         )
         output.show(result)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from station.cli.commands.options import Channel, Csv, Force, Json, MixSimulated, Pairs, Plot, SampleInterval, reporting
+from station.cli.commands.options import Channel, Csv, Force, Json, Pairs, Plot, SampleInterval, reporting
 
 TITLE = "Look at the time domain"
 app = typer.Typer()
@@ -49,7 +49,6 @@ def tdr(
     plot: Plot = None,
     out: Annotated[list[Path] | None, _option("FILE", "The profile as .csv, or the gated reflection as .s1p.")] = None,
     force: Force = False,
-    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """An impedance profile, from S-parameters or a TDR step."""
@@ -80,8 +79,7 @@ def tdr(
     output_for = partial(Output, as_json=as_json, out=out, plot=plot, force=force, inputs=[file, open_, short, load])
     with reporting():
         if not transform:
-            of_steps = output_for(of_profile.VIEW)
-            of_steps.show(tdr(file, mode=mode, port=port, pairs=pairs, mix_simulated=mix_simulated, **for_profile))
+            output_for(of_profile.VIEW).show(tdr(file, mode=mode, port=port, pairs=pairs, **for_profile))
             return
         output = output_for(of_transform.VIEW)
         response = plain.transform(file, transform, mode=mode, port=port, pairs=pairs)
@@ -121,7 +119,6 @@ def eye(
     plot: Plot = None,
     out: Csv = None,
     force: Force = False,
-    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """The eye of a waveform, or that predicted from S-parameters."""
@@ -159,7 +156,6 @@ def eye(
             crosstalk=crosstalk,
             thru=thru,
             measured=measured,
-            mix_simulated=mix_simulated,
         )
         output.show(result)
 
@@ -174,7 +170,6 @@ def channel(
     plot: Plot = None,
     out: Csv = None,
     force: Force = False,
-    mix_simulated: MixSimulated = False,
     as_json: Json = False,
 ) -> None:
     """Bandwidth, delay, crosstalk and skew of channels."""
@@ -184,4 +179,4 @@ def channel(
 
     with reporting():
         output = Output(VIEW, as_json=as_json, out=out, plot=plot, force=force, inputs=files)
-        output.show(channel(files, stop=stop, mode=mode, pairs=pairs, crosstalk=crosstalk, mix_simulated=mix_simulated))
+        output.show(channel(files, stop=stop, mode=mode, pairs=pairs, crosstalk=crosstalk))

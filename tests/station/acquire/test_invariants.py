@@ -145,7 +145,7 @@ class Night(RuleBasedStateMachine):
                 self.confirmed.clear()
             case "reteach wrongly":
                 by_hand(bench, "PARK")
-                bench.stage.contact_um = bench.stage.tips_um + 600
+                bench.stage.contact_um = bench.stage.tips_um + 150
                 bench.drive_to(bench.touching_um - 100, by_hand=True)
                 self.confirmed.clear()
             case "park":

@@ -121,6 +121,21 @@ def test_what_is_changed_in_a_pause_is_asked_about(make_rig, prober, deeds, word
     assert again.startswith(f"Paused, as {words}")
 
 
+def test_probes_that_were_changed_in_a_pause_show_in_the_air(make_rig):
+    rig = make_rig(add="[contact]\n")
+
+    def react(event, control):
+        on_sweep(5, lambda control: control.pause(True))(event, control)
+        if event == events.Paused(True):
+            by_hand(rig.bench, *NEW_PROBES)
+            rig.bench.cable_delay_s = 2e-13
+            control.pause(False)
+
+    assert rig.run(teaching(rig, react)).status == "complete" and rig.prompts.count("drift") == 1
+    assert [each.structure for each in rig.sweeps[5:8]] == ["(air)", "(air)", "thru"]
+    assert {each.verdict for each in rig.results} == {"pass"}
+
+
 def test_a_contact_height_that_was_cleared_is_asked_for(make_rig):
     rig = make_rig()
 

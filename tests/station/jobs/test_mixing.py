@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import ROOT, slow, station, write_plan
+from support import ROOT, slow, station, station_json, write_plan
 
 from analysis.networks import SIMULATED_NOTE
 from station.store.contents import SWEEPS, numbered
@@ -54,18 +54,10 @@ LINES = "keys/line-300.s2p marked.s2p --length 300um --length 900um"
     "command",
     [
         "stats both",
-        "reanalyze both/real.h5 both/simulated.h5",
         "import keys/line-300.s2p marked.s2p --out files.h5",
-        f"line {LINES}",
-        "channel examples/time-domain/lane-1.s2p thru.s2p",
-        slow("eye examples/time-domain/lane-1.s2p --rate 44GBd --thru thru.s2p"),
-        slow("eye examples/time-domain/lane-1.s2p --rate 44GBd --crosstalk thru.s2p"),
-        "tdr keys/step.csv --open marked.csv",
-        "correct kit/kit.toml kit/dut.s2p",
         "reanalyze dut.h5 --recipe kit/kit.toml",
         "stats dut.h5 --recipe kit/kit.toml",
         slow("report both --out both.html"),
-        slow(f"compare keys/line.toml {LINES}"),
     ],
 )
 def test_both_kinds_together_must_be_asked_for_and_stay_marked(folder, monkeypatch, command):
@@ -73,6 +65,30 @@ def test_both_kinds_together_must_be_asked_for_and_stay_marked(folder, monkeypat
     refusal = station(*command.split(), status=2).stderr
     assert "would be mixed with real data" in refusal and "--mix-simulated" in refusal
     assert "SIMULATED" in station(*command.split(), "--mix-simulated").output
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"line {LINES}",
+        "channel examples/time-domain/lane-1.s2p thru.s2p",
+        slow("eye examples/time-domain/lane-1.s2p --rate 44GBd --thru thru.s2p"),
+        slow("eye examples/time-domain/lane-1.s2p --rate 44GBd --crosstalk thru.s2p"),
+        "tdr keys/step.csv --open marked.csv",
+        "correct kit/kit.toml kit/dut.s2p",
+        slow(f"compare keys/line.toml {LINES}"),
+    ],
+)
+def test_a_simulated_file_among_named_ones_draws_a_warning(folder, monkeypatch, command):
+    monkeypatch.chdir(folder)
+    found = station_json(*command.split())
+    assert any("SIMULATED" in warning for warning in found["warnings"])
+
+
+def test_an_archive_of_both_kinds_is_reanalysed_since_no_run_touches_another(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    runs = station_json("reanalyze", "both/real.h5", "both/simulated.h5")["runs"]
+    assert [run["simulated"] for run in runs] == [False, True]
 
 
 def test_an_experiment_is_not_fitted_to_both_kinds(folder, monkeypatch):
