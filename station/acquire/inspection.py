@@ -13,13 +13,14 @@ from drivers.prober.manual import ManualProber
 from drivers.transport.transcript import Recorder
 from drivers.vna.interface import SweepSetup
 from station.acquire import simulation
+from station.acquire.chuck import problems_for
 from station.acquire.claims import claiming
 from station.acquire.hook import hook_faults
 from station.plans.bench import SIMULATED, ProberTable, VnaTable
+from station.plans.fields import THRU_PARTNERS
 from station.plans.plan import Draft, Needs, Plan, read_draft
 from station.plans.sources import Sources
 
-_THRU_PARTNERS = {2: (1, 0), 4: (2, 3, 0, 1)}  # the index of the port at the other end of each thru
 _IN_CONTACT = "the probes are in contact, so no sweep was tried; lift them, and record again"
 _UNKNOWN = "no sweep was tried, since the prober has not told that the probes are up"
 _BY_HAND = "a manual prober cannot tell where its probes are, and they must be up while a check is recorded"
@@ -111,6 +112,8 @@ def _look_at_prober(table: ProberTable, plan: Plan | None, recorder: Recorder | 
         thermal=plan is not None and plan.temperature is not None,
         holders=sorted({each.substrate or 0 for each in plan.structures}) if plan else [0],
     )
+    if plan:
+        found = replace(found, problems=tuple(problems_for(plan.wafer, found.problems)))
     if exercise and found.in_contact:
         return replace(found, problems=(*found.problems, _IN_CONTACT))
     if exercise and found.in_contact is None:
@@ -139,7 +142,7 @@ def _usages(plan: Plan, role: str, *, exercise: bool) -> dict[SweepSetup, Usage]
             has_switch_terms = first_tier.method.raw and first_tier.having("thru")
             usages[setup] = Usage(
                 power_limit_dbm=limit_dbm,
-                partners=_THRU_PARTNERS[len(setup.ports)] if has_switch_terms else (),
+                partners=THRU_PARTNERS[len(setup.ports)] if has_switch_terms else (),
                 may_sweep=limit_dbm is None or setup.power_dbm is None or setup.power_dbm <= limit_dbm,
             )
     return usages

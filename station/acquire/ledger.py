@@ -1,8 +1,9 @@
 """The sequencer's view of the store: what is done, and making a sweep durable."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from station.pipeline.drift import DriftWatch
 from station.plans.fields import PROBE_PORTS
@@ -24,6 +25,7 @@ class PassState:
 
     number: int = 1  # of the calibration, counted within the pass
     standards: dict[Place, str] = field(default_factory=dict)  # with the time of each
+    settings: Mapping[str, Any] = field(default_factory=dict)  # of the VNA, as read back with the last of them
     members: set[Place] = field(default_factory=set)  # every structure, the standards too
     first_air: Sweep | None = None  # the sweep with the probes up that drift is counted from
     air: Sweep | None = None  # the latest such sweep, which contact is judged against
@@ -165,6 +167,7 @@ class RunLedger:
             state.members.add(sweep.place)
             if sweep.structure in self._standard_ports:
                 state.standards[sweep.place] = sweep.time
+                state.settings = sweep.settings
                 if is_taken_over:
                     state.taken_over.add(sweep.place)
                 else:

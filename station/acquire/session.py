@@ -145,7 +145,7 @@ class Session:
             analysis.submit(sweep.number)
 
         ledger.on_store = on_store
-        for warning in (*self.plan.warnings, *ledger.damage):
+        for warning in (*self.plan.warnings, *self.bench.cautions, *ledger.damage):
             self._warn(warning)
         if ledger.done:
             self.control.emit(Notice(f"resuming with {self._steps_left()} of {total} steps left"))

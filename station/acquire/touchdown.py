@@ -1,17 +1,19 @@
 """What happens over one site: land, measure, judge the contact, store, lift."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from drivers.errors import InstrumentError
 from station.acquire import checks
 from station.acquire.approach import Approach
 from station.acquire.chuck import Chuck, Disturbed
-from station.acquire.control import Control
+from station.acquire.control import Control, Halted
 from station.acquire.events import Notice
 from station.acquire.hook import Hook
 from station.acquire.instruments import Bench
 from station.acquire.ledger import RunLedger
+from station.plans.fields import THRU_PARTNERS
 from station.plans.places import Place
 from station.plans.plan import Plan
 from station.plans.procedure import ContactTable
@@ -19,8 +21,9 @@ from station.plans.schedule import Landing
 from station.store.contents import Purpose, Samples, Sweep, now
 
 AIR = "(air)"  # the structure of a sweep with the probes up
+# The settings that a run may leave to the operator, and that are part of the error boxes.
+_SOURCE_SETTINGS = ("attenuator_", "source_range_", "source_calibration_", "power_", "module_power_")
 _UNNUMBERED = 0  # the ledger numbers a sweep as it stores it
-_THRU_PARTNERS = {2: (1, 0), 4: (2, 3, 0, 1)}  # the index of the port at the other end of each thru
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,17 @@ class Touchdown:
         if not level <= min(limits):  # written so that NaN is refused too
             raise InstrumentError(f"the VNA is set to {level:g} dBm, above the limit of {min(limits):g} dBm")
 
+    def require_source_of_standards(self, landing: Landing, settings: Mapping[str, Any]) -> None:
+        """Halt if the source is not as it was for the standards, as after an attenuator was changed between sittings."""
+        assert landing.vna_pass
+        then = self._ledger.passes[landing.vna_pass].settings
+        for key, value in settings.items():
+            if key.startswith(_SOURCE_SETTINGS) and key in then and then[key] != value:
+                raise Halted(
+                    f"the VNA's {key} is {value}, but was {then[key]} when the standards were measured;"
+                    " set it back, or start a new run with new standards"
+                )
+
     def _land(self, landing: Landing) -> bool:
         """Land with the bias off and at a safe power. False if the operator of a manual prober skips the site."""
         self._hook.idle()
@@ -154,9 +168,10 @@ class Touchdown:
     def _sweep(self, landing: Landing, place: Place) -> Sweep:
         vna = self._bench.vna(landing)
         found = vna.measure(self._control.stopping)
+        self.require_source_of_standards(landing, found.settings)
         switch_terms = None
         if self._carries_switch_terms(landing, place):
-            switch_terms = vna.measure_switch_terms(_THRU_PARTNERS[landing.structure.ports], self._control.stopping)
+            switch_terms = vna.measure_switch_terms(THRU_PARTNERS[landing.structure.ports], self._control.stopping)
         return Sweep(
             number=_UNNUMBERED,
             die=place.die,

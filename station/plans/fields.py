@@ -8,6 +8,7 @@ from analysis.text import units
 from analysis.text.tables import Whole
 
 PROBE_PORTS = {"GSG": 2, "GSGSG": 4}
+THRU_PARTNERS = {2: (1, 0), 4: (2, 3, 0, 1)}  # by the number of ports: the index of the one across the thru from each
 
 
 def _printable(text: str) -> str:

@@ -39,7 +39,7 @@ def plan_lines(plan: Plan) -> list[Text]:
         limit = "" if band.vna.power_limit is None else f" (limit {band.vna.power_limit:g} dBm)"
         words = (
             f"{format_frequency(setup.start_hz)} to {format_frequency(setup.stop_hz)}, {setup.points} points,"
-            f" IF {format_frequency(setup.if_bandwidth_hz)}, {setup.power_dbm:g} dBm{limit}"
+            f" IF {format_frequency(setup.if_bandwidth_hz)}, {band.power_text}{limit}"
         )
         facts.append((band.name or "Sweep", words))
     for probe, calibration in plan.calibrations.items():

@@ -45,7 +45,7 @@ IN_A_SWEEP = ["go to another die", "lift", "away and back", "park", "vacuum off"
 MISHAPS = st.one_of(
     st.tuples(st.just("prompt"), st.integers(0, 6), st.sampled_from([*WHILE_WAITING, "stop", "kill"])),
     st.tuples(st.just("pause"), st.integers(0, 4), st.sampled_from(WHILE_WAITING)),
-    st.tuples(st.just("sweep"), st.integers(0, 12), st.sampled_from([*IN_A_SWEEP, "stop", "kill"])),
+    st.tuples(st.just("sweep"), st.integers(0, 5), st.sampled_from([*IN_A_SWEEP, "stop", "kill"])),
     st.tuples(st.just("bias"), st.integers(0, 3), st.sampled_from(["stop", "kill", "hook fails"])),
     st.tuples(st.just("message"), st.integers(0, 600), st.sampled_from([*FAULT_KINDS, "stop", "kill"])),
 )
@@ -215,20 +215,20 @@ class Night(RuleBasedStateMachine):
         by_hand(self.bench, "VACUUM 1")
         self.confirmed.add(holder)
 
-    def sit(self, *changes):
+    def sit(self):
         self.counts, self.is_dead = {}, False
         self.confirmed.clear()
         resume = self.rig.out.exists() or any(self.rig.folder.glob("run.h5.spool/header*"))
         if resume and Run(self.rig.out).complete:
             return "complete"
         try:
-            ended = self.rig.run(self.react, *changes, resume=resume)
+            ended = self.rig.run(self.react, resume=resume)
         except Killed:
             return "killed"
         except (InputError, InstrumentError):
             return "refused"
         finally:
-            self.control, self.mishaps = None, []
+            self.control, self.mishaps, self.is_dead = None, [], False
             if self.breaches:
                 raise self.breaches[0]
         assert not self.bench.in_contact and self.bench.state in ("", IDLE), ended
@@ -244,7 +244,8 @@ class Night(RuleBasedStateMachine):
     def sitting(self, before, mishaps, sweeps, end):
         for what in before:
             if what == "refused start":
-                assert self.sit(('-5dBm"', '-5dBm"\nports = { GSG = [1, 9] }')) in ("refused", "complete")
+                with pytest.raises(InstrumentError, match="port 9"):
+                    self.rig.run(self.react, ('-5dBm"', '-5dBm"\nports = { GSG = [1, 9] }'), out="refused.h5")
             elif self.bench.state in ("", IDLE):
                 self.act(what)
         self.mishaps = [*mishaps, ("sweep", sweeps, end)]

@@ -14,6 +14,7 @@ from drivers import Connection, Link
 from simulated_instruments import Mishaps
 from station.acquire import events
 from station.acquire.control import Control
+from station.console.text.instruments import plan_lines
 from station.pipeline.analyses import latest_recipe
 from station.pipeline.replay import current_results
 from station.plans.plan import read_plan
@@ -288,3 +289,26 @@ def test_a_device_that_lacks_a_band_never_passes(make_rig):
         ("dut (high)", "waiting"),
         ("dut", "pass"),
     ]
+
+
+@pytest.mark.parametrize(
+    ("power", "command", "words"),
+    [
+        ('"-10dBm"', ":SOUR1:POW:PORT1:ATT {}", "attenuator_port1_db"),
+        ('"as set"', ":SOUR1:POW:PORT1 -{}", "power_port1_dbm"),
+    ],
+)
+def test_standards_are_not_used_with_a_source_that_was_changed_since(make_rig, power, command, words):
+    rig = make_rig(('"-10dBm"', power), as_left=False)
+    rig.vna.scpi.execute(command.format(10))
+    rig.run(on_sweep(4, Control.stop))
+    rig.vna.scpi.execute(command.format(20))
+    assert f"the VNA's {words} is" in rig.run(resume=True).text and len(rig.stored) == 4
+    rig.vna.scpi.execute(command.format(10))
+    assert rig.run(resume=True).status == "complete"
+    assert ("power as set" in "".join(map(str, plan_lines(read_plan(Run(rig.out).header.plan))))) == ("set" in power)
+
+
+def test_a_run_says_what_its_analyser_cannot_check(tmp_path):
+    plan = write_plan(tmp_path, ('"vectorstar"', '"lightning"'))
+    assert "trigger" in station("run", plan, "--yes", "--fast", "--out", tmp_path / "run.h5").stderr

@@ -155,6 +155,7 @@ def test_a_contact_height_that_was_cleared_is_asked_for(make_rig):
     [
         (("LIFT", "LAND 0,0.0109,0"), "moved 14142 um sideways"),
         (("LIFT",), "left contact"),
+        (("VACUUM 0",), "the vacuum is off"),
         (("JOG 0,0,20e-6",), "height changed by 20 um"),
         (("LIFT", "LAND 0,0.0109,0", "LIFT", "LAND 0.01,0.0009,0"), "lifted and landed again"),
     ],
@@ -164,7 +165,7 @@ def test_a_sweep_during_which_the_chuck_moved_is_not_stored(make_rig, prober, de
     undisturbed.out = undisturbed.folder / "undisturbed.h5"
     undisturbed.run()
     in_the_fifth_sweep(rig, lambda: by_hand(rig.bench, *deeds))
-    assert rig.run().status == "complete" and words in alignments(rig)[1]
+    assert rig.run(teaching(rig)).status == "complete" and words in alignments(rig)[1]
     np.testing.assert_array_equal([each.s for each in rig.sweeps], [each.s for each in undisturbed.sweeps])
 
 
@@ -232,6 +233,7 @@ def test_the_vacuum_must_be_on_unless_the_wafer_needs_none(make_rig, prober):
     by_hand(rig.bench, "VACUUM 0")
     assert "the vacuum is off" in station("check", rig.plan_file(), status=3).stderr
     glued = ("[wafer]", "[wafer]\nvacuum = false")
+    station("check", rig.plan_file(glued))
     assert rig.run(lambda *_: None, glued).status == "complete"
 
 
