@@ -130,7 +130,7 @@ class Touchdown:
             raise InstrumentError(f"the VNA is set to {level:g} dBm, above the limit of {min(limits):g} dBm")
 
     def require_source_of_standards(self, landing: Landing, settings: Mapping[str, Any]) -> None:
-        """Halt if the source is not as it was for the standards, as after an attenuator was changed between sittings."""
+        """Halt if the source is not as it was for the standards, as when an attenuator was changed since."""
         assert landing.vna_pass
         then = self._ledger.passes[landing.vna_pass].settings
         for key, value in settings.items():

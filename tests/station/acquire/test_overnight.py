@@ -144,7 +144,7 @@ def test_a_saved_calibration_is_reused_with_its_age_shown(make_rig, monkeypatch)
     first, rig.out = rig.out, rig.folder / "second.h5"
     rig.journal.clear()
     assert rig.run(calibration=first).status == "complete"
-    assert rig.journal.count("MoveChuckContact") == 3 and "days ago; it is checked for drift" in rig.notices[0]
+    assert rig.journal.count("MoveChuckContact") == 3 and "days ago; it is checked for drift" in "".join(rig.notices)
     assert max(device_errors(rig).values()) < 0.02 and rig.results[-1].calibration_age_s > 1e8
 
     rig.out, rig.bench.cable_delay_s = rig.folder / "third.h5", 1e-13

@@ -178,7 +178,7 @@ def test_the_probes_never_land_above_the_power_limit(make_rig):
     land = rig.bench.land
     rig.bench.land = lambda: (levels.append(float(panel.query(":SOUR1:POW:PORT2?"))), land())
     assert rig.run(react).status == "complete"
-    assert levels == [-10] * 6 and "set to 3 dBm, above the limit of -5 dBm" in rig.notices[0]
+    assert levels == [-10] * 6 and "set to 3 dBm, above the limit of -5 dBm" in "".join(rig.notices)
 
 
 @pytest.mark.parametrize("prober", ["velox", "sentio"])

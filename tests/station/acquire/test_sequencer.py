@@ -167,7 +167,8 @@ def test_prompts_cannot_be_waved_through_on_a_real_bench(rig):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="these signals cannot be sent on Windows")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_a_signal_in_mid_sweep_separates_and_leaves_a_resumable_run(rig, name):
+def test_a_signal_in_mid_sweep_separates_and_leaves_a_resumable_run(make_rig, name):
+    rig = make_rig(as_left=False)  # so that nothing is warned of
     process = spawn("run", rig.plan_file(), "--yes", "--out", rig.out)
 
     def signal_in_fourth_sweep(seconds):
