@@ -45,6 +45,10 @@ class Dialect(ABC):
         """The chuck's travel from the holder's home, in um."""
 
     @abstractmethod
+    def read_xy_from_zero(self, holder: int) -> tuple[float, float]:
+        """The chuck's place in the machine's own frame, in um, which setting a home does not change."""
+
+    @abstractmethod
     def read_z(self) -> float:
         """The chuck's height from the zero of z, in um."""
 
@@ -63,9 +67,13 @@ class Dialect(ABC):
     @abstractmethod
     def temperature_c(self) -> float: ...
 
-    def allows_for_expansion(self) -> bool:
-        """Whether the prober says that it stretches its own coordinates with the wafer."""
-        return False
+    def read_wafer_heights(self) -> Heights | None:
+        """The heights of the wafer's chuck, whichever holder is under the probes. None if it does not say just now."""
+        return self.read_heights(0)
+
+    def read_growth(self) -> float:
+        """The share by which the prober says that it stretches its own coordinates, for the wafer's expansion."""
+        return 0.0
 
     @abstractmethod
     def go_to_height(self, *, contact: bool, extra_s: float) -> None:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from drivers.errors import InstrumentError, Refusal
-from drivers.prober.dialect import Dialect
-from drivers.prober.heights import NO_CONTACT_HEIGHT, NO_VACUUM, TOLERANCE_UM, Hazard, Heights, NotSetUp
+from drivers.prober.clearance import Clearance, compensation_advice
+from drivers.prober.heights import NO_VACUUM, TOLERANCE_UM, Hazard, NotSetUp
 from drivers.prober.interface import Site, Whereabouts
 from drivers.transport.link import Connection
 
@@ -42,7 +42,7 @@ class _Target:
         return x / (1 + self.growth), y / (1 + self.growth)
 
 
-class MotorisedProber(Dialect):
+class MotorisedProber(Clearance):
     """The base of the motorised probers' drivers, which is a `Prober`. A subclass gives the methods of `Dialect`."""
 
     def __init__(self, connection: Connection, direction: tuple[int, int] = (-1, -1)) -> None:
@@ -72,7 +72,7 @@ class MotorisedProber(Dialect):
     def try_queries(self, holders: Iterable[int]) -> list[str]:
         """Ask whatever else a run on these holders will ask, and return what is wrong. It moves nothing."""
         problems = []
-        questions: list[Callable[[], object]] = [self.allows_for_expansion]
+        questions: list[Callable[[], object]] = [self.read_growth, lambda: self.read_xy_from_zero(self._holder())]
         questions += [partial(self._require_ready, holder) for holder in holders if holder]
         for question in questions:
             try:
@@ -288,41 +288,12 @@ class MotorisedProber(Dialect):
             self.go_to_height(contact=True, extra_s=self._slow_s)
             gap = self._gap_um(heights)
         if not heights.may_touch(gap):
-            raise self.link.refusal(f"the chuck stopped {gap:g} um short of contact height{_advice(heights)}")
-
-    def _holder(self) -> int:
-        return self.read_holder() or 0
-
-    def _contact_um(self, heights: Heights) -> float:
-        if heights.contact is None:
-            raise NotSetUp(f"{self.link.name}: {NO_CONTACT_HEIGHT}")
-        return heights.contact
-
-    def _gap_um(self, heights: Heights) -> float:
-        """How far the chuck is below contact height just now."""
-        return self._contact_um(heights) - self.read_z()
-
-    def _may_touch(self, holder: int) -> bool:
-        heights = self.read_heights(holder)
-        return heights.may_touch(self._gap_um(heights))
-
-    def _require_separated(self, holder: int, context: str) -> None:
-        heights = self.read_heights(holder)
-        if heights.why_unsafe:
-            raise NotSetUp(f"{self.link.name}: {heights.why_unsafe}")
-        gap = self._gap_um(heights)
-        if not heights.is_separated(gap):
-            problem = f"the chuck is {gap:g} um below contact, short of its separation, {context}"
-            raise self.link.fault(problem + _advice(heights))
+            raise self.link.refusal(
+                f"the chuck stopped {gap:g} um short of contact height{compensation_advice(heights)}"
+            )
 
     def _require_at(self, target: _Target, context: str) -> None:
         x, y = self.read_xy(target.holder)
         wanted_x, wanted_y = target.xy
         if math.dist((x, y), target.xy) > target.tolerance:
             raise self.link.refusal(f"the chuck is at ({x:g}, {y:g}) um, not ({wanted_x:g}, {wanted_y:g}) um{context}")
-
-
-def _advice(heights: Heights) -> str:
-    if heights.hides_compensation:
-        return f"; its z compensation must stay within {heights.leeway:.0f} um, a third of the separation or 100 um"
-    return ""

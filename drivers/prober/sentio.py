@@ -51,6 +51,10 @@ class Sentio(MotorisedProber):
         x, y = self._read(f"get_chuck_xy {self._name(holder)}, H", count=2)
         return x, y
 
+    def read_xy_from_zero(self, holder: int) -> tuple[float, float]:
+        x, y = self._read(f"get_chuck_xy {self._name(holder)}, Z", count=2)
+        return x, y
+
     def read_z(self) -> float:
         return self._read("get_chuck_z Z", count=1)[0]
 

@@ -41,13 +41,16 @@ class Velox(MotorisedProber):
 
     def read_heights(self, holder: int) -> Heights:
         if holder:
-            _, contact, _overtravel, _align, separation = self._read("ReadAuxHeights", f"{holder} Y", count=5)
-        else:
-            contact, _overtravel, _align, separation = self._read("ReadChuckHeights", "Y", count=4)
-        return Heights(None if contact < 0 else contact, separation)
+            return self._aux_heights(holder)
+        contact, _overtravel, _align, separation = self._read("ReadChuckHeights", "Y", count=4)
+        return _heights(contact, separation)
 
     def read_xy(self, holder: int) -> tuple[float, float]:
         x, y = self._read("ReadChuckPosition", "Y H", count=2)
+        return x, y
+
+    def read_xy_from_zero(self, holder: int) -> tuple[float, float]:
+        x, y = self._read("ReadChuckPosition", "Y Z", count=2)
         return x, y
 
     def read_z(self) -> float:
@@ -67,9 +70,15 @@ class Velox(MotorisedProber):
         count = self._read_if_answered("ReadContactCount", "C", count=1)
         return round(count[0]) if count else None
 
-    def allows_for_expansion(self) -> bool:
-        scales = self._read_if_answered("ReadChuckThermoScale", "", count=2) or []
-        return any(abs(scale - 1) > _LEAST_SCALING for scale in scales)
+    def read_wafer_heights(self) -> Heights | None:
+        if not self.read_holder():
+            return self.read_heights(0)
+        return self.if_answered("ReadAuxHeights 0", lambda: self._aux_heights(0))  # the other may mean the present one
+
+    def read_growth(self) -> float:
+        scales = self._read_if_answered("ReadChuckThermoScale", "", count=2) or [1.0, 1.0]
+        growth = sum(scales) / 2 - 1
+        return growth if abs(growth) > _LEAST_SCALING else 0.0
 
     def read_set_point(self) -> float:
         return self._read("GetTargetTemp", "C", count=1)[0]
@@ -91,6 +100,10 @@ class Velox(MotorisedProber):
 
     def go_to_temperature(self, celsius: float, extra_s: float) -> None:
         self._command("SetHeaterTemp", f"{celsius:.1f} C", extra_s)
+
+    def _aux_heights(self, holder: int) -> Heights:
+        _, contact, _overtravel, _align, separation = self._read("ReadAuxHeights", f"{holder} Y", count=5)
+        return _heights(contact, separation)
 
     def _read_if_answered(self, name: str, arguments: str, count: int) -> list[float] | None:
         return self.if_answered(name, lambda: self._read(name, arguments, count))
@@ -118,3 +131,8 @@ class Velox(MotorisedProber):
         if int(match["error"]) not in (0, _END_OF_WAFER):
             raise self.link.refusal(f"{name} was refused with error {match['error']}: {values}")
         return values
+
+
+def _heights(contact: float, separation: float) -> Heights:
+    """A contact height that is not set reads as -1."""
+    return Heights(None if contact < 0 else contact, separation)

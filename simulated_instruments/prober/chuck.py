@@ -156,8 +156,9 @@ class Chuck:
             self.bench.drive_to(PARKED_UM, by_hand=True)
 
     def _origin(self, reference: str) -> tuple[float, float]:
-        """Where home, centre, zero or the present place lies, from home."""
+        """Where home, centre, zero or the present place lies, from the wafer's true home."""
         letter = reference[:1].upper()
         if letter == "R":
             return self.xy()
-        return {"H": (0.0, 0.0), "C": (0.0, 0.0), "Z": (-_HOME_FROM_ZERO_UM, -_HOME_FROM_ZERO_UM)}[letter]
+        x, y = (0.0, 0.0) if self.bench.holder else self.stage.home
+        return {"H": (-1e6 * x, -1e6 * y), "C": (0.0, 0.0), "Z": (-_HOME_FROM_ZERO_UM, -_HOME_FROM_ZERO_UM)}[letter]

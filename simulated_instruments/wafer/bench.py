@@ -5,11 +5,11 @@ import threading
 import time
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from simulated_instruments.wafer.fixtures import FrontEnd, build_front_end, contact, pad
+from simulated_instruments.wafer.record import Deed, DeedKind
 from simulated_instruments.wafer.stage import Stage
 from simulated_instruments.wafer.wafer import Array, Probes, Spot, Wafer, behind
 
@@ -20,8 +20,6 @@ _TOUCHING_WITHIN_UM = 2.0
 _MOST_OVERTRAVEL_UM = 75.0  # that a tip survives
 _MOST_DEEDS = 2000  # in the record
 _NOISE_AT_1_KHZ = 1e-4  # rms, in the ratio of two receivers, at -10 dBm
-
-DeedKind: TypeAlias = Literal["rise", "land", "lift", "sweep"]  # a rise is any move of the chuck upwards
 
 
 class Refused(Exception):
@@ -43,21 +41,6 @@ class Mishaps:
 
     missed_contacts: float = 0.0  # the share of landings in which one tip stops short
     drift_s: float = 0.0  # of each cable's delay, per landing
-
-
-@dataclass(frozen=True)
-class Deed:
-    """An entry in the bench's own record: what happened, and how things stood once it had."""
-
-    kind: DeedKind
-    by_hand: bool  # and not by a command to the prober
-    position: tuple[float, float]
-    holder: int
-    z_um: float
-    in_contact: bool
-    state: str
-    power_dbm: float
-    reading: complex = 0j  # of a sweep: its first raw S11, which its noise makes unique
 
 
 class Bench:

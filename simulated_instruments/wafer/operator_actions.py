@@ -7,6 +7,7 @@ SIM:JOG 1e-3,0,-50e-6       work the joystick: so many metres to the right, up t
 SIM:PARK                    lower the chuck, as for a change of probes
 SIM:TIPS -700e-6            let the tips hang so many metres higher, as new probes do
 SIM:TEACH                   set the prober's contact height to where the tips are
+SIM:HOME                    set the prober's home to where the chuck is
 SIM:VACUUM 0                switch the vacuum off, or with 1 on
 SIM:HEAT 85                 set a manual prober's chuck, in degrees Celsius
 SIM:STATE on                put the devices that can be tuned into this state
@@ -67,6 +68,10 @@ def _teach(bench: Bench, _: str) -> None:
     bench.stage.contact_um = bench.stage.tips_um
 
 
+def _set_home(bench: Bench, _: str) -> None:
+    bench.stage.home = bench.position
+
+
 def _set_vacuum(bench: Bench, text: str) -> None:
     bench.stage.has_vacuum = bool(int(text))
 
@@ -83,6 +88,7 @@ _DEEDS: dict[str, Callable[[Bench, str], None]] = {
     "PARK": lambda bench, _: bench.drive_to(PARKED_UM, by_hand=True),
     "TIPS": _hang_tips,
     "TEACH": _teach,
+    "HOME": _set_home,
     "VACUUM": _set_vacuum,
     "HEAT": lambda bench, text: bench.set_temperature(float(text)),
     "STATE": _set_state,

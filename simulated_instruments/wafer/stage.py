@@ -24,6 +24,7 @@ class Stage:
     contact_um: float | None = _TIPS_UM  # that z as the prober was taught it; None while it is not set
     separation_um: float = _SEPARATION_UM
     bow_um: float = 0.0  # the amplitude of the wafer's unevenness, which the prober's z compensation follows
+    home: tuple[float, float] = (0.0, 0.0)  # m; the point of the wafer that the prober was taught as its home
     has_vacuum: bool = True
 
     def touching_um(self, position: tuple[float, float], holder: int) -> float:

@@ -6,11 +6,9 @@ operator has lowered stays down until the contact height is confirmed anew.
 """
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from drivers.prober.heights import NotSetUp
 from station.acquire import prompts
 from station.acquire.chuck import Chuck
 from station.acquire.chuck_temperature import Thermostat
@@ -65,6 +63,7 @@ class Approach:
         self._plan = plan
         self._bench = bench
         self._chuck = chuck
+        self._alignment = chuck.alignment
         self._thermostat = thermostat
         self._control = control
         self.mounted: Probes | None = None
@@ -82,20 +81,15 @@ class Approach:
     def ask(self, prompt: Prompt) -> Answer:
         """Ask the operator, and separate afterwards."""
         answer = self._control.ask(prompt)
-        self.lift_if_possible()
+        self._chuck.take_back()
         return answer
 
     def pause_if_asked(self) -> bool:
         """Wait out a pause, and separate afterwards. True if there was one."""
         was_paused = self._control.wait_while_paused()
         if was_paused:
-            self.lift_if_possible()
+            self._chuck.take_back()
         return was_paused
-
-    def lift_if_possible(self) -> None:
-        """Separate, unless the contact height has been cleared. Nothing moves without one, and then it is asked for."""
-        with suppress(NotSetUp):
-            self._chuck.lift()
 
     def lift_by_hand(self) -> None:
         """Have the probes of a manual prober lifted, unless that is the last thing that the operator did."""
@@ -104,7 +98,7 @@ class Approach:
 
     def doubt_alignment(self, reason: str) -> None:
         """Have the operator confirm the alignment again before the next move, and say why."""
-        self._chuck.revoke()
+        self._alignment.revoke()
         self._doubt = reason
 
     def distrust_settings(self) -> None:
@@ -117,7 +111,7 @@ class Approach:
         kind = landing.probes.kind
         celsius = landing.condition.temperature_c
         if cabling != self._cabled:
-            self._chuck.revoke()
+            self._alignment.revoke()
             if cabling.band or cabling.capture:
                 self.ask(prompts.connect(self._plan, landing))
             self._cabled = cabling
@@ -128,15 +122,15 @@ class Approach:
         needs_other_probes = self.mounted is None or self.mounted.kind != kind
         if needs_other_probes:
             self.mounted = None
-            self._chuck.revoke()
+            self._alignment.revoke()
             self._seen_holders = {0}
             self.ask(prompts.mount_probes(self._plan, landing))
             self.mounted = landing.probes
         if celsius != self._celsius and self._plan.temperature and self._plan.temperature.realign:
-            self._chuck.revoke()
+            self._alignment.revoke()
         self._reach_temperature(celsius)
         self._celsius = celsius
-        if not self._chuck.is_confirmed():
+        if not (self._alignment.is_confirmed(0) or self._alignment.is_confirmed(landing.site.holder)):
             self._confirm_alignment(landing)
 
     def go_to(self, landing: Landing) -> None:
@@ -146,9 +140,12 @@ class Approach:
         if clean_every and self.contacts >= clean_every:
             self.ask(prompts.clean_probes(self.contacts))
             self.contacts = 0
-        if not self._chuck.is_manual and not self._chuck.is_confirmed(site.holder):
-            self.ask(prompts.confirm_substrate(site.holder))
-            self._chuck.confirm(site.holder)
+        if not self._chuck.is_manual and not self._alignment.is_confirmed(site.holder):
+            if site.holder:
+                self.ask(prompts.confirm_substrate(site.holder))
+                self._chuck.confirm(site.holder)
+            else:
+                self._confirm_alignment(landing)
         self._move(landing)
 
         if self.mounted != landing.probes:
@@ -208,10 +205,14 @@ class Approach:
                 self._control.emit(Notice(text, is_warning=True))
         self.ask(prompts.confirm_alignment(self._plan, landing, doubt=self._doubt, left_at_c=self._left_at_c))
         self._doubt = ""
-        self._chuck.confirm()
+        self._chuck.confirm(holder=0)
 
     def _move(self, landing: Landing) -> None:
+        self._chuck.move(landing.site, self._growth(landing.condition.temperature_c))
+
+    def _growth(self, celsius: float | None) -> float | None:
+        """The share by which the wafer has expanded, or None if only the prober can know."""
         table = self._plan.temperature
-        celsius = landing.condition.temperature_c
-        growth = table.growth(celsius) if table and celsius is not None else 0.0
-        self._chuck.move(landing.site, growth)
+        if table is None or celsius is None:
+            return 0.0 if self._left_at_c is None else None
+        return table.growth(celsius) if table.expansion else None

@@ -2,79 +2,64 @@
 
 import math
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from drivers.errors import InstrumentError
-from drivers.prober.heights import NO_VACUUM
+from drivers.errors import Cancelled, InstrumentError
+from drivers.prober.heights import NO_VACUUM, NotSetUp
 from drivers.prober.interface import Prober, Site, Whereabouts
 from drivers.prober.manual import ManualProber
 from drivers.prober.motorised import MotorisedProber
+from station.acquire.alignment import Alignment
 from station.acquire.control import Control, Stopped
 from station.plans.wafer import WaferTable
 
 _STILL_WITHIN = 5e-6  # m
-_SAME_HEIGHT_UM = 10.0  # of a contact height, which a prober may trim by itself
-_PARKED_BELOW_UM = 50.0  # below separation
+_SAME_SCALE = 50e-6  # which makes 5 um in 100 mm
 _WATCH_EVERY_S = 0.2
-
-
-class Disturbed(InstrumentError):
-    """The bench is no longer as the operator confirmed it, so the run must ask again. Its text says what changed."""
 
 
 class Chuck:
     """The run's only way to the prober. Any thread may call `lift` and `abandon`.
 
-    The chuck rises only in `move` and `land`, and only while the operator's confirmation holds. That ends when the
-    chuck is found lowered, as for a change of probes, when the contact height changes, when the vacuum goes off, and
-    when the chuck moves during a sweep. The first three need a driver that reads heights, as the built-in ones do.
+    The chuck rises only in `move` and `land`, and only while the `alignment` holds.
     """
 
     def __init__(self, prober: Prober, control: Control, *, needs_vacuum: bool) -> None:
         self.prober = prober
         self.is_manual = isinstance(prober, ManualProber)
+        self.motorised = prober if isinstance(prober, MotorisedProber) else None  # a built-in driver, which reads more
         self.lock = threading.RLock()  # held for every exchange with the prober
-        self._motorised = prober if isinstance(prober, MotorisedProber) else None
+        self.alignment = Alignment(self.motorised, needs_vacuum=needs_vacuum)
         self._control = control
-        self._needs_vacuum = needs_vacuum
-        self._confirmed: set[int] = set()  # holders
-        self._contact_um: dict[int, float] = {}  # as each holder's was confirmed
-        self._may_be_parked = False  # with the operator's knowledge
         self._arrived: Whereabouts | None = None
         self._landed: Whereabouts | None = None
         self._was_told_to_land = False
-        self._is_abandoned = False
+        self._abandoned = threading.Event()
 
-    def is_confirmed(self, holder: int = 0) -> bool:
-        return holder in self._confirmed
-
-    def confirm(self, holder: int = 0) -> None:
-        """The operator has just vouched for this holder's home and contact height, with the probes as they are now."""
+    def confirm(self, holder: int) -> None:
+        """The operator has just vouched for this holder's home and contact height."""
         with self.lock:
-            self._contact_um.pop(holder, None)
-            self._may_be_parked = True
-            self._confirmed.add(holder)
-            self._require_undisturbed(holder)
+            self.alignment.confirm(holder)
 
-    def revoke(self) -> None:
-        """Forget every confirmation: the probes are to be changed, or may have been."""
-        self._confirmed.clear()
-        self._contact_um.clear()
+    def take_back(self) -> None:
+        """Lift after a prompt or a pause, in which the operator may have done anything.
+
+        Without a contact height that cannot be done. Nothing moves then either, and the height is asked for.
+        """
+        with self.lock:
+            self.alignment.note_operator()
+            with suppress(NotSetUp):
+                self.lift()
 
     def set_temperature(self, celsius: float) -> None:
         """Set the chuck's temperature. The prober may lower the chuck for that, which puts nothing in doubt."""
         with self.lock:
-            if self._confirmed:
-                self._require_undisturbed(holder=0)
+            if self.alignment.is_confirmed(0):
+                self.alignment.require(0)
             self.prober.set_temperature(celsius)
-            if self._lowered_um():
-                self._may_be_parked = True
-
-    def accept_contact_heights(self) -> None:
-        """Take the contact heights as they now are: a prober may correct them by itself for a new temperature."""
-        self._contact_um.clear()
+            self.alignment.may_be_parked = self.alignment.lowered_um() > 0
 
     def whereabouts(self) -> Whereabouts:
         with self.lock:
@@ -86,7 +71,7 @@ class Chuck:
         A plug-in may send a parked chuck up to its separation, so it is only told to if the probes may be down.
         """
         with self.lock:
-            never_rises = self._motorised is not None or self.is_manual
+            never_rises = self.motorised is not None or self.is_manual
             if never_rises or self._was_told_to_land or self.prober.whereabouts().in_contact:
                 self.prober.separate()
             self._was_told_to_land = False
@@ -94,22 +79,27 @@ class Chuck:
 
     def abandon(self) -> None:
         """Another thread is about to end the landing, so no sweep that is under way can count."""
-        self._is_abandoned = True
+        self._abandoned.set()
 
-    def move(self, site: Site, expansion: float = 0.0) -> None:
-        """Bring the site under the probes, at separation. `expansion` is the share by which the wafer has grown."""
+    def move(self, site: Site, growth: float | None = None) -> None:
+        """Bring the site under the probes, at separation.
+
+        `growth` is the share by which the wafer has expanded. With None, that is left to the prober.
+        """
         with self.lock:
             if self.is_manual:
                 self.prober.move(site)
                 return
-            self._require_confirmed(site.holder)
-            if self._motorised is None:
+            self._control.check()
+            self.alignment.require(site.holder)
+            if self.motorised is None:
                 self.prober.separate()
-            self.prober.move(self._grown(site, expansion))
-            if self._motorised and self._may_be_parked:  # so that it shows if it is lowered again
-                self._require_undisturbed(site.holder)
-                self._motorised.rise_to_separation()
-            self._may_be_parked = False
+            self.prober.move(self._grown(site, growth))
+            if self.motorised and self.alignment.lowered_um():  # as it was, or as a change of holder has left it
+                self.alignment.may_be_parked = True
+                self.alignment.require(site.holder)
+                self.motorised.rise_to_separation()  # so that it shows if it is lowered again
+            self.alignment.may_be_parked = False
             self._arrived = self.prober.whereabouts()
 
     def land(self, site: Site) -> bool:
@@ -118,7 +108,8 @@ class Chuck:
             self._control.check()
             return self.prober.contact()
         with self.lock:
-            self._require_confirmed(site.holder)
+            self._control.check()
+            self.alignment.require(site.holder)
             self._was_told_to_land = True
             if not self.prober.contact():
                 return False
@@ -129,16 +120,19 @@ class Chuck:
             return True
 
     @contextmanager
-    def in_contact(self) -> Iterator[None]:
-        """Raise Disturbed after this block, unless the chuck has stayed just where it was landed."""
+    def in_contact(self, on_stray: Callable[[], None]) -> Iterator[None]:
+        """Raise Disturbed after this block, unless the chuck has stayed just where it was landed.
+
+        Another thread calls `on_stray` as soon as it sees that the chuck has not.
+        """
         if self.is_manual:
             yield
         else:
             if self._landed is None:  # another thread has lifted it
                 raise Stopped
-            with self._watching(self._landed):
+            with self._watching(self._landed, on_stray):
                 yield
-        if self._is_abandoned:
+        if self._abandoned.is_set():
             raise Stopped
 
     @contextmanager
@@ -152,17 +146,18 @@ class Chuck:
             yield
 
     @contextmanager
-    def _watching(self, expected: Whereabouts) -> Iterator[None]:
+    def _watching(self, expected: Whereabouts, on_stray: Callable[[], None] = lambda: None) -> Iterator[None]:
         """Look now and then during the block, since a chuck that goes and comes back may look unmoved after it."""
         done = threading.Event()
         strays: list[Whereabouts] = []
 
         def watch() -> None:
             while not strays and not done.wait(_WATCH_EVERY_S):
-                with suppress(InstrumentError):  # the look after the block decides
-                    found = self.whereabouts()
+                with suppress(InstrumentError, Cancelled):  # the look after the block decides
+                    found = self._look(cancel=self._control.stopping)
                     if _change(expected, found):
                         strays.append(found)
+                        on_stray()
 
         watcher = threading.Thread(target=watch, name="chuck watch", daemon=True)
         watcher.start()
@@ -171,72 +166,37 @@ class Chuck:
         finally:
             done.set()
         watcher.join()
+        for found in (*strays, self._look(cancel=self._abandoned)):
+            self._require_same(expected, found, "during a sweep, which was not stored")
+        if expected.in_contact:
+            with self.lock:
+                self.alignment.require_vacuum(expected.holder or 0)
+
+    def _look(self, cancel: threading.Event) -> Whereabouts:
+        """The whereabouts, by a question that can be given up, so that a lost reply does not keep the probes down."""
         with self.lock:
-            for found in (*strays, self.prober.whereabouts()):
-                self._require_same(expected, found, "during a sweep, which was not stored")
-            if expected.in_contact:
-                self._require_vacuum(expected.holder or 0)
+            if self.motorised:
+                return self.motorised.link.persist(self.motorised.whereabouts, cancel)
+            return self.prober.whereabouts()
 
-    def _grown(self, site: Site, expansion: float) -> Site:
+    def _grown(self, site: Site, growth: float | None) -> Site:
         """The site on the expanded wafer. Substrates lie on chucks of their own, which are not heated."""
-        if not expansion or site.holder:
+        if growth is None or site.holder:
             return site
-        if self._motorised and self._motorised.allows_for_expansion():
-            return site
-        return replace(site, x=site.x * (1 + expansion), y=site.y * (1 + expansion), growth=expansion)
-
-    def _require_confirmed(self, holder: int) -> None:
-        self._control.check()
-        if holder not in self._confirmed:
-            raise self._disturbed("the contact height has not been confirmed")
-        self._require_undisturbed(holder)
-
-    def _require_undisturbed(self, holder: int) -> None:
-        """Compare the heights with those that were confirmed, for a move to `holder` or a landing on it."""
-        prober = self._motorised
-        if prober is None:
-            return
-        present = prober.read_holder() or 0
-        self._require_contact_height(present, prober.read_heights(present).contact)
-        if holder not in (0, present):  # the wafer's own cannot be read from elsewhere on every prober
-            self._require_contact_height(holder, prober.read_heights(holder).contact)
-        if not self._may_be_parked:
-            lowered_um = self._lowered_um()
-            if lowered_um:
-                raise self._disturbed(f"the chuck was lowered by {lowered_um:.0f} um")
-        self._require_vacuum(holder)
-
-    def _lowered_um(self) -> float:
-        """How far below its separation the chuck is parked, or 0 if it is not."""
-        prober = self._motorised
-        if prober is None:
-            return 0.0
-        heights = prober.read_heights(prober.read_holder() or 0)
-        if heights.contact is None:
-            return 0.0
-        below_um = heights.contact - heights.separation - prober.read_z()
-        return below_um if below_um > _PARKED_BELOW_UM + heights.leeway else 0.0
-
-    def _require_contact_height(self, holder: int, contact_um: float | None) -> None:
-        if contact_um is None or holder not in self._confirmed:  # the driver refuses to move without one
-            return
-        confirmed_um = self._contact_um.setdefault(holder, contact_um)
-        if abs(contact_um - confirmed_um) > _SAME_HEIGHT_UM:
-            raise self._disturbed(f"the contact height has changed from {confirmed_um:.0f} to {contact_um:.0f} um")
-
-    def _require_vacuum(self, holder: int) -> None:
-        if self._motorised and self._needs_vacuum and self._motorised.read_vacuum(holder) is False:
-            where = f" of auxiliary chuck {holder}" if holder else ""
-            raise self._disturbed(f"the vacuum{where} is off")
+        own = self.motorised.read_growth() if self.motorised else 0.0
+        if not own:
+            return replace(site, x=site.x * (1 + growth), y=site.y * (1 + growth), growth=growth)
+        if abs(own - growth) > _SAME_SCALE:
+            raise NotSetUp(
+                f"its thermal scale is {own * 1e6:.0f} ppm, where the plan expects {growth * 1e6:.0f} ppm;"
+                " reset that scale, or mend temperature.expansion"
+            )
+        return site
 
     def _require_same(self, expected: Whereabouts, found: Whereabouts, when: str) -> None:
         change = _change(expected, found)
         if change:
-            raise self._disturbed(f"{change} {when}")
-
-    def _disturbed(self, reason: str) -> Disturbed:
-        self.revoke()
-        return Disturbed(reason)
+            raise self.alignment.disturbed(f"{change} {when}")
 
 
 def problems_for(wafer: WaferTable, problems: Iterable[str]) -> list[str]:

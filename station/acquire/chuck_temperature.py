@@ -3,7 +3,6 @@
 import time
 
 from drivers.errors import InstrumentError
-from drivers.prober.motorised import MotorisedProber
 from station.acquire.chuck import Chuck
 from station.acquire.claims import Claims
 from station.acquire.control import Control, Halted
@@ -30,6 +29,8 @@ class Thermostat:
 
     def unless_at_room_temperature(self) -> float | None:
         """The temperature of a chuck that was left hot or cold. None also if the prober cannot tell."""
+        if self._chuck.motorised is None:  # a plug-in is only asked in a plan that has temperatures
+            return None
         try:
             celsius = self.read()
         except InstrumentError:
@@ -40,8 +41,8 @@ class Thermostat:
     def take_over_from_killed_run(self) -> None:
         """If the set point is still that of a run that was cut short, put back at the end what that one had found."""
         left = self._claims.found
-        prober = self._chuck.prober
-        if left.chuck_set_c is None or not isinstance(prober, MotorisedProber):
+        prober = self._chuck.motorised
+        if left.chuck_set_c is None or prober is None:
             return
         with self._chuck.lock:
             if abs(prober.read_set_point() - left.chuck_set_c) <= _SAME_SET_POINT_K:
@@ -54,12 +55,13 @@ class Thermostat:
         """
         deadline = time.monotonic() + table.timeout + table.soak
         soaked_s = 0.0
+        before_c = self.read()
         self._set(celsius)
         while True:
             found = self.read()
             is_there = abs(found - celsius) <= table.tolerance
             if is_there and soaked_s >= table.soak:
-                self._chuck.accept_contact_heights()
+                self._chuck.alignment.allow_for_temperature(celsius - before_c)
                 return
             if time.monotonic() > deadline:
                 raise Halted(
@@ -77,8 +79,8 @@ class Thermostat:
                 soaked_s = 0.0
 
     def _set(self, celsius: float) -> None:
-        prober = self._chuck.prober
-        if isinstance(prober, MotorisedProber):  # word is left first, in case the run is killed meanwhile
+        prober = self._chuck.motorised
+        if prober:  # word is left first, in case the run is killed meanwhile
             with self._chuck.lock:
                 if prober.set_point_found is None:
                     prober.set_point_found = prober.read_set_point()

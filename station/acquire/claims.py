@@ -58,6 +58,16 @@ class Claims:
         of_prober = self._left[prober] if prober else Leftovers()
         self.found = replace(of_prober, bias_hook=bias_hooks[0] if bias_hooks else "")
 
+    @property
+    def warnings(self) -> list[str]:
+        """What a station that will not measure must still say of the last one."""
+        if not self.found.bias_hook or not any(each.bias_hook for each in self._left.values()):
+            return []
+        return [
+            f"THE BIAS MAY STILL BE ON, from a run that was cut short with the hook {self.found.bias_hook};"
+            " resume that run, or switch the bias off by hand before the probes lift"
+        ]
+
     def note_bias(self, hook: str) -> None:
         """Leave word that this hook may have a bias on, or with no text that none has."""
         for stem in self._stems:
@@ -101,6 +111,13 @@ def claiming(needs: Needs, purpose: str) -> Iterator[Claims]:
             if table.role == "prober":
                 prober = stem
         yield Claims(stems, prober)
+
+
+def leftover_warnings(needs: Needs) -> list[str]:
+    """What a killed run has left on these instruments. There is nothing to say while a station holds them."""
+    with suppress(InstrumentError), claiming(needs, purpose="start of a run") as claims:
+        return claims.warnings
+    return []
 
 
 def instrument_name(role: str, address: str) -> str:

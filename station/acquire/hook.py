@@ -31,6 +31,11 @@ class Hook:
         if claims.found.bias_hook != self._name:
             self.foreign_bias = claims.found.bias_hook
 
+    @property
+    def warnings(self) -> list[str]:
+        """Of a bias that a killed run has left, and that has not been switched off since."""
+        return self._claims.warnings
+
     def step(self, place: Place) -> dict[str, str]:
         """Set the place's state and let it settle. Returns the last line that the program printed, as a reading."""
         table = self._plan.hook

@@ -70,7 +70,7 @@ def inspect_plan(path: Path, recorder: Recorder | None = None) -> Inspection:
     needs = _real_instruments(draft.needs)
     with ExitStack() as stack:
         try:
-            stack.enter_context(claiming(needs, purpose=f"check of {path.name}"))
+            claims = stack.enter_context(claiming(needs, purpose=f"check of {path.name}"))
         except InstrumentError as error:
             held = {"bench": Checkout(identity=None, problems=(str(error),))}
             return Inspection(plan=draft.plan, needs=draft.needs, faults=faults, instruments=held)
@@ -80,6 +80,8 @@ def inspect_plan(path: Path, recorder: Recorder | None = None) -> Inspection:
             except InputError as error:
                 faults += error.faults
         found = _look_at(needs, draft.plan, recorder, exercise=recorder is not None and not faults)
+    if claims.warnings:
+        found["bench"] = Checkout(identity=None, problems=(), cautions=tuple(claims.warnings))
     return Inspection(plan=draft.plan, needs=draft.needs, faults=faults, instruments=found)
 
 

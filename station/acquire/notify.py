@@ -1,9 +1,10 @@
 """The plan's own program for calling the operator, when the run needs an answer or has ended."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from drivers.errors import InstrumentError
+from drivers.errors import Cancelled, InstrumentError
 from station.acquire.control import Control
 from station.acquire.events import Ended, Notice, Prompt
 from station.acquire.programs import Program
@@ -19,25 +20,31 @@ class Notifier:
         self._program = _program(plan)
         self._control = control
         self._environment = {"STATION_RUN": str(run.absolute()), "STATION_WAFER": plan.wafer.name}
+        self._has_ended = threading.Event()
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="notify")
 
     def prompt(self, prompt: Prompt) -> None:
         """Call the operator to a prompt, unless it is one of those for landing and lifting by hand."""
         if self._program and not prompt.is_routine:
             details = {"STATION_MESSAGE": prompt.text, "STATION_PROMPT": prompt.kind}
-            self._thread.submit(self._call, self._program, "prompt", details)
+            self._thread.submit(self._call, self._program, "prompt", details, cancel=self._has_ended)
 
     def finish(self, ended: Ended) -> None:
         """Say how the run has ended, and wait until that is said. Prompts that are still to be told of are dropped."""
+        self._has_ended.set()
         self._thread.shutdown(cancel_futures=True)
         if self._program:
             message = f"{ended.error}\n{ended.text}" if ended.error else ended.text
             self._call(self._program, ended.status, {"STATION_MESSAGE": message})
 
-    def _call(self, program: Program, event: str, details: dict[str, str]) -> None:
+    def _call(
+        self, program: Program, event: str, details: dict[str, str], cancel: threading.Event | None = None
+    ) -> None:
         environment = {key: text.replace("\0", "") for key, text in (self._environment | details).items()}
         try:
-            program.run(event, name=f"run.notify, told of {event!r},", environment=environment)
+            program.run(event, name=f"run.notify, told of {event!r},", environment=environment, cancel=cancel)
+        except Cancelled:
+            pass
         except InstrumentError as error:
             self._control.emit(Notice(str(error), is_warning=True))
 

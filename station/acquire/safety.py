@@ -19,7 +19,7 @@ def make_safe(hook: Hook, chuck: Chuck) -> list[str]:
     A hook that fails does not keep the probes down. A bias that another plan left on does: we never landed them.
     """
     if hook.foreign_bias:
-        return [_foreign_bias_warning(hook)]
+        return hook.warnings
     dangers = []
     try:
         hook.idle()
@@ -32,19 +32,19 @@ def make_safe(hook: Hook, chuck: Chuck) -> list[str]:
     return dangers
 
 
-def after_refused_start(hook: Hook, chuck: Chuck) -> list[str]:
-    """Lift probes that a killed run has left down, but only once the bias is off. Returns what is left to do."""
-    try:
-        if not chuck.whereabouts().in_contact:
-            return []
-    except InstrumentError:  # the refusal says what is wrong with the prober
-        return []
-    if not hook.foreign_bias:
+def after_refused_start(hook: Hook, chuck: Chuck | None) -> list[str]:
+    """Switch off a bias that a killed run has left on, and only then lift its probes. Returns what is left to do."""
+    is_in_contact = False
+    with suppress(InstrumentError):  # the refusal says what is wrong with the prober
+        is_in_contact = chuck is not None and chuck.whereabouts().in_contact
+    if hook.foreign_bias:
+        return hook.warnings
+    if is_in_contact or hook.warnings:
         try:
             hook.idle()
         except InstrumentError as error:
-            return [f"THE PROBES ARE IN CONTACT, AND THE BIAS MAY BE ON; switch it off, then separate them: {error}"]
-    return make_safe(hook, chuck)
+            return [f"THE BIAS MAY STILL BE ON; switch it off by hand before the probes lift: {error}"]
+    return make_safe(hook, chuck) if chuck and is_in_contact else []
 
 
 @contextmanager
@@ -73,10 +73,3 @@ def lifting_on_stop(hook: Hook, chuck: Chuck, control: Control) -> Iterator[None
         left.set()
         if control.stopping.is_set():
             watchdog.join()
-
-
-def _foreign_bias_warning(hook: Hook) -> str:
-    return (
-        f"THE BIAS MAY STILL BE ON, from a run that was cut short with the hook {hook.foreign_bias};"
-        " switch it off by hand, and then separate the probes"
-    )

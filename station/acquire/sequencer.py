@@ -12,8 +12,9 @@ from analysis.text.units import format_length
 from drivers.errors import InstrumentError
 from drivers.prober.heights import Hazard, NotSetUp
 from station.acquire import prompts
+from station.acquire.alignment import Disturbed
 from station.acquire.approach import Approach
-from station.acquire.chuck import Chuck, Disturbed
+from station.acquire.chuck import Chuck
 from station.acquire.chuck_temperature import Thermostat
 from station.acquire.control import Control, Halted, Request
 from station.acquire.drift_monitor import DriftMonitor
@@ -209,7 +210,7 @@ class Sequencer:
                 self._back_off(str(error))
                 self._monitor.doubt()
                 if isinstance(error, NotSetUp):
-                    self._chuck.revoke()
+                    self._chuck.alignment.revoke()
                     self._approach.ask(prompts.set_up_prober(str(error)))
                 else:
                     self._approach.doubt_alignment(str(error))
@@ -224,7 +225,8 @@ class Sequencer:
         self._control.check()
         try:
             self._hook.idle()
-            self._approach.lift_if_possible()
+            with suppress(NotSetUp):  # which is then put to the operator
+                self._chuck.lift()
         finally:
             self._control.emit(Notice(warning, is_warning=True))
         self._approach.distrust_settings()

@@ -13,7 +13,7 @@ from drivers.errors import Cancelled, InstrumentError
 from station.acquire import preflight, safety, simulation, sittings
 from station.acquire.chuck import Chuck, problems_for
 from station.acquire.chuck_temperature import Thermostat
-from station.acquire.claims import Claims, claiming
+from station.acquire.claims import Claims, claiming, leftover_warnings
 from station.acquire.control import Control, Halted, Stopped
 from station.acquire.events import Ended, Notice, Stored
 from station.acquire.hook import Hook, hook_faults
@@ -246,22 +246,23 @@ def open_session(
     Anything that can be known before the first move is raised here. The locks on the run and on its instruments come
     first, so a second station never touches those of a live run.
     """
-    if resume and calibration:
-        raise InputError("a resumed run has its own calibration, so --resume takes no --calibration")
-    faults = plan.needs.faults + hook_faults(plan)
-    if faults:
-        raise InputError(*faults)
-    calibrated = Run(calibration) if calibration else None
     with ExitStack() as stack:
-        writer = stack.enter_context(RunWriter(path, existing=resume))
-        resumed = Run(path) if resume else None
-        if resumed:
-            preflight.require_same_plan(resumed, plan)
-            if resumed.complete:
-                if writer.paths.spool.exists():
-                    writer.pack(complete=True)
-                yield None
-                return
+        with _telling_of_leftovers(plan):
+            if resume and calibration:
+                raise InputError("a resumed run has its own calibration, so --resume takes no --calibration")
+            faults = plan.needs.faults + hook_faults(plan)
+            if faults:
+                raise InputError(*faults)
+            calibrated = Run(calibration) if calibration else None
+            writer = stack.enter_context(RunWriter(path, existing=resume))
+            resumed = Run(path) if resume else None
+            if resumed:
+                preflight.require_same_plan(resumed, plan)
+        if resumed and resumed.complete:
+            if writer.paths.spool.exists():
+                writer.pack(complete=True)
+            yield None
+            return
         claims = stack.enter_context(claiming(plan.needs, purpose=f"run {writer.path.absolute()}"))
         needs = simulation.with_simulators(stack, plan, pace)
         bench = stack.enter_context(connect(needs, OperatorHands(control)))
@@ -275,14 +276,21 @@ def open_session(
             saved = saved_standards(calibrated, plan, bench.identities) if calibrated else []
             sittings.begin_sitting(writer, plan, bench, resumed=resumed, planned=kind.planned(plan))
         except BaseException as refusal:
-            if "prober" in bench.open:
-                _lift_after(refusal, Hook(plan, control, claims), Chuck(bench.prober, control, needs_vacuum=False))
+            chuck = Chuck(bench.prober, control, needs_vacuum=False) if "prober" in bench.open else None
+            dangers = safety.after_refused_start(Hook(plan, control, claims), chuck)
+            if dangers:
+                raise InstrumentError("\n".join([str(refusal), *dangers])) from refusal
             raise
         yield kind(plan=plan, bench=bench, claims=claims, writer=writer, control=control, saved=saved)
 
 
-def _lift_after(refusal: BaseException, hook: Hook, chuck: Chuck) -> None:
-    """A run that was killed may have left the probes down. If they must stay so, say that beside the refusal."""
-    dangers = safety.after_refused_start(hook, chuck)
-    if dangers:
-        raise InstrumentError("\n".join([str(refusal), *dangers])) from refusal
+@contextmanager
+def _telling_of_leftovers(plan: Plan) -> Iterator[None]:
+    """A start that is refused before it reaches the bench touches nothing, but must tell of a bias that is still on."""
+    try:
+        yield
+    except InputError as refusal:
+        warnings = leftover_warnings(plan.needs)
+        if warnings:
+            raise InputError(*refusal.faults, *warnings) from refusal
+        raise

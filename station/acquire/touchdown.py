@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from drivers.errors import InstrumentError
 from station.acquire import checks
+from station.acquire.alignment import Disturbed
 from station.acquire.approach import Approach
-from station.acquire.chuck import Chuck, Disturbed
+from station.acquire.chuck import Chuck
 from station.acquire.control import Control, Halted
 from station.acquire.events import Notice
 from station.acquire.hook import Hook
@@ -153,7 +154,7 @@ class Touchdown:
     def _measure(self, landing: Landing, place: Place, purpose: Purpose) -> Sweep:
         """Set the place's state, measure it, judge it and store it."""
         self._control.check()
-        with self._chuck.in_contact():
+        with self._chuck.in_contact(on_stray=self._hook.idle):  # whoever moved the chuck may land it again
             remarks = self._hook.step(place)
             sweep = self._sweep(landing, place) if landing.vna_pass else self._capture(place)
         judged = self._judge(landing, sweep)
@@ -167,6 +168,7 @@ class Touchdown:
 
     def _sweep(self, landing: Landing, place: Place) -> Sweep:
         vna = self._bench.vna(landing)
+        self.require_safe_power(landing)  # again, as a landing by hand or the last state may have taken long
         found = vna.measure(self._control.stopping)
         self.require_source_of_standards(landing, found.settings)
         switch_terms = None

@@ -24,6 +24,7 @@ from station.acquire.events import (
     Notice,
     Paused,
     Progress,
+    Prompt,
     Stored,
 )
 from station.acquire.session import Session
@@ -44,6 +45,7 @@ class _Printer:
 
     def __init__(self, stream: TextIO, outbox: Outbox) -> None:
         self.wafer = WaferSummary()
+        self.shown: Prompt | None = None  # the last prompt that has reached the screen
         self._progress: int | None = None
         self._stream = stream
         self._outbox = outbox
@@ -52,6 +54,12 @@ class _Printer:
 
     def write(self, *lines: str) -> None:
         self._outbox.put(self._stream, "".join(f"{literal(line)}\n" for line in lines))
+
+    def _ask(self, prompt: Prompt) -> None:
+        def note_shown() -> None:
+            self.shown = prompt
+
+        self._outbox.put(self._stream, f"prompt: {literal(question(prompt))}\n", then=note_shown)
 
     def _warn(self, text: str) -> None:
         self._outbox.put(sys.stderr, f"warning: {literal(text)}\n")
@@ -66,7 +74,7 @@ class _Printer:
                 self._progress = done
                 self.write(f"progress {done} of {total}, {duration(left)} left")
             case Asked(prompt):
-                self.write(f"prompt: {question(prompt)}")
+                self._ask(prompt)
             case Answered(prompt, _, automatic=True):
                 self.write(f"prompt: {prompt.text} (answered by the simulation)")
             case Activity(text) if time.monotonic() > self._quiet_until:
@@ -98,8 +106,9 @@ class _Printer:
 class _Keyboard:
     """Reads stdin on a thread of its own, and keeps the lines that may answer prompts."""
 
-    def __init__(self, control: Control) -> None:
+    def __init__(self, control: Control, printer: _Printer) -> None:
         self._control = control
+        self._printer = printer
         self._typed: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._is_terminal = sys.stdin is not None and sys.stdin.isatty()
         self.ran_dry = False
@@ -121,13 +130,18 @@ class _Keyboard:
         else:
             self._control.answer(prompt, answer)
 
+    def _is_prompt_seen(self) -> bool:
+        """A stray key must not answer a later prompt, nor one that a frozen terminal has yet to show."""
+        prompt = self._control.prompt
+        return prompt is not None and prompt is self._printer.shown
+
     def _read(self) -> None:
         for word in _lines():
             if word == "stop":
                 self._control.stop()
             elif word in ("pause", "resume"):
                 self._control.pause(word == "pause")
-            elif self._control.prompt or not self._is_terminal:  # a stray key must not answer a later prompt
+            elif self._is_prompt_seen() or not self._is_terminal:
                 self._typed.put(word)
         self._typed.put(None)
 
@@ -153,7 +167,7 @@ def run_headless(session: Session, stream: TextIO) -> Ended:
     control.observer = printer
     kind = "SIMULATED wafer" if header.simulated else "wafer"
     control.emit(Notice(f"measuring {kind} {header.wafer} into {session.path}: {header.planned} sweeps"))
-    keyboard = _Keyboard(control)
+    keyboard = _Keyboard(control, printer)
     with session.running() as outcome:
         while not wait([outcome], POLL_S).done:
             keyboard.serve()

@@ -5,10 +5,18 @@ import queue
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 _STUCK_AFTER_S = 1.0
 _POLL_S = 0.02
+
+
+class _Letter(NamedTuple):
+    """Text that waits to be written."""
+
+    stream: TextIO
+    text: str
+    then: Callable[[], None]
 
 
 class Outbox:
@@ -17,15 +25,16 @@ class Outbox:
     def __init__(self, on_failure: Callable[[], None]) -> None:
         """`on_failure` is called if a stream is gone for good, as when its terminal has closed."""
         self._on_failure = on_failure
-        self._waiting: queue.SimpleQueue[tuple[TextIO, str] | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[_Letter | None] = queue.SimpleQueue()
         self._own: dict[TextIO, TextIO] = {}
         self._writing_to: TextIO | None = None
         self._written = 0
         self._thread = threading.Thread(target=self._work, name="output", daemon=True)
         self._thread.start()
 
-    def put(self, stream: TextIO, text: str) -> None:
-        self._waiting.put((stream, text))
+    def put(self, stream: TextIO, text: str, then: Callable[[], None] = lambda: None) -> None:
+        """Have the text written, and call `then` once it is."""
+        self._waiting.put(_Letter(stream, text, then))
 
     def close(self, is_in_a_hurry: Callable[[], bool]) -> None:
         """Wait until all is written. In a hurry, give up for good on a stream that takes nothing."""
@@ -43,12 +52,13 @@ class Outbox:
 
     def _work(self) -> None:
         while letter := self._waiting.get():
-            stream, text = letter
+            stream, text, then = letter
             self._writing_to = stream
             try:
                 own = self._own_copy(stream)
                 own.write(text)
                 own.flush()
+                then()
             except (OSError, ValueError):
                 self._on_failure()
             self._written += 1
