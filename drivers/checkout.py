@@ -37,6 +37,7 @@ class Usage:
     power_limit_dbm: float | None = None  # the lowest that it must keep to
     partners: tuple[int, ...] = ()  # as for `measure_switch_terms`; none if it takes no switch terms
     may_sweep: bool = True  # whether it is safe to try
+    mode_may_change: bool = False  # whether the operator sets the VNA up for extenders, or back, between bands
 
 
 def check_vna(
@@ -104,9 +105,22 @@ def check_prober(
     return log.result(in_contact)
 
 
-def sweep_objections(vna: Vna, setup: SweepSetup, power_limit_dbm: float | None) -> list[str]:
+def mode_cautions(vna: Vna, setup: SweepSetup) -> list[str]:
+    """What the operator must still change at the panel, when the run comes to this setup's band."""
+    return [f"{text}; that must be mended when the run asks for this band" for text in _mode_objections(vna, setup)]
+
+
+def _mode_objections(vna: Vna, setup: SweepSetup) -> list[str]:
+    return vna.mode_objections(setup) if hasattr(vna, "mode_objections") else []
+
+
+def sweep_objections(vna: Vna, setup: SweepSetup, usage: Usage) -> list[str]:
     """All that speaks against a setup. A power that is left as set must be within the limit. It sets nothing."""
+    power_limit_dbm = usage.power_limit_dbm
     objections = inabilities(vna, setup) or vna.objections(setup)
+    if objections and usage.mode_may_change:
+        for_later = _mode_objections(vna, setup)
+        objections = [text for text in objections if text not in for_later]
     power_as_set_dbm = getattr(vna, "power_as_set_dbm", None)
     if objections or setup.power_dbm is not None or power_limit_dbm is None or power_as_set_dbm is None:
         return objections
@@ -147,7 +161,9 @@ def _replay_check(check: dict[str, Any], playback: Playback) -> list[str]:
 
 def _check_sweep(log: "_Log", setup: SweepSetup, usage: Usage, *, exercise: bool) -> None:
     limit_dbm = usage.power_limit_dbm
-    if not log.note_problems("objections", lambda: sweep_objections(log.driver, setup, limit_dbm)):
+    if not log.note_problems("objections", lambda: sweep_objections(log.driver, setup, usage)):
+        return
+    if usage.mode_may_change and not log.note_cautions("mode_objections", lambda: mode_cautions(log.driver, setup)):
         return
     if exercise and usage.may_sweep and log.call("configure", setup):
         is_safe = True
@@ -201,6 +217,13 @@ class _Log:
             return False
         self._problems += self.returned or []
         return self.returned == []
+
+    def note_cautions(self, name: str, ask: Callable[[], list[str]]) -> bool:
+        """Whether `ask` gives no cautions. Those that it gives are kept."""
+        if not self._note(name, ask):
+            return False
+        self._cautions += self.returned
+        return not self.returned
 
     def gather_cautions(self, setup: Any) -> None:
         if hasattr(self.driver, "cautions") and self.call("cautions", setup):

@@ -38,7 +38,7 @@ class ScpiDriver(Dialogue):
         self._busy_until: float | None = None  # the deadline of a slow command that may still be under way
         self._aborting: threading.Thread | None = None
         try:
-            self.link.persist(lambda: ask_identity(self.link))
+            self._connect()
             if not self.recognises(self.identity) and not self.answers([self.SIGNATURE]):
                 raise self.link.fault(
                     f"answers {self.identity!r}, which is no {self.NAME}; check the address and the driver"
@@ -135,6 +135,14 @@ class ScpiDriver(Dialogue):
                     self.link.write(self.LOCAL)
         finally:
             self.link.close()
+
+    def _connect(self) -> None:
+        try:
+            self.link.persist(lambda: ask_identity(self.link))
+        except LinkFault as fault:
+            if "no reply" not in str(fault):
+                raise
+            raise LinkFault(f"{fault}. If it is in a long sweep, as after a kill, abort that at its panel") from fault
 
     def _abort_once(self) -> InstrumentError | None:
         """Start a new session, whose greeting aborts. Returns the failure if the instrument does not answer."""

@@ -56,19 +56,24 @@ class Analyser(Dialect):
 
     def objections(self, setup: SweepSetup) -> list[str]:
         limits = self.known_limits
-        problems = self.further_objections(setup) + self._leftovers.objections(setup)
+        problems = self.further_objections(setup)
         if max(setup.ports) > limits.ports:
             problems.append(f"has {limits.ports} ports, but the plan uses port {max(setup.ports)}")
         if setup.points > limits.points:
             problems.append(f"takes at most {limits.points} points, but the plan asks for {setup.points}")
-        lowest_hz, highest_hz = limits.range_hz or (0.0, np.inf)
+        if setup.corrected and self._was_found_uncorrected():
+            problems.append("has its correction off, but the plan relies on it; calibrate the instrument first")
+        return [*(str(self.link.fault(problem)) for problem in problems), *self.mode_objections(setup)]
+
+    def mode_objections(self, setup: SweepSetup) -> list[str]:
+        """Those of the objections that setting the analyser up for extenders, or back again, could remove."""
+        problems = self._leftovers.objections(setup)
+        lowest_hz, highest_hz = self.known_limits.range_hz or (0.0, np.inf)
         if (setup.start_hz < lowest_hz or setup.stop_hz > highest_hz) and not self._leftovers.is_converting:
             problems.append(
                 f"sweeps from {lowest_hz / 1e9:g} to {highest_hz / 1e9:g} GHz,"
                 f" but the plan asks for {setup.start_hz / 1e9:g} to {setup.stop_hz / 1e9:g} GHz"
             )
-        if setup.corrected and self._was_found_uncorrected():
-            problems.append("has its correction off, but the plan relies on it; calibrate the instrument first")
         return [str(self.link.fault(problem)) for problem in problems]
 
     def cautions(self, setup: SweepSetup) -> list[str]:
@@ -102,7 +107,8 @@ class Analyser(Dialect):
     def measure(self, cancel: threading.Event | None = None) -> Measurement:
         setup = self._configured()
         found = self._acquire(_s_parameters(setup), cancel)
-        return replace(found, s=found.s.reshape(-1, len(setup.ports), len(setup.ports)))
+        s = found.s.reshape(-1, len(setup.ports), len(setup.ports))
+        return replace(found, s=s, settings={**found.settings, **self._leftovers.account(setup)})
 
     def measure_switch_terms(self, partners: Sequence[int], cancel: threading.Event | None = None) -> NDArray[Any]:
         ports = self._configured().ports

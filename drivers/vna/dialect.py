@@ -110,6 +110,10 @@ class Dialect(ScpiDriver, ABC):
         """Optional: all that alters the channel's data apart from its correction, each at its neutral value."""
         return []
 
+    def gives_raw_data(self) -> bool:
+        """Whether its raw S-parameters are read from before all processing, so that none needs to be off."""
+        return False
+
     def trace_settings(self, number: int) -> list[Setting]:
         """Optional: the same for one trace that is borrowed from the operator. Their keys start with "trace"."""
         return []

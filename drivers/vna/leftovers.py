@@ -114,9 +114,25 @@ class Leftovers:
                 cautions.append(f"{each.key} is {each.value}, which is left so; the port puts out that much less")
         self._panel.offered(vna.processing_settings(setup))
         self._panel.offered(vna.sweeping_settings(setup, is_converting=is_converting))
-        self._power_settings(setup)
+        shaping = vna.shaping_settings()
+        if len(self._panel.offered(shaping)) < len(shaping):
+            cautions.append(
+                "does not tell all that adds to its level, so a power_limit holds only if none of that is on"
+            )
         self._channels()
         return cautions
+
+    def account(self, setup: SweepSetup) -> dict[str, list[str]]:
+        """For a sweep's settings: the processing that was taken off, and that which raw data may hold all the same."""
+        taken_off = set()
+        may_include = set()
+        for each in self._vna.processing_settings(setup):
+            found = self._panel.found.get(each.query)
+            if found and not each.agrees(found.value):
+                taken_off.add(each.kind)
+            if not (found or setup.corrected or self._vna.gives_raw_data()):  # corrected data is judged by itself
+                may_include.add(each.kind)
+        return {"taken_off": sorted(taken_off), "may_include": sorted(may_include)}
 
     def _left_on(self, settings: list[Setting]) -> dict[str, Value]:
         """The operator's values of those that were not neutral, by key."""

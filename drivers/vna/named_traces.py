@@ -60,6 +60,9 @@ class NamedTraceAnalyser(SegmentedAnalyser):
             return raw
         return self.trace_data_query(trace_name(trace), self.PROCESSED)
 
+    def gives_raw_data(self) -> bool:
+        return self._gives_raw.get(False, False)
+
     def source_calibrations(self) -> list[Setting]:
         """The switch of each port's power calibration, set to off."""
         return [

@@ -6,9 +6,11 @@ operator has lowered stays down until the contact height is confirmed anew.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from drivers.prober.heights import NotSetUp
 from station.acquire import prompts
 from station.acquire.chuck import Chuck
 from station.acquire.chuck_temperature import Thermostat
@@ -74,6 +76,7 @@ class Approach:
         self._is_soaked = False
         self._left_at_c: float | None = None  # of a chuck that is hot or cold, though the plan sets no temperature
         self._has_read_temperature = False
+        self._is_left_down = False  # of a manual prober, after a landing was broken off
         self._doubt = ""  # why the alignment must be confirmed again
         self._seen_holders = {0}  # over which the operator has seen the probes arrive
         self._sign_checks = [] if plan.prober.is_manual else [_SignCheck(axis=0), _SignCheck(axis=1)]
@@ -96,6 +99,13 @@ class Approach:
         if self._chuck.is_manual and not self._control.was_lifted_by_hand:
             self.ask(prompts.lift_by_hand())
 
+    def break_off(self) -> None:
+        """Lift after a landing that has gone wrong. By hand, that is asked for once the instrument is set up anew."""
+        self._is_left_down = self._is_left_down or (self._chuck.is_manual and self._chuck.whereabouts().in_contact)
+        self.distrust_settings()
+        with suppress(NotSetUp):  # which is then put to the operator
+            self._chuck.lift()
+
     def doubt_alignment(self, reason: str) -> None:
         """Have the operator confirm the alignment again before the next move, and say why."""
         self._alignment.revoke()
@@ -113,6 +123,7 @@ class Approach:
         if cabling != self._cabled:
             self._alignment.revoke()
             if cabling.band or cabling.capture:
+                self._bench.hand_over(self._plan, landing)
                 self.ask(prompts.connect(self._plan, landing))
             self._cabled = cabling
             self.mounted = None
@@ -136,6 +147,9 @@ class Approach:
     def go_to(self, landing: Landing) -> None:
         """Move to the site, and ask what is due there. Ends with the probes over the site, separated."""
         site = landing.site
+        if self._is_left_down:
+            self.lift_by_hand()
+            self._is_left_down = False
         clean_every = self._plan.run.clean_every
         if clean_every and self.contacts >= clean_every:
             self.ask(prompts.clean_probes(self.contacts))

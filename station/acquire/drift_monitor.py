@@ -30,7 +30,7 @@ class DriftMonitor:
     """Makes the checks for drift when they are due, and begins a new calibration after an alarm.
 
     Each check stores a sweep with the probes in the air, which the contact check needs too. Without a [monitor],
-    only the first check under a calibration from another sitting can raise an alarm, and one after `doubt`.
+    only the first check under a calibration from another sitting can pause the run, and one after `doubt`.
     """
 
     def __init__(
@@ -95,25 +95,25 @@ class DriftMonitor:
         """Check this landing's pass for drift now. False if that leads to a new calibration."""
         assert landing.vna_pass
         limit_db = self._table.limit
-        may_alarm = self._plan.monitor is not None or self._is_in_doubt or self._awaits_first_check(landing.vna_pass)
+        may_pause = self._plan.monitor is not None or self._is_in_doubt or self._awaits_first_check(landing.vna_pass)
         state = self._ledger.passes[landing.vna_pass]
         drifts_db = self._drift_on_monitor(landing, state)
         air = self._touchdown.in_air(landing)
         if state.first_air:
             first = state.first_air.s
             drifts_db["the probes in the air"] = drift_db(now=air.s, then=first, air=first, in_air=True)
-            judged = _with_worst_drift(air, drifts_db, limit_db)
-            if judged.alarm and not may_alarm:
-                self._control.emit(Notice(f"{judged.alarm}. Without a [monitor], the run goes on", is_warning=True))
-            else:
-                air = judged
+            air = _with_worst_drift(air, drifts_db, limit_db)
         self._ledger.store(air)
         self._watching = _Calibration(landing.vna_pass, state.number)
         self._is_in_doubt = False
         self._landings = 0
-        if may_alarm and drifts_db:
+        if may_pause and drifts_db:
             self._control.emit(Drifted(max(drifts_db.values()), limit_db))
         if not air.alarm:
+            return True
+        if not may_pause:
+            text = f"{air.alarm}. Without a [monitor] the run goes on, and its results are in doubt"
+            self._control.emit(Notice(text, is_warning=True))
             return True
         is_renewed = self._answer_alarm(landing, air.alarm)
         return not is_renewed

@@ -16,8 +16,8 @@ from station.acquire import simulation
 from station.acquire.chuck import problems_for
 from station.acquire.claims import claiming
 from station.acquire.hook import hook_faults
+from station.acquire.usages import usages_of
 from station.plans.bench import SIMULATED, ProberTable, VnaTable
-from station.plans.fields import THRU_PARTNERS
 from station.plans.plan import Draft, Needs, Plan, read_draft
 from station.plans.sources import Sources
 
@@ -96,7 +96,7 @@ def _look_at(needs: Needs, plan: Plan | None, recorder: Recorder | None, *, exer
         connection = replace(table.connection, tap=recorder)
         setups: list[Any] = needs.setups.get(role, [])
         if isinstance(table, VnaTable):
-            usages = _usages(plan, role, exercise=exercise) if plan else {}
+            usages = usages_of(plan, role, exercise=exercise) if plan else {}
             checkout = check_vna(table.driver, connection, setups, exercise, usages)
             found[role] = replace(checkout, cautions=(*checkout.cautions, *_not_tried(usages)))
         elif role == "dca":
@@ -121,33 +121,6 @@ def _look_at_prober(table: ProberTable, plan: Plan | None, recorder: Recorder | 
     if exercise and found.in_contact is None:
         return replace(found, cautions=(*found.cautions, _UNKNOWN))
     return found
-
-
-def _usages(plan: Plan, role: str, *, exercise: bool) -> dict[SweepSetup, Usage]:
-    """What the run does with each setup of one VNA.
-
-    Manual probes may be down on any structure, so a sweep is then tried only within the limits of them all.
-    """
-    may_be_down = exercise and plan.prober.is_manual
-    usages = {}
-    for band in plan.bands:
-        if plan.needs.vna_of[band.name] != role:
-            continue
-        for probe, calibration in plan.calibrations.items():
-            if probe not in band.probes:
-                continue
-            setup = plan.setup(band.name, probe)
-            exposed = [each for each in plan.structures if may_be_down or band in plan.bands_of(each)]
-            limits = [band.vna.power_limit, *(each.power_limit for each in exposed)]
-            limit_dbm = min((limit for limit in limits if limit is not None), default=None)
-            first_tier = calibration.chain.tiers[0]
-            has_switch_terms = first_tier.method.raw and first_tier.having("thru")
-            usages[setup] = Usage(
-                power_limit_dbm=limit_dbm,
-                partners=THRU_PARTNERS[len(setup.ports)] if has_switch_terms else (),
-                may_sweep=limit_dbm is None or setup.power_dbm is None or setup.power_dbm <= limit_dbm,
-            )
-    return usages
 
 
 def _not_tried(usages: Mapping[SweepSetup, Usage]) -> list[str]:

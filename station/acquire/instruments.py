@@ -1,18 +1,19 @@
 """Connecting to a plan's instruments, with every problem reported at once."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from drivers.checkout import sweep_objections
+from drivers.checkout import Usage, mode_cautions, sweep_objections
 from drivers.dca.interface import Dca
 from drivers.errors import InstrumentError
 from drivers.prober.interface import Prober
 from drivers.prober.manual import Hands, ManualProber
 from drivers.registry import open_dca, open_prober, open_vna
-from drivers.vna.interface import Vna
-from station.plans.bench import InstrumentTable, ProberTable, VnaTable
+from drivers.vna.interface import SweepSetup, Vna
+from station.acquire.usages import changes_mode, usages_of
+from station.plans.bench import InstrumentTable, ProberTable
 from station.plans.plan import Needs, Plan
 from station.plans.schedule import Landing
 
@@ -21,7 +22,7 @@ from station.plans.schedule import Landing
 class Bench:
     """The instruments that were reached, by role. Leaving its block disconnects those that are still open."""
 
-    vna_of: Mapping[str, str]  # the role of each band's VNA
+    needs: Needs
     open: dict[str, Any] = field(default_factory=dict)
     identities: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
@@ -37,7 +38,7 @@ class Bench:
 
     def vna(self, landing: Landing) -> Vna:
         """The VNA of this landing's band."""
-        return self.open[self.vna_of[landing.condition.band]]
+        return self.open[self.needs.vna_of[landing.condition.band]]
 
     def configure(self, plan: Plan, landing: Landing) -> None:
         """Set up the instrument that measures this landing."""
@@ -45,6 +46,17 @@ class Bench:
             self.dca.configure(plan.capture(landing.condition.capture).setup)
         else:
             self.vna(landing).configure(plan.setup(landing.condition.band, landing.probes.kind))
+
+    def hand_over(self, plan: Plan, landing: Landing) -> None:
+        """Give a VNA its own settings back, if the operator is to set it up for extenders, or back, for this band.
+
+        It is connected anew, so that what the operator then sets counts as what was found.
+        """
+        role = self.needs.vna_of.get(landing.condition.band)
+        if landing.vna_pass and role and changes_mode(plan, role):
+            self.open[role].close()
+            table = self.needs.tables[role]
+            self.open[role] = open_vna(table.driver, table.connection)
 
     def put_back(self, warn: Callable[[str], None]) -> None:
         """Give each instrument the settings that it was found with, and disconnect it."""
@@ -73,9 +85,9 @@ class Bench:
         self.put_back(warn=lambda _: None)
 
 
-def connect(needs: Needs, hands: Hands) -> Bench:
+def connect(plan: Plan, needs: Needs, hands: Hands) -> Bench:
     """Connect to each instrument, and gather what speaks against the plan. It moves nothing and sets nothing."""
-    bench = Bench(needs.vna_of)
+    bench = Bench(needs)
     for role, table in needs.tables.items():
         try:
             instrument = _open(table, hands)
@@ -84,8 +96,9 @@ def connect(needs: Needs, hands: Hands) -> Bench:
             if isinstance(table, ProberTable):
                 bench.problems += instrument.objections()
             else:
+                usages = usages_of(plan, role)
                 for setup in needs.setups.get(role, ()):
-                    _ask_about(bench, instrument, table, setup)
+                    _ask_about(bench, instrument, setup, usages[setup] if isinstance(setup, SweepSetup) else None)
         except InstrumentError as error:
             bench.problems.append(str(error))
     return bench
@@ -101,12 +114,13 @@ def _open(table: InstrumentTable, hands: Hands) -> Any:
     return open_dca(table.driver, table.connection)
 
 
-def _ask_about(bench: Bench, instrument: Any, table: InstrumentTable, setup: Any) -> None:
-    """Gather a VNA's or an oscilloscope's objections to a setup, or else its cautions."""
-    if isinstance(table, VnaTable):
-        objections = sweep_objections(instrument, setup, table.power_limit)
-    else:
-        objections = instrument.objections(setup)
+def _ask_about(bench: Bench, instrument: Any, setup: Any, usage: Usage | None) -> None:
+    """Gather an instrument's objections to a setup, or else its cautions. Only a VNA's setup has a `usage`."""
+    objections = sweep_objections(instrument, setup, usage) if usage else instrument.objections(setup)
     bench.problems += objections
-    if not objections and hasattr(instrument, "cautions"):
-        bench.cautions += [each for each in instrument.cautions(setup) if each not in bench.cautions]
+    if objections:
+        return
+    cautions = mode_cautions(instrument, setup) if usage and usage.mode_may_change else []
+    if not cautions and hasattr(instrument, "cautions"):
+        cautions = instrument.cautions(setup)
+    bench.cautions += [each for each in cautions if each not in bench.cautions]

@@ -209,7 +209,7 @@ class _Guide(Sequencer):
 
         assert target.vna_pass
         sweep = self._persistently(target, measure)
-        self._touchdown.require_source_of_standards(target, sweep.settings)
+        self._touchdown.require_state_of_standards(target, sweep.settings)
         state = self._ledger.passes[target.vna_pass]
         assert state.air
         judged = checks.judge_contact(sweep, state.air.s, target.structure, self._plan.contact or ContactTable())

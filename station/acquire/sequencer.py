@@ -225,11 +225,9 @@ class Sequencer:
         self._control.check()
         try:
             self._hook.idle()
-            with suppress(NotSetUp):  # which is then put to the operator
-                self._chuck.lift()
+            self._approach.break_off()
         finally:
             self._control.emit(Notice(warning, is_warning=True))
-        self._approach.distrust_settings()
 
     def _start_pass_again(self, landing: Landing) -> None:
         """After a new calibration was begun, put all that its pass now lacks at the head of the queue."""

@@ -265,7 +265,7 @@ def open_session(
             return
         claims = stack.enter_context(claiming(plan.needs, purpose=f"run {writer.path.absolute()}"))
         needs = simulation.with_simulators(stack, plan, pace)
-        bench = stack.enter_context(connect(needs, OperatorHands(control)))
+        bench = stack.enter_context(connect(plan, needs, OperatorHands(control)))
         bench.problems = problems_for(plan.wafer, bench.problems)
         try:
             if simulation.is_simulated(bench.identities.get("vna", "")):

@@ -23,7 +23,14 @@ from station.store.contents import Purpose, Samples, Sweep, now
 
 AIR = "(air)"  # the structure of a sweep with the probes up
 # The settings that a run may leave to the operator, and that are part of the error boxes.
-_SOURCE_SETTINGS = ("attenuator_", "source_range_", "source_calibration_", "power_", "module_power_")
+_SOURCE_SETTINGS = (
+    "attenuator_",
+    "source_range_",
+    "source_calibration_",
+    "power_",
+    "module_power_",
+    "frequency_offset",
+)
 _UNNUMBERED = 0  # the ledger numbers a sweep as it stores it
 
 
@@ -130,10 +137,15 @@ class Touchdown:
         if not level <= min(limits):  # written so that NaN is refused too
             raise InstrumentError(f"the VNA is set to {level:g} dBm, above the limit of {min(limits):g} dBm")
 
-    def require_source_of_standards(self, landing: Landing, settings: Mapping[str, Any]) -> None:
-        """Halt if the source is not as it was for the standards, as when an attenuator was changed since."""
+    def require_state_of_standards(self, landing: Landing, settings: Mapping[str, Any]) -> None:
+        """Halt if the VNA is not as it was for the standards, as when an attenuator was changed since."""
         assert landing.vna_pass
         then = self._ledger.passes[landing.vna_pass].settings
+        if then and "taken_off" not in then and settings.get("taken_off"):
+            raise Halted(
+                f"the standards are from a version that left the VNA's {', '.join(settings['taken_off'])} in its data,"
+                " which this one takes off; start a new run with new standards"
+            )
         for key, value in settings.items():
             if key.startswith(_SOURCE_SETTINGS) and key in then and then[key] != value:
                 raise Halted(
@@ -170,7 +182,7 @@ class Touchdown:
         vna = self._bench.vna(landing)
         self.require_safe_power(landing)  # again, as a landing by hand or the last state may have taken long
         found = vna.measure(self._control.stopping)
-        self.require_source_of_standards(landing, found.settings)
+        self.require_state_of_standards(landing, found.settings)
         switch_terms = None
         if self._carries_switch_terms(landing, place):
             switch_terms = vna.measure_switch_terms(THRU_PARTNERS[landing.structure.ports], self._control.stopping)

@@ -68,6 +68,9 @@ class Pipeline:
         if result.calibration_age_s is not None:  # a kit in place of the run's own standards has no age
             result = replace(result, unchecked_age_s=self._catalogue.unchecked_age_s(result.inputs))
         warnings = [*result.warnings, *(text for limit in limits for text in limit.warnings)]
+        if sweep.settings.get("may_include"):
+            kinds = ", ".join(map(str, sweep.settings["may_include"]))
+            warnings.append(f"the VNA did not tell its {kinds}; if any of that was on, the results are wrong")
         if result.unchecked_note:
             warnings.append(f"some results rest on {result.unchecked_note}; with [contact], a plan checks them")
         return replace(

@@ -6,6 +6,7 @@ import sys
 import time
 
 import pytest
+from rig import by_hand
 from support import read_until, spawn, station
 
 from drivers import InstrumentError
@@ -72,6 +73,14 @@ def test_after_a_kill_the_bias_goes_off_first_and_the_chuck_cools_at_the_end(kil
     assert [(deed.kind, deed.state) for deed in killed.bench.record] == [("lift", "off")]
     assert killed.run(resume=True).status == "complete"
     assert killed.bench.set_point_c == 25 and "bias" not in killed.prompts
+
+
+def test_whatever_does_not_switch_a_killed_runs_bias_off_warns_of_it(killed):
+    assert "THE BIAS MAY STILL BE ON" in station("check", killed.plan_file()).stderr
+    assert "THE BIAS MAY STILL BE ON" in station("run", killed.plan_file(), "--out", killed.out, status=2).stderr
+    by_hand(killed.bench, "LIFT", "VACUUM 0")
+    assert "BIAS" not in station("run", killed.plan_file(), "--out", killed.out, "--resume", status=3).stderr
+    assert killed.bench.state == "off"
 
 
 def test_another_plan_does_not_lift_under_the_bias_that_a_killed_one_left(killed):

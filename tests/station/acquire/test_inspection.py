@@ -111,8 +111,8 @@ def test_a_driver_from_before_them_gets_neither_kind_of_setup():
         def objections(self, setup):
             return []
 
-    assert sweep_objections(Released(), SETUP, None) == []
-    assert len(sweep_objections(Released(), replace(SETUP, power_dbm=None, spacing="log"), None)) == 2
+    assert sweep_objections(Released(), SETUP, Usage()) == []
+    assert len(sweep_objections(Released(), replace(SETUP, power_dbm=None, spacing="log"), Usage())) == 2
 
 
 @pytest.mark.parametrize(("points", "size", "is_trusted"), [(201, 0.25, False), (201, 0.04, False), (801, 0.25, True)])

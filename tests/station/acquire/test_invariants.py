@@ -39,7 +39,7 @@ TABLES = f"[hook]\ncommand = ['python']\nidle = '{IDLE}'\n[contact]\n"
 PLACES = 3 + 3 * 2
 TURN_POWER_UP = {"vectorstar": ":SOUR1:POW:PORT2 5", "pna": ":SOUR1:POW1 5", "zna": ":SOUR1:POW 5"}
 
-WHILE_WAITING = ["change probes", "park", "land", "jog", "vacuum off", "turn power up", "reteach wrongly"]
+WHILE_WAITING = ["change probes", "park", "land", "jog", "vacuum off", "turn power up", "reteach wrongly", "new home"]
 IN_A_SWEEP = ["go to another die", "lift", "away and back", "park", "vacuum off"]
 # When it happens, at the how-manieth such moment, and what.
 MISHAPS = st.one_of(
@@ -148,6 +148,10 @@ class Night(RuleBasedStateMachine):
                 bench.stage.contact_um = bench.stage.tips_um + 150
                 bench.drive_to(bench.touching_um - 100, by_hand=True)
                 self.confirmed.clear()
+            case "new home":
+                by_hand(bench, "LIFT", "JOG 0.01,0,0")
+                if bench.holder == 0:
+                    by_hand(bench, "HOME")
             case "park":
                 by_hand(bench, "PARK")
             case "land" if bench.power_dbm <= LIMIT_DBM and bench.stage.contact_um == bench.stage.tips_um:
@@ -212,6 +216,8 @@ class Night(RuleBasedStateMachine):
     def vouch(self, holder):
         if self.bench.stage.contact_um != self.bench.stage.tips_um:
             by_hand(self.bench, "PARK", "TEACH")
+        if holder == 0:
+            self.bench.stage.home = (0.0, 0.0)
         by_hand(self.bench, "VACUUM 1")
         self.confirmed.add(holder)
 

@@ -335,3 +335,12 @@ def test_a_rehearsal_touches_neither_the_instruments_nor_the_hook(make_rig, tmp_
     assert rig.faults.exchanges == 0
     errors = station("check", rig.plan_file(), status=2).stderr
     assert "no program 'no-such-program'" in errors and "with the probes in the air only" in errors
+
+
+def test_drift_that_is_seen_without_a_monitor_leaves_the_results_doubtful(make_rig, monkeypatch):
+    monkeypatch.setattr("station.acquire.drift_monitor._AIR_EVERY", 5)
+    rig = make_rig(TWELVE_DIES, add=CONTACT + FLAT)
+    assert rig.run(cable_moves(rig, after=9)).status == "complete" and "drift" not in rig.prompts
+    spoiled = {die for die, error in device_errors(rig).items() if error > 0.02}
+    doubted = {each.die for each in rig.results if each.verdict == "doubtful" and "drifted" in each.suspect}
+    assert len(spoiled) >= 6 and spoiled <= doubted and (1, 0) not in doubted

@@ -12,6 +12,7 @@ from support import MANUAL, NO_NOISE, ROOT, approx, load_plan, station, station_
 from analysis import InputError
 from drivers import Connection, Link
 from simulated_instruments import Mishaps
+from simulated_instruments.transport.scpi import ScpiError
 from station.acquire import events
 from station.acquire.control import Control
 from station.console.text.instruments import plan_lines
@@ -312,3 +313,46 @@ def test_standards_are_not_used_with_a_source_that_was_changed_since(make_rig, p
 def test_a_run_says_what_its_analyser_cannot_check(tmp_path):
     plan = write_plan(tmp_path, ('"vectorstar"', '"lightning"'))
     assert "trigger" in station("run", plan, "--yes", "--fast", "--out", tmp_path / "run.h5").stderr
+
+
+def answer_only(simulator, header, reply):
+    """Put a command before the simulator's own."""
+    simulator.scpi.add(header, reply)
+    simulator.scpi._commands.insert(0, simulator.scpi._commands.pop())
+
+
+def test_one_analyser_takes_a_coaxial_band_and_then_one_with_extenders(make_rig):
+    bands = BANDS.replace('"100GHz"', '"66GHz"').replace('"-20dBm"', '"as set"')
+    rig = make_rig((GRID, ""), add=bands, vna="pna", as_left=False)
+    state = rig.vna.state
+    answer_only(rig.vna, "SYSTem:CAPability:FREQuency:MAXimum?", lambda *_: "220e9" if state["converting"] else "67e9")
+    assert "must be mended when the run asks for this band" in station("check", rig.plan_file()).stderr
+
+    def fit_extenders(event, _):
+        if isinstance(event, events.Asked) and "band high" in event.prompt.text:
+            state["converting"] = 1
+            rig.vna.scpi.execute(":SOUR1:POW1 12")
+
+    assert rig.run(fit_extenders).status == "complete"
+    assert [each.settings["power_port1_dbm"] for each in rig.sweeps] == [-10] * 6 + [12] * 6
+    assert state["power", 1] == 12
+
+
+def test_results_warn_of_processing_that_the_analyser_did_not_tell(make_rig):
+    def undefined(*_):
+        raise ScpiError(-113, "Undefined header")
+
+    rig = make_rig()
+    answer_only(rig.vna, "FRCVCALON?", undefined)
+    rig.run()
+    assert "did not tell its factory receiver calibration" in "".join(rig.results[-1].warnings)
+
+
+@pytest.mark.parametrize("as_left", [False, True])
+def test_released_standards_are_refused_where_they_hold_what_is_now_taken_off(make_rig, monkeypatch, as_left):
+    rig = make_rig(as_left=as_left, vna="znb")
+    with monkeypatch.context() as release:
+        release.setattr("drivers.vna.leftovers.Leftovers.account", lambda *_: {})
+        rig.run(on_sweep(4, Control.stop))
+    ended = rig.run(resume=True)
+    assert ("which this one takes off" in ended.text, ended.status == "complete") == (as_left, not as_left)

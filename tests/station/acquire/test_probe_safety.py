@@ -132,8 +132,113 @@ def test_probes_that_were_changed_in_a_pause_show_in_the_air(make_rig):
             control.pause(False)
 
     assert rig.run(teaching(rig, react)).status == "complete" and rig.prompts.count("drift") == 1
-    assert [each.structure for each in rig.sweeps[5:8]] == ["(air)", "(air)", "thru"]
+    assert next(each.structure for each in rig.sweeps[5:] if each.purpose != "air") == "thru"
     assert {each.verdict for each in rig.results} == {"pass"}
+
+
+@both
+@pytest.mark.parametrize("is_parked_at_first", [False, True])
+def test_a_confirmation_does_not_outlast_the_next_prompt_with_the_chuck_parked(make_rig, prober, is_parked_at_first):
+    rig = make_rig(add="[contact]\n", prober=prober, as_left=False)
+    rig.run(on_sweep(5, Control.stop))
+    rig.bench.cable_delay_s = 2e-13
+    if is_parked_at_first:
+        by_hand(rig.bench, "PARK")
+    rig.journal.clear()
+    change_probes = on_prompt("drift", lambda _: by_hand(rig.bench, *NEW_PROBES))
+    assert rig.run(teaching(rig, change_probes), resume=True).status == "complete"
+    assert rig.prompts[:4] == ["probes", "alignment", "drift", "alignment"]
+
+
+@pytest.mark.parametrize(("prober", "can_read"), [("velox", True), ("velox", False), ("sentio", True)])
+def test_the_wafers_height_is_watched_from_a_substrate(make_rig, prober, can_read):
+    on_substrate = [(f'role = "{role}"', f'role = "{role}"\nsubstrate = 1') for role in ("thru", "line", "reflect")]
+    rig = make_rig(*on_substrate, prober=prober)
+    rig.bench.move(0, 0, holder=1)
+    taught, too_high = rig.bench.stage.taught_um, [0]
+    rig.bench.stage.taught_um = lambda holder: taught(holder) + (0 if holder else too_high[0])
+    if not can_read:
+        read = rig.prober.commands["ReadAuxHeights"]
+        rig.prober.commands["ReadAuxHeights"] = lambda holder, unit: read(holder if int(holder) else "no", unit)
+    on_sweep_2 = on_sweep(2, lambda _: too_high.__setitem__(0, 700))
+    mends = on_prompt("alignment", lambda _: too_high.__setitem__(0, 0))
+    assert rig.run(lambda *both: (on_sweep_2(*both), mends(*both))).status == "complete"
+    assert len(alignments(rig)) == 3 and "wafer W1" in alignments(rig)[2]
+
+
+@both
+@pytest.mark.parametrize("new_home", ["0.02,0,0", "-0.01,0,0", "0.01,0.0009,0"])
+def test_a_new_home_is_asked_about_before_the_next_landing(make_rig, prober, new_home):
+    rig = make_rig(prober=prober)
+
+    def react(event, control):
+        on_sweep(5, lambda control: control.pause(True))(event, control)
+        if event == events.Paused(True):
+            by_hand(rig.bench, f"LAND {new_home}", "LIFT", "HOME")
+            control.pause(False)
+        if isinstance(event, events.Asked) and "Paused, as home has been set anew" in event.prompt.text:
+            control.stop()
+
+    assert (rig.run(react).status, len(rig.stored)) == ("stopped", 5)
+
+
+@pytest.mark.parametrize(("change_um", "prompts"), [(-120, 1), (700, 2)])
+def test_a_prober_may_correct_its_contact_height_for_a_temperature_but_only_so_far(make_rig, change_um, prompts):
+    rig = make_rig(add='[temperature]\nvalues = ["25C", "125C"]\nsoak = "0s"\nrealign = false\n', prober="sentio")
+    heat = rig.bench.set_temperature
+
+    def heat_and_correct(celsius):
+        heat(celsius)
+        if celsius == 125:
+            by_hand(rig.bench, f"TIPS {change_um}e-6", "TEACH")
+
+    rig.bench.set_temperature = heat_and_correct
+    assert rig.run().status == "complete" and len(alignments(rig)) == prompts
+
+
+def test_a_thermal_scale_that_was_left_on_is_put_to_the_operator(make_rig):
+    rig = make_rig(FAR_DIES, add="[contact]\n")
+    rig.prober.thermo_scale = 1.00026
+
+    def reset_when_told(event, _):
+        if (
+            isinstance(event, events.Asked)
+            and "thermal scale is 260 ppm, where the plan expects 0" in event.prompt.text
+        ):
+            rig.prober.thermo_scale = 1.0
+
+    assert rig.run(reset_when_told).status == "complete" and not any(each.rejected for each in rig.sweeps)
+
+
+def test_power_that_is_turned_up_while_landing_by_hand_is_never_swept_with(make_rig):
+    rig = make_rig(('"vectorstar"', '"vectorstar"\npower_limit = "-5dBm"'))
+    manual = (f'driver = "velox"\naddress = "{rig.servers[1].address}"', MANUAL[1])
+
+    def turn_up(_):
+        if rig.prompts.count("land") == 2:
+            rig.vna.scpi.execute(":SOUR1:POW:PORT1 5")
+
+    assert rig.run(on_prompt("land", turn_up), manual).status == "complete"
+    assert {deed.power_dbm for deed in rig.bench.record if deed.kind == "sweep"} == {-10}
+    assert rig.prompts[4:7] == ["land", "lift", "land"] and "above the limit" in "".join(rig.notices)
+
+
+def test_a_lost_reply_to_the_watch_does_not_hold_up_a_stop(make_rig):
+    rig, controls, waited_s = make_rig(), [], []
+
+    def lose_a_reply_and_stop():
+        rig.faults.script("lost_reply", "GetAuxSiteCount")
+        while not rig.faults.injected:
+            time.sleep(0.02)
+        started = time.monotonic()
+        controls[0].stop()
+        while rig.bench.in_contact and time.monotonic() < started + 30:
+            time.sleep(0.02)
+        waited_s.append(time.monotonic() - started)
+
+    in_the_fifth_sweep(rig, lose_a_reply_and_stop)
+    patient = [('"0.3s"', '"60s"')] * 2
+    assert rig.run(lambda _, control: controls.append(control), *patient).status == "stopped" and waited_s[0] < 30
 
 
 def test_a_contact_height_that_was_cleared_is_asked_for(make_rig):

@@ -151,3 +151,27 @@ def test_closing_the_window_on_windows_waits_for_the_run(monkeypatch):
         order.append("probes are up")
     windows.join()
     assert order == ["probes are up", ("process is killed", 1)] and handlers[1] == (handler, False)
+
+
+@posix
+def test_a_prompt_that_a_frozen_terminal_has_not_shown_takes_no_answer(make_rig):
+    import termios
+
+    rig = make_rig()
+    keyboard, terminal = os.openpty()
+    process = spawn("run", rig.plan_file(), "--headless", "--out", rig.out, stdin=terminal, stdout=terminal)
+    try:
+        shown = b""
+        while b"mount GSG probes" not in shown or not shown.endswith(b"\n"):
+            shown += os.read(keyboard, 4096)
+        termios.tcflow(terminal, termios.TCOOFF)
+        for _ in range(4):
+            time.sleep(0.3)
+            os.write(keyboard, b"y\n")
+        time.sleep(0.5)
+        assert "MoveChuck" not in rig.journal
+    finally:
+        process.kill()
+        process.communicate()
+        os.close(keyboard)
+        os.close(terminal)
