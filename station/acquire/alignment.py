@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass, field
 
 from drivers.errors import InstrumentError
+from drivers.prober.interface import Site, Whereabouts
 from drivers.prober.motorised import MotorisedProber
 
 _SAME_HEIGHT_UM = 10.0  # of a contact height, which a prober may trim by itself
-_SAME_HOME_UM = 50.0
+_SAME_HOME_UM = 50.0  # as judged from two places
+_SAME_PLACE_UM = 10.0
 _MOST_STRETCH = 2e-3  # of the coordinates from home, against those from the machine's zero
 _PARKED_BELOW_UM = 50.0  # below separation
 # How far a prober may correct a contact height by itself for a new temperature.
@@ -33,6 +35,14 @@ class _Fix:
         return abs(by_home - by_zero) <= _SAME_HOME_UM + _MOST_STRETCH * by_zero
 
 
+@dataclass(frozen=True)
+class _Landmark:
+    """The last site that the chuck was sent to, and where that turned out to be from the machine's zero, in um."""
+
+    site: Site
+    from_zero: tuple[float, float]
+
+
 @dataclass
 class _Confirmed:
     """One holder as it was when the operator confirmed it, or when it was first seen after that."""
@@ -40,6 +50,8 @@ class _Confirmed:
     contact_um: float | None = None
     may_change_um: float = _SAME_HEIGHT_UM
     fixes: list[_Fix] = field(default_factory=list)  # the first and the latest
+    landmark: _Landmark | None = None
+    is_home_in_doubt: bool = False  # the operator has had the bench since the landmark was set
 
 
 class Alignment:
@@ -72,14 +84,51 @@ class Alignment:
     def note_operator(self) -> None:
         """The operator has had the bench, at a prompt or in a pause. Forget what a change would not show in."""
         self.may_be_parked = False
-        if self._prober and self.is_confirmed(0) and self._prober.read_wafer_heights() is None:
-            del self._confirmed[0]
+        if self._prober is None:
+            return
+        for holder, confirmed in list(self._confirmed.items()):
+            confirmed.is_home_in_doubt = True
+            is_height_hidden = holder == 0 and self._prober.read_wafer_heights() is None
+            if is_height_hidden or not confirmed.fixes:  # there are none until the chuck has been on that holder
+                del self._confirmed[holder]
+
+    def note_arrival(self, holder: int, arrived: Whereabouts) -> None:
+        """The chuck has been sent to a site on this holder, which is the landmark from now on."""
+        if self._prober is None:
+            return
+        confirmed = self._confirmed[holder]
+        if not confirmed.fixes:
+            self.require(holder)
+        site = Site(arrived.x, arrived.y, "the last site", holder)
+        confirmed.landmark = _Landmark(site, self._prober.read_xy_from_zero(holder))
+        confirmed.is_home_in_doubt = False
+
+    def require_home_by_landmark(self, holder: int) -> None:
+        """After the operator has had the bench, go back to the last site: a new home would put that elsewhere."""
+        prober = self._prober
+        confirmed = self._confirmed[holder]
+        landmark = confirmed.landmark
+        if prober is None or landmark is None or not confirmed.is_home_in_doubt:
+            return
+        found = prober.whereabouts()
+        off_um = 1e6 * math.dist((found.x, found.y), (landmark.site.x, landmark.site.y))
+        if found.holder != holder or off_um > _SAME_PLACE_UM / 2:
+            prober.move(landmark.site)
+        if math.dist(prober.read_xy_from_zero(holder), landmark.from_zero) > _SAME_PLACE_UM:
+            raise self.disturbed("home has been set anew")
 
     def allow_for_temperature(self, change_k: float) -> None:
         """The prober may have corrected its home and its contact heights by itself, for a new temperature."""
         for confirmed in self._confirmed.values():
             confirmed.may_change_um = _THERMAL_BASE_UM + _THERMAL_UM_PER_K * abs(change_k)
             confirmed.fixes.clear()
+            confirmed.landmark = None
+        self.require_all()  # at once, or the allowance would cover a later slip
+
+    def require_all(self) -> None:
+        """Raise Disturbed unless every holder that is confirmed still is as it was."""
+        for holder in list(self._confirmed):
+            self.require(holder)
 
     def require(self, holder: int) -> None:
         """Raise Disturbed unless the chuck may go to this holder, and land on it."""

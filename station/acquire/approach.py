@@ -17,6 +17,7 @@ from station.acquire.chuck_temperature import Thermostat
 from station.acquire.control import Control
 from station.acquire.events import Answer, Notice, Prompt
 from station.acquire.instruments import Bench
+from station.acquire.usages import changes_mode
 from station.plans.plan import Plan
 from station.plans.schedule import Landing, Probes
 
@@ -123,7 +124,7 @@ class Approach:
         if cabling != self._cabled:
             self._alignment.revoke()
             if cabling.band or cabling.capture:
-                self._bench.hand_over(self._plan, landing)
+                self._hand_over_vna(landing)
                 self.ask(prompts.connect(self._plan, landing))
             self._cabled = cabling
             self.mounted = None
@@ -140,13 +141,13 @@ class Approach:
         if celsius != self._celsius and self._plan.temperature and self._plan.temperature.realign:
             self._alignment.revoke()
         self._reach_temperature(celsius)
-        self._celsius = celsius
         if not (self._alignment.is_confirmed(0) or self._alignment.is_confirmed(landing.site.holder)):
             self._confirm_alignment(landing)
 
     def go_to(self, landing: Landing) -> None:
         """Move to the site, and ask what is due there. Ends with the probes over the site, separated."""
         site = landing.site
+        self.pause_if_asked()  # as during a soak: whoever asked may have their hands on the probes
         if self._is_left_down:
             self.lift_by_hand()
             self._is_left_down = False
@@ -203,12 +204,23 @@ class Approach:
             if self._is_soaked and not fault:
                 return
         self._is_soaked = False
+        change_k = 0.0
         if self._plan.prober.is_manual:
             self.ask(prompts.set_temperature(celsius, table.soak))
         else:
-            self._thermostat.settle(celsius, table)
+            change_k = self._thermostat.settle(celsius, table)
             self._chuck.lift()
+        self._celsius = celsius
         self._is_soaked = True
+        with self._chuck.lock:
+            self._alignment.allow_for_temperature(change_k)
+
+    def _hand_over_vna(self, landing: Landing) -> None:
+        """Let the operator set the VNA up for extenders, or back. Its own power may be high, so lift first."""
+        if landing.vna_pass and changes_mode(self._plan, self._plan.needs.vna_of[landing.condition.band]):
+            self.lift_by_hand()
+            self._chuck.lift()
+            self._bench.hand_over(landing)
 
     def _confirm_alignment(self, landing: Landing) -> None:
         if self._plan.temperature is None and not self._has_read_temperature:

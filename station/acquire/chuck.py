@@ -56,8 +56,7 @@ class Chuck:
     def set_temperature(self, celsius: float) -> None:
         """Set the chuck's temperature. The prober may lower the chuck for that, which puts nothing in doubt."""
         with self.lock:
-            if self.alignment.is_confirmed(0):
-                self.alignment.require(0)
+            self.alignment.require_all()  # so that a chuck which is parked afterwards is so with good reason
             self.prober.set_temperature(celsius)
             self.alignment.may_be_parked = self.alignment.lowered_um() > 0
 
@@ -94,6 +93,7 @@ class Chuck:
             self.alignment.require(site.holder)
             if self.motorised is None:
                 self.prober.separate()
+            self.alignment.require_home_by_landmark(site.holder)
             self.prober.move(self._grown(site, growth))
             if self.motorised and self.alignment.lowered_um():  # as it was, or as a change of holder has left it
                 self.alignment.may_be_parked = True
@@ -101,6 +101,7 @@ class Chuck:
                 self.motorised.rise_to_separation()  # so that it shows if it is lowered again
             self.alignment.may_be_parked = False
             self._arrived = self.prober.whereabouts()
+            self.alignment.note_arrival(site.holder, self._arrived)
 
     def land(self, site: Site) -> bool:
         """Land on the site last moved to. False if the operator of a manual prober skips it."""

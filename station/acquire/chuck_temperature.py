@@ -48,10 +48,10 @@ class Thermostat:
             if abs(prober.read_set_point() - left.chuck_set_c) <= _SAME_SET_POINT_K:
                 prober.set_point_found = left.chuck_found_c
 
-    def settle(self, celsius: float, table: TemperatureTable) -> None:
+    def settle(self, celsius: float, table: TemperatureTable) -> float:
         """Set the chuck's temperature, and wait until it has soaked there. Call it with the probes up.
 
-        The soak starts again whenever the chuck leaves the tolerance.
+        The soak starts again whenever the chuck leaves the tolerance. Returns by how many kelvin it has changed.
         """
         deadline = time.monotonic() + table.timeout + table.soak
         soaked_s = 0.0
@@ -61,8 +61,7 @@ class Thermostat:
             found = self.read()
             is_there = abs(found - celsius) <= table.tolerance
             if is_there and soaked_s >= table.soak:
-                self._chuck.alignment.allow_for_temperature(celsius - before_c)
-                return
+                return celsius - before_c
             if time.monotonic() > deadline:
                 raise Halted(
                     f"the chuck did not settle at {celsius:g} C within temperature.timeout; it is at {found:.1f} C"

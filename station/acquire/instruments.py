@@ -12,7 +12,8 @@ from drivers.prober.interface import Prober
 from drivers.prober.manual import Hands, ManualProber
 from drivers.registry import open_dca, open_prober, open_vna
 from drivers.vna.interface import SweepSetup, Vna
-from station.acquire.usages import changes_mode, usages_of
+from station.acquire.control import Halted
+from station.acquire.usages import usages_of
 from station.plans.bench import InstrumentTable, ProberTable
 from station.plans.plan import Needs, Plan
 from station.plans.schedule import Landing
@@ -47,16 +48,18 @@ class Bench:
         else:
             self.vna(landing).configure(plan.setup(landing.condition.band, landing.probes.kind))
 
-    def hand_over(self, plan: Plan, landing: Landing) -> None:
-        """Give a VNA its own settings back, if the operator is to set it up for extenders, or back, for this band.
+    def hand_over(self, landing: Landing) -> None:
+        """Give this landing's VNA its own settings back, so that the operator can set it up for the band.
 
         It is connected anew, so that what the operator then sets counts as what was found.
         """
-        role = self.needs.vna_of.get(landing.condition.band)
-        if landing.vna_pass and role and changes_mode(plan, role):
+        role = self.needs.vna_of[landing.condition.band]
+        try:
             self.open[role].close()
-            table = self.needs.tables[role]
-            self.open[role] = open_vna(table.driver, table.connection)
+        except InstrumentError as error:  # another try would take the run's own power for the operator's
+            raise Halted(f"the VNA's own settings could not be put back, so set it up at its panel: {error}") from error
+        table = self.needs.tables[role]
+        self.open[role] = open_vna(table.driver, table.connection)
 
     def put_back(self, warn: Callable[[str], None]) -> None:
         """Give each instrument the settings that it was found with, and disconnect it."""

@@ -11,7 +11,7 @@ from support import MANUAL, load_plan, station, structure, write_plan
 
 from analysis.errors import InputError
 from analysis.time_domain.spectrum import make_spectrum
-from drivers.checkout import replay, sweep_objections
+from drivers.checkout import Usage, replay, sweep_objections
 from station.acquire.claims import claiming
 from station.acquire.simulation import land_on
 from station.jobs.check import check_plan

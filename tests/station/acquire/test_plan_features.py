@@ -356,3 +356,19 @@ def test_released_standards_are_refused_where_they_hold_what_is_now_taken_off(ma
         rig.run(on_sweep(4, Control.stop))
     ended = rig.run(resume=True)
     assert ("which this one takes off" in ended.text, ended.status == "complete") == (as_left, not as_left)
+
+
+def test_by_hand_the_probes_lift_before_the_analyser_gets_its_own_power_back(make_rig):
+    rig = make_rig((GRID, ""), add=BANDS.replace('"-20dBm"', '"as set"'), as_left=False)
+    rig.vna.scpi.execute(":SOUR1:POW:PORT1 12")
+    manual = (f'driver = "velox"\naddress = "{rig.servers[1].address}"', MANUAL[1])
+
+    def land_and_skip_the_last(event, control):
+        if isinstance(event, events.Asked) and "Land the probes on dut (low) on die 0,1" in event.prompt.text:
+            rig.bench.land()
+            control.answer(event.prompt, events.Answer.SKIP)
+        if isinstance(event, events.Asked) and "band high" in event.prompt.text:
+            control.stop()
+
+    assert rig.run(land_and_skip_the_last, manual).status == "stopped"
+    assert rig.bench.most_power_in_contact_dbm == -10 and rig.bench.power_dbm == 12

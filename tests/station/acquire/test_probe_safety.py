@@ -21,6 +21,7 @@ HOT = '[temperature]\nvalues = ["125C"]\nsoak = "0s"\n'
 SUBSITES = [
     (f'name = "{name}"', f'name = "{name}"\nsubsite = {n}') for n, name in enumerate(["dut", "thru", "line", "short"])
 ]
+ON_SUBSTRATE = [(f'role = "{role}"', f'role = "{role}"\nsubstrate = 1') for role in ("thru", "line", "reflect")]
 both = pytest.mark.parametrize("prober", ["velox", "sentio"])
 
 
@@ -152,9 +153,8 @@ def test_a_confirmation_does_not_outlast_the_next_prompt_with_the_chuck_parked(m
 
 @pytest.mark.parametrize(("prober", "can_read"), [("velox", True), ("velox", False), ("sentio", True)])
 def test_the_wafers_height_is_watched_from_a_substrate(make_rig, prober, can_read):
-    on_substrate = [(f'role = "{role}"', f'role = "{role}"\nsubstrate = 1') for role in ("thru", "line", "reflect")]
-    rig = make_rig(*on_substrate, prober=prober)
-    rig.bench.move(0, 0, holder=1)
+    rig = make_rig(*ON_SUBSTRATE, prober=prober)
+    rig.bench.move(0, 0, holder=0)
     taught, too_high = rig.bench.stage.taught_um, [0]
     rig.bench.stage.taught_um = lambda holder: taught(holder) + (0 if holder else too_high[0])
     if not can_read:
@@ -167,7 +167,7 @@ def test_the_wafers_height_is_watched_from_a_substrate(make_rig, prober, can_rea
 
 
 @both
-@pytest.mark.parametrize("new_home", ["0.02,0,0", "-0.01,0,0", "0.01,0.0009,0"])
+@pytest.mark.parametrize("new_home", ["0.02,0,0", "-0.01,0,0", "0.01,0.0009,0", "0,30e-6,0"])
 def test_a_new_home_is_asked_about_before_the_next_landing(make_rig, prober, new_home):
     rig = make_rig(prober=prober)
 
@@ -194,6 +194,48 @@ def test_a_prober_may_correct_its_contact_height_for_a_temperature_but_only_so_f
 
     rig.bench.set_temperature = heat_and_correct
     assert rig.run().status == "complete" and len(alignments(rig)) == prompts
+
+
+def pausing_after(sweep, deed):
+    def react(event, control):
+        on_sweep(sweep, lambda control: control.pause(True))(event, control)
+        if event == events.Paused(True):
+            deed()
+            control.pause(False)
+
+    return react
+
+
+def test_a_wafer_that_was_confirmed_from_a_substrate_is_confirmed_again_before_its_turn(make_rig):
+    rig = make_rig(*ON_SUBSTRATE, as_left=False)
+    rig.bench.move(0, 0, holder=1)
+    shift = pausing_after(2, lambda: setattr(rig.bench.stage, "home", (0.01, 0)))
+    mend = on_prompt("alignment", lambda _: setattr(rig.bench.stage, "home", (0, 0)))
+    assert rig.run(lambda *both: (shift(*both), mend(*both))).status == "complete"
+    assert [deed.position[0] for deed in rig.bench.record if deed.kind == "land"][3:] == pytest.approx([0, 0.01, 0])
+
+
+@both
+def test_probes_changed_while_the_chuck_cools_are_not_taken_for_the_probers_own_lift(make_rig, prober):
+    rig = make_rig(*ON_SUBSTRATE, add=HOT + "realign = false\n", prober=prober, as_left=False)
+    by_hand(rig.bench, "PARK")
+    change = pausing_after(2, lambda: by_hand(rig.bench, *NEW_PROBES, "HEAT 100"))
+    assert rig.run(teaching(rig, change)).status == "complete"
+    assert any("the chuck was lowered" in text for text in alignments(rig))
+
+
+def test_a_pause_that_is_asked_for_in_a_soak_holds_before_the_chuck_rises(make_rig):
+    table = '[temperature]\nvalues = ["25C", "125C"]\nsoak = "1s"\nrealign = false\n'
+    rig = make_rig(add=table, prober="sentio")
+
+    def react(event, control):
+        if isinstance(event, events.Activity) and "125" in event.text and rig.bench.stage.tips_um == 12_000:
+            control.pause(True)
+            by_hand(rig.bench, *NEW_PROBES)
+        if event == events.Paused(True):
+            control.pause(False)
+
+    assert rig.run(teaching(rig, react)).status == "complete" and "lowered" in alignments(rig)[1]
 
 
 def test_a_thermal_scale_that_was_left_on_is_put_to_the_operator(make_rig):
