@@ -1,4 +1,4 @@
-"""A run that is left alone: faults, kills and pace. `python benchmarks/overnight.py [faults|kills|pace] [N]`.
+"""A run that is left alone: faults, kills, pace and stops. `python benchmarks/overnight.py [faults|kills|pace|stops] [N]`.
 
 The station runs as its own process, as a user would run it. The bench is in this one, and knows the truth.
 """
@@ -136,8 +136,29 @@ def pace(stack: ExitStack, folder: Path, dies: int = 21) -> None:
     print(f"{sweeps} sweeps in {took:.1f} s; the instruments' own {own:.1f} s: {took / own:.3f}")
 
 
+def stops(stack: ExitStack, folder: Path, count: int = 10) -> None:
+    """SIGTERM at a random moment of a sweep that would take five minutes."""
+    dice, lifted, ended = random.Random(1), [], []
+    witness = Witness(stack, folder, [("points = 41", "points = 1601"), ('"10kHz"', '"10Hz"')], "", pace=1)
+    for _ in range(count):
+        process = witness.start()
+        while not witness.bench.in_contact:
+            time.sleep(0.005)
+        time.sleep(dice.uniform(0.3, 1.5))
+        started = time.monotonic()
+        process.terminate()
+        while witness.bench.in_contact:
+            time.sleep(0.002)
+        lifted.append(time.monotonic() - started)
+        process.communicate()
+        ended.append(time.monotonic() - started)
+    print(
+        f"{count} stops: the probes were up within {max(lifted):.2f} s, and the process ended within {max(ended):.2f} s"
+    )
+
+
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (faults, kills, pace)}
+    jobs = {job.__name__: job for job in (faults, kills, pace, stops)}
     for name in sys.argv[1:2] or jobs:
         with tempfile.TemporaryDirectory() as scratch, ExitStack() as servers:
             jobs[name](servers, Path(scratch), *map(int, sys.argv[2:]))

@@ -12,7 +12,7 @@ _SAME_HOME_UM = 50.0  # as judged from two places
 _SAME_PLACE_UM = 10.0
 _MOST_STRETCH = 2e-3  # of the coordinates from home, against those from the machine's zero
 _PARKED_BELOW_UM = 50.0  # below separation
-# How far a prober may correct a contact height by itself for a new temperature.
+# How far a prober may correct a contact height or a home by itself for a new temperature.
 _THERMAL_BASE_UM = 50.0
 _THERMAL_UM_PER_K = 2.0
 
@@ -28,11 +28,11 @@ class _Fix:
     from_home: tuple[float, float]
     from_zero: tuple[float, float]
 
-    def has_home_of(self, other: "_Fix") -> bool:
+    def has_home_of(self, other: "_Fix", leeway_um: float) -> bool:
         """Whether the two are as far apart in either frame. That holds however the frames are turned or mirrored."""
         by_home = math.dist(self.from_home, other.from_home)
         by_zero = math.dist(self.from_zero, other.from_zero)
-        return abs(by_home - by_zero) <= _SAME_HOME_UM + _MOST_STRETCH * by_zero
+        return abs(by_home - by_zero) <= _SAME_HOME_UM + leeway_um + _MOST_STRETCH * by_zero
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class _Confirmed:
     may_change_um: float = _SAME_HEIGHT_UM
     fixes: list[_Fix] = field(default_factory=list)  # the first and the latest
     landmark: _Landmark | None = None
+    home_may_shift_um: float = 0.0  # for a new temperature, until the chuck is next on this holder
     is_home_in_doubt: bool = False  # the operator has had the bench since the landmark was set
 
 
@@ -76,6 +77,10 @@ class Alignment:
             self.revoke()
         self._confirmed[holder] = _Confirmed()
         self.require(holder)
+        if self._prober and not self.may_be_parked:  # a parked chuck may be where it cannot go at separation
+            found = self._prober.whereabouts()
+            if found.holder == holder:
+                self.note_arrival(holder, found)
 
     def revoke(self) -> None:
         """Forget every confirmation: the probes are to be changed, or may have been."""
@@ -93,10 +98,13 @@ class Alignment:
                 del self._confirmed[holder]
 
     def note_arrival(self, holder: int, arrived: Whereabouts) -> None:
-        """The chuck has been sent to a site on this holder, which is the landmark from now on."""
+        """The chuck is at this place on this holder, which is the landmark from now on."""
         if self._prober is None:
             return
         confirmed = self._confirmed[holder]
+        if confirmed.home_may_shift_um:  # it has been checked with that leeway, and now holds as it is
+            confirmed.home_may_shift_um = 0.0
+            confirmed.fixes.clear()
         if not confirmed.fixes:
             self.require(holder)
         site = Site(arrived.x, arrived.y, "the last site", holder)
@@ -114,16 +122,28 @@ class Alignment:
         off_um = 1e6 * math.dist((found.x, found.y), (landmark.site.x, landmark.site.y))
         if found.holder != holder or off_um > _SAME_PLACE_UM / 2:
             prober.move(landmark.site)
-        if math.dist(prober.read_xy_from_zero(holder), landmark.from_zero) > _SAME_PLACE_UM:
+        if (
+            math.dist(prober.read_xy_from_zero(holder), landmark.from_zero)
+            > _SAME_PLACE_UM + confirmed.home_may_shift_um
+        ):
             raise self.disturbed("home has been set anew")
 
     def allow_for_temperature(self, change_k: float) -> None:
         """The prober may have corrected its home and its contact heights by itself, for a new temperature."""
+        allowance_um = _THERMAL_BASE_UM + _THERMAL_UM_PER_K * abs(change_k)
         for confirmed in self._confirmed.values():
-            confirmed.may_change_um = _THERMAL_BASE_UM + _THERMAL_UM_PER_K * abs(change_k)
-            confirmed.fixes.clear()
-            confirmed.landmark = None
-        self.require_all()  # at once, or the allowance would cover a later slip
+            confirmed.may_change_um = allowance_um
+            confirmed.home_may_shift_um = allowance_um
+            confirmed.is_home_in_doubt = True
+
+        # All that can be read is settled at once, or the allowance would cover a later slip.
+        self.require_all()
+        if self._prober is None:
+            return
+        present = self._prober.read_holder() or 0
+        if present in self._confirmed:
+            self.require_home_by_landmark(present)
+            self.note_arrival(present, self._prober.whereabouts())
 
     def require_all(self) -> None:
         """Raise Disturbed unless every holder that is confirmed still is as it was."""
@@ -185,6 +205,6 @@ class Alignment:
             confirmed.may_change_um = _SAME_HEIGHT_UM
 
     def _require_home(self, confirmed: _Confirmed, now: _Fix) -> None:
-        if not all(now.has_home_of(earlier) for earlier in confirmed.fixes):
+        if not all(now.has_home_of(earlier, confirmed.home_may_shift_um) for earlier in confirmed.fixes):
             raise self.disturbed("home has been set anew")
         confirmed.fixes[1:] = [now]

@@ -212,6 +212,9 @@ class Approach:
             self._chuck.lift()
         self._celsius = celsius
         self._is_soaked = True
+        if self._control.was_pause_asked:  # then a change is the operator's, and not the prober's
+            self.pause_if_asked()
+            self._alignment.revoke()
         with self._chuck.lock:
             self._alignment.allow_for_temperature(change_k)
 

@@ -41,6 +41,7 @@ class Control:
         self.waited_s = 0.0  # for the operator and for the chuck
         self.stopping = threading.Event()
         self.pausing = False
+        self.was_pause_asked = False  # since `wait_while_paused` last looked
         self.prompt: Prompt | None = None  # the one that is open
         self.was_lifted_by_hand = False  # whether the last thing that the operator did was to lift the probes
         self._answer: Answer | None = None
@@ -59,6 +60,7 @@ class Control:
         """Hold the run at the next moment when the probes are up, or let it go on."""
         with self._changed:
             self.pausing = pausing
+            self.was_pause_asked |= pausing
             self._changed.notify_all()
 
     def answer(self, prompt: Prompt, answer: Answer) -> None:
@@ -100,10 +102,13 @@ class Control:
             raise Stopped
 
     def wait_while_paused(self) -> bool:
-        """Wait out a pause. True if there was one."""
+        """Wait out a pause. True if there was one, or one was asked for and withdrawn: the operator did not wait."""
         self.check()
+        with self._changed:
+            was_asked = self.was_pause_asked
+            self.was_pause_asked = False
         if not self.pausing:
-            return False
+            return was_asked
         self.was_lifted_by_hand = False
         self.emit(Paused(paused=True))
         self._wait_until(lambda: not self.pausing)

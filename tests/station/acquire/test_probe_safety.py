@@ -224,7 +224,8 @@ def test_probes_changed_while_the_chuck_cools_are_not_taken_for_the_probers_own_
     assert any("the chuck was lowered" in text for text in alignments(rig))
 
 
-def test_a_pause_that_is_asked_for_in_a_soak_holds_before_the_chuck_rises(make_rig):
+@pytest.mark.parametrize("is_withdrawn", [False, True])
+def test_a_pause_that_is_asked_for_in_a_soak_holds_before_the_chuck_rises(make_rig, is_withdrawn):
     table = '[temperature]\nvalues = ["25C", "125C"]\nsoak = "1s"\nrealign = false\n'
     rig = make_rig(add=table, prober="sentio")
 
@@ -232,10 +233,29 @@ def test_a_pause_that_is_asked_for_in_a_soak_holds_before_the_chuck_rises(make_r
         if isinstance(event, events.Activity) and "125" in event.text and rig.bench.stage.tips_um == 12_000:
             control.pause(True)
             by_hand(rig.bench, *NEW_PROBES)
+            control.pause(not is_withdrawn)
         if event == events.Paused(True):
             control.pause(False)
 
-    assert rig.run(teaching(rig, react)).status == "complete" and "lowered" in alignments(rig)[1]
+    assert rig.run(teaching(rig, react)).status == "complete" and len(alignments(rig)) == 2
+
+
+@pytest.mark.parametrize(("shift", "is_asked"), [(5e-6, False), (0.01, True)])
+def test_a_prober_may_correct_its_home_for_a_temperature_but_only_so_far(make_rig, shift, is_asked):
+    table = '[temperature]\nvalues = ["25C", "125C"]\nsoak = "0s"\nrealign = false\n[monitor]\nstructure = "thru"\n'
+    rig = make_rig(*ON_SUBSTRATE, add=table, as_left=False)
+    heat = rig.bench.set_temperature
+
+    def heat_and_correct(celsius):
+        heat(celsius)
+        rig.bench.stage.home = (shift if celsius == 125 else 0.0, 0.0)
+
+    rig.bench.set_temperature = heat_and_correct
+    mend = on_prompt("alignment", lambda _: setattr(rig.bench.stage, "home", (0.0, 0.0)))
+    assert rig.run(mend).status == "complete"
+    later = alignments(rig)[2:]  # than those for the wafer and the substrate
+    assert bool(later) == is_asked and ("home has been set anew" in "".join(later)) == is_asked
+    assert {each.verdict for each in rig.results} <= {"pass", "fail"}
 
 
 def test_a_thermal_scale_that_was_left_on_is_put_to_the_operator(make_rig):
