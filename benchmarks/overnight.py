@@ -1,4 +1,4 @@
-"""A run that is left alone: faults, kills, pace and stops. `python benchmarks/overnight.py [faults|kills|pace|stops] [N]`.
+"""A run that is left alone. `python benchmarks/overnight.py [faults|kills|pace|stops] [N]`.
 
 The station runs as its own process, as a user would run it. The bench is in this one, and knows the truth.
 """
