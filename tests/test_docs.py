@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from support import ROOT, SMALL_PLAN, load_plan, station, station_json
 
 from analysis import Doubt
@@ -52,6 +53,7 @@ def test_the_tables_of_the_docs_make_a_valid_plan(tmp_path):
     assert [band.vna.ports.GSG for band in plan.bands] == [(1, 2), (1, 3)] and plan.hook.settle == 0.1
 
 
+@pytest.mark.slow
 def test_the_overnight_example_catches_its_dead_die_and_nothing_else(here):
     station("run", ROOT / "examples/overnight.toml", "--yes", "--fast", "--out", "run.h5")
     found = station_json("stats", "run.h5")

@@ -65,12 +65,14 @@ class Run:
             raise InputError(f"{self.path}: this HDF5 file is not a cpw-station run")
         if root is None and not self.has(HEADER):
             raise InputError(f"{self.path}: is missing, and its spool holds only part of the run; put the two together")
-        attributes = self.attributes(HEADER) if root is None else root
+        with self._needing_header():
+            attributes = self.attributes(HEADER) if root is None else root
         version = attributes.get("format_version")
         if not isinstance(version, int) or version > FORMAT_VERSION:
             raise InputError(f"{self.path}: has format version {version}; upgrade cpw-station to read it")
         self.format_version = version
-        header = Header.from_record(self.record(HEADER))
+        with self._needing_header():
+            header = Header.from_record(self.record(HEADER))
         if root is not None and root.get("run_id") != header.run_id:
             raise InputError(f"{self.path}: is not the run that {self.paths.spool} belongs to; rename one of them")
         if root is not None:
@@ -238,6 +240,14 @@ class Run:
         for number in self.numbers(group):
             with suppress(Damaged):
                 yield self.record(numbered(group, number))
+
+    @contextmanager
+    def _needing_header(self) -> Iterator[None]:
+        """The header holds the plan, so it is the one record that a run cannot do without."""
+        try:
+            yield
+        except Damaged as damage:
+            raise Damaged(f"{damage}; restore it from a copy. Without it, h5py can still read the sweeps") from None
 
     def _root(self) -> dict[str, str | int] | None:
         """The attributes at the top of the packed file, or None if there is no such file yet."""

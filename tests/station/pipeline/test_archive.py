@@ -51,6 +51,7 @@ def test_any_number_of_processes_gives_the_live_results_to_the_last_bit(long_run
     assert digest(copy) == before and list(tmp_path.iterdir()) == [copy]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed_midway(long_run, here):
     distributed = pytest.importorskip("distributed")
     (here / "recipe.toml").write_text(RECIPE)

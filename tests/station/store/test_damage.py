@@ -291,3 +291,10 @@ def test_packing_over_a_run_that_windows_keeps_open_says_what_to_do(tmp_path, mo
         with pytest.raises(StorageError, match=r"another program has it open; close it there; nothing is lost"):
             writer.pack(complete=True)
     assert Run(writer.path).sweep_numbers() == [1, 2]
+
+
+def test_a_damaged_header_is_named_with_what_can_be_done(run):
+    with h5py.File(run, "r+") as file:
+        file["header"].attrs["wafer"] = "another"
+    refusal = station("info", run, status=2).stderr
+    assert "header is damaged" in refusal and "restore it from a copy" in refusal

@@ -66,6 +66,7 @@ def test_kills_at_random_moments_lose_nothing(tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.slow
 def test_kills_while_packing_lose_nothing(tmp_path):
     """The packer is killed at each of its file operations in turn, and at random moments between them."""
     with RunWriter(tmp_path / "seed/run.h5", existing=False) as writer:
