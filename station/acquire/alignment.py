@@ -94,7 +94,8 @@ class Alignment:
         for holder, confirmed in list(self._confirmed.items()):
             confirmed.is_home_in_doubt = True
             is_height_hidden = holder == 0 and self._prober.read_wafer_heights() is None
-            if is_height_hidden or not confirmed.fixes:  # there are none until the chuck has been on that holder
+            is_home_unknown = not confirmed.fixes or confirmed.home_may_shift_um > 0  # until the chuck has been there
+            if is_height_hidden or is_home_unknown:
                 del self._confirmed[holder]
 
     def note_arrival(self, holder: int, arrived: Whereabouts) -> None:
@@ -133,17 +134,25 @@ class Alignment:
         allowance_um = _THERMAL_BASE_UM + _THERMAL_UM_PER_K * abs(change_k)
         for confirmed in self._confirmed.values():
             confirmed.may_change_um = allowance_um
-            confirmed.home_may_shift_um = allowance_um
+            confirmed.home_may_shift_um = allowance_um  # a thermal scale moves even a substrate's coordinates
             confirmed.is_home_in_doubt = True
 
-        # All that can be read is settled at once, or the allowance would cover a later slip.
+        # All is settled at once, or the allowance would cover a later slip.
         self.require_all()
+        self.settle_homes()
+
+    def settle_homes(self) -> None:
+        """Clear up any doubt about a home now, by going to its landmark. Call it after `require_all`."""
         if self._prober is None:
             return
-        present = self._prober.read_holder() or 0
-        if present in self._confirmed:
-            self.require_home_by_landmark(present)
-            self.note_arrival(present, self._prober.whereabouts())
+        for holder, confirmed in self._confirmed.items():
+            if not confirmed.is_home_in_doubt:
+                continue
+            self.require_home_by_landmark(holder)
+            found = self._prober.whereabouts()
+            if found.holder == holder:
+                self.may_be_parked = self.lowered_um() > 0  # as it was, or as a change of holder has left it
+                self.note_arrival(holder, found)
 
     def require_all(self) -> None:
         """Raise Disturbed unless every holder that is confirmed still is as it was."""

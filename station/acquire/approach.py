@@ -215,6 +215,7 @@ class Approach:
         if self._control.was_pause_asked:  # then a change is the operator's, and not the prober's
             self.pause_if_asked()
             self._alignment.revoke()
+        self._control.check()
         with self._chuck.lock:
             self._alignment.allow_for_temperature(change_k)
 

@@ -57,6 +57,7 @@ class Chuck:
         """Set the chuck's temperature. The prober may lower the chuck for that, which puts nothing in doubt."""
         with self.lock:
             self.alignment.require_all()  # so that a chuck which is parked afterwards is so with good reason
+            self.alignment.settle_homes()  # so that no slip passes for the prober's own correction
             self.prober.set_temperature(celsius)
             self.alignment.may_be_parked = self.alignment.lowered_um() > 0
 

@@ -112,6 +112,7 @@ class Control:
         self.was_lifted_by_hand = False
         self.emit(Paused(paused=True))
         self._wait_until(lambda: not self.pausing)
+        self.was_pause_asked = self.pausing  # asking again during the pause is no second one
         self.emit(Paused(paused=False))
         return True
 

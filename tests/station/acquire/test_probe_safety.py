@@ -248,6 +248,7 @@ def test_a_prober_may_correct_its_home_for_a_temperature_but_only_so_far(make_ri
 
     def heat_and_correct(celsius):
         heat(celsius)
+        rig.prober.thermo_scale = 1 + 2.6e-6 * (celsius - 25)
         rig.bench.stage.home = (shift if celsius == 125 else 0.0, 0.0)
 
     rig.bench.set_temperature = heat_and_correct
@@ -255,6 +256,17 @@ def test_a_prober_may_correct_its_home_for_a_temperature_but_only_so_far(make_ri
     assert rig.run(mend).status == "complete"
     later = alignments(rig)[2:]  # than those for the wafer and the substrate
     assert bool(later) == is_asked and ("home has been set anew" in "".join(later)) == is_asked
+    assert {each.verdict for each in rig.results} <= {"pass", "fail"}
+
+
+@pytest.mark.parametrize(("sweep", "slip"), [(8, 40e-6), (12, 200e-6)])
+def test_a_slip_of_home_just_before_or_after_a_soak_does_not_pass_for_the_probers_correction(make_rig, sweep, slip):
+    table = '[temperature]\nvalues = ["25C", "125C"]\nsoak = "0s"\nrealign = false\n[monitor]\nstructure = "thru"\n'
+    rig = make_rig(*ON_SUBSTRATE, add=table, as_left=False)
+    shift = pausing_after(sweep, lambda: setattr(rig.bench.stage, "home", (0.0, slip)))
+    mend = on_prompt("alignment", lambda _: setattr(rig.bench.stage, "home", (0.0, 0.0)))
+    assert rig.run(lambda *both: (shift(*both), mend(*both))).status == "complete"
+    assert "home has been set anew" in "".join(alignments(rig))
     assert {each.verdict for each in rig.results} <= {"pass", "fail"}
 
 
