@@ -84,6 +84,7 @@ def test_a_value_at_its_bound_does_not_make_its_rival_look_certain():
     assert not fit_netlist(netlist, noisy(F, pi().s(F), 1e-3)).estimates["L2"].determined
 
 
+@pytest.mark.slow
 def test_a_value_that_drifts_off_does_not_make_its_rival_look_certain():
     """In noise, the resonator's two substrate resistors can stand in for each other."""
     truth, f_hz = ready("lc-resonator"), np.linspace(1e9, 40e9, 401)

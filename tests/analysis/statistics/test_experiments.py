@@ -326,6 +326,7 @@ def test_a_faulty_table_is_explained(here, text, fault):
     assert fault in station("experiment", write("e.toml", FREE), "--data", write("t.csv", text), status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_simulated_wafer_of_the_variants_gives_the_models_surface(example, here):
     file = example(("count = 16", "count = 9"), ('"quadratic"', '"interactions"'))
     model = station_json("experiment", file, "--out", "variants")["responses"]

@@ -14,6 +14,7 @@ COUPLER = ROOT / "station/demo/coupler.toml"
 
 
 @pytest.mark.parametrize(("ghz", "stack"), [slow(120, "sg13g2"), (185, "sg13g2"), slow(120, "sky130")])
+@pytest.mark.slow
 def test_a_designed_3_db_coupler_is_balanced_and_directive(here, ghz, stack):
     station("design", "--stack", stack, "--at", f"{ghz}GHz", "--coupling", "3dB", "--out", "c.toml")
     found = station_json("model", "c.toml", "--at", f"{ghz}GHz")  # which also holds it to the rules

@@ -35,6 +35,7 @@ def measured(geometry, seed=0, noise=2e-3, common=0):
     }
 
 
+@pytest.mark.slow
 def test_the_virtual_wafers_oxide_comes_back_on_every_die(here):
     station("demo", "--headless", "--fast", "--dies", "5", "--out", "w.h5")
     plan = read_plan(demo_sources())

@@ -91,6 +91,7 @@ def test_a_standard_without_contact_is_never_passed_over(make_rig):
 
 
 @pytest.mark.parametrize("structure", ["dut", ""])
+@pytest.mark.slow
 def test_drift_brings_a_new_calibration_and_what_it_spoiled_is_measured_again(make_rig, structure):
     rig = make_rig(TWELVE_DIES, add=CONTACT + monitor(structure=structure) + FLAT)
     assert rig.run(cable_moves(rig, after=9)).status == "complete"
@@ -185,6 +186,7 @@ def test_an_outage_that_the_driver_gives_up_on_is_outlasted(make_rig):
 
 
 @pytest.mark.parametrize(("vna", "prober"), [("vectorstar", "velox"), ("pna", "sentio"), ("zna", "sentio")])
+@pytest.mark.slow
 def test_a_faulty_bench_gives_the_very_sweeps_of_a_sound_one(tmp_path, vna, prober):
     drivers = [('"vectorstar"', f'"{vna}"\ntimeout = "50ms"'), ('"velox"', f'"{prober}"\ntimeout = "50ms"')]
     runs = []

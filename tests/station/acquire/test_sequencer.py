@@ -167,6 +167,7 @@ def test_prompts_cannot_be_waved_through_on_a_real_bench(rig):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="these signals cannot be sent on Windows")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+@pytest.mark.slow
 def test_a_signal_in_mid_sweep_separates_and_leaves_a_resumable_run(make_rig, name):
     rig = make_rig(as_left=False)  # so that nothing is warned of
     process = spawn("run", rig.plan_file(), "--yes", "--out", rig.out)
@@ -185,6 +186,7 @@ def test_a_signal_in_mid_sweep_separates_and_leaves_a_resumable_run(make_rig, na
     assert rig.stored == ALL_STEPS
 
 
+@pytest.mark.slow
 def test_a_live_run_can_be_read_but_has_one_writer(rig):
     process = spawn("run", rig.plan_file(), "--out", rig.out, stdin=subprocess.PIPE)
     try:

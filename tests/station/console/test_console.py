@@ -255,6 +255,7 @@ def test_without_a_terminal_the_bare_command_is_help_and_live_mode_is_refused(tm
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_closing_the_terminal_ends_the_process_with_the_run_packed(tmp_path):
     ours, theirs = os.openpty()
     process = spawn("demo", "--out", tmp_path / "run.h5", stdin=theirs, stdout=theirs, stderr=theirs)

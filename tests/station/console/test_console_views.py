@@ -44,6 +44,7 @@ def drawn(chart, view=Viewport(), size=(70, 22)):  # noqa: B008 (it is frozen)
 
 
 @pytest.mark.parametrize(("size", "plots"), [(SMALL, 1), ((200, 50), 6)])
+@pytest.mark.slow
 def test_choosing_dies_figures_and_structures(demo_run, size, plots):
     async def script(pilot):
         page = pilot.app.main.page
@@ -135,6 +136,7 @@ def test_the_model_is_changed_and_fitted_and_time_is_worked_out(demo_run):
     view(demo_run, script)
 
 
+@pytest.mark.slow
 def test_bands_another_recipe_and_exports(here):
     station("run", write_plan(here, BANDS), "--yes", "--fast", "--out", "run.h5")
     (here / "strict.toml").write_text('limit = [{ structure = "dut", figure = "z0", at = "60GHz", min = 77.5 }]')

@@ -217,6 +217,7 @@ def test_a_measurement_stays_in_its_own_run_when_the_working_folder_changes(demo
     assert Path("run.h5").read_bytes() == Path(demo_run).read_bytes() and len(list(Path().iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_a_long_job_never_writes_into_the_folder_that_its_caller_moves_to(demo_run, here):
     top = Path.cwd()
     Path("other").mkdir()

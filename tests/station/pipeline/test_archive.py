@@ -45,6 +45,7 @@ def digest(path):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_any_number_of_processes_gives_the_live_results_to_the_last_bit(long_run, jobs, tmp_path):
     before = digest(copy := shutil.copy(long_run, tmp_path / "copy.h5"))
     assert "Identical to analysis 1, bit for bit" in station("reanalyze", copy, "--jobs", jobs).stdout
@@ -137,6 +138,7 @@ def test_two_analyses_are_listed_and_compared(small_run):
     assert "it has 1, 2" in station("analyses", small_run, 3, status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_killed_reanalysis_leaves_the_run_as_it_was(long_run, here):
     (here / "recipe.toml").write_text(RECIPE)
     before = digest(here / shutil.copy(long_run, "run.h5"))

@@ -75,6 +75,7 @@ def lot(tmp_path_factory):
     return folder / "runs"
 
 
+@pytest.mark.slow
 def test_repeatability_is_told_apart_from_the_wafers_slope(lot, here):
     found = station_json("stats", lot, "--out", "table.csv", "--plot", "maps.png")
     cold = found["structures"][0]
@@ -135,6 +136,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_the_report_stands_alone_leads_with_its_verdict_and_keeps_text_as_text(lot, here):
     found = station_json("report", lot, "--out", "r.html", "--pictures", "pictures", "--format", "png")
     page = Page((here / "r.html").read_text("utf-8"))
@@ -155,6 +157,7 @@ def test_the_report_stands_alone_leads_with_its_verdict_and_keeps_text_as_text(l
     assert "exists" in station("report", lot, "--out", "r.html", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_report_never_passes_what_it_has_not_seen_whole(here):
     plan = write_plan(here, (", [1, 0], [0, 1]", ""))
     station("run", plan, "--yes", "--fast", "--out", "run.h5")
@@ -173,6 +176,7 @@ def spoil(path, *sweeps):
             file[f"sweeps/{number:06d}/s"][0] = 0
 
 
+@pytest.mark.slow
 def test_a_missing_sweep_or_limit_never_raises_the_yield(here):
     station("run", write_plan(here, ("min = 13", "min = 13.47")), "--yes", "--fast", "--out", "run.h5")
     limit = SMALL_PLAN[SMALL_PLAN.index("[[limit]]") :]

@@ -113,6 +113,7 @@ def test_a_reader_sees_every_sweep_while_the_run_is_packed(tmp_path):
 
 
 @pytest.mark.parametrize("room", [0, 3, 8, 14])
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_cleanly(tmp_path, monkeypatch, room):
     plan, out, write, left = write_plan(tmp_path, MANY_DIES), tmp_path / "run.h5", Path.write_bytes, [room]
 
