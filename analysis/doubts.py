@@ -31,6 +31,10 @@ class Doubt(IntFlag):
     MODES_ALIKE = 4096
     REFLECT_UNCOUPLED = 8192
     ASSUMPTION = 16384
+    IMPOSSIBLE = 32768
+    WRONG_STANDARD = 65536
+    LEAKAGE = 131072
+    VERIFICATION = 262144
 
     @property
     def key(self) -> str:
@@ -39,7 +43,7 @@ class Doubt(IntFlag):
 
     def where(self, condition: Mask) -> Mask:
         """Doubts that have this bit where `condition` is true, and are 0 elsewhere."""
-        return np.where(condition, self.value, 0).astype(np.uint16)
+        return np.where(condition, self.value, 0).astype(np.uint32)
 
 
 REASONS = {
@@ -61,6 +65,10 @@ REASONS = {
     " per-mode-trl if the fixtures are symmetric",
     Doubt.ASSUMPTION: "the data breaks an assumption of the method",
     Doubt.NO_TRANSMISSION: "almost nothing is transmitted; a probe may have missed",
+    Doubt.IMPOSSIBLE: "no physical line or calibration gives this result; check the units of lengths and capacitances",
+    Doubt.WRONG_STANDARD: "a standard or an error box is not what it is declared to be; the warning says which",
+    Doubt.LEAKAGE: "a transmission is within 20 dB of the leakage between the probes",
+    Doubt.VERIFICATION: "a verification standard does not come out as it is defined",
 }
 
 
@@ -80,7 +88,7 @@ class FlaggedBand:
 
 def no_doubts(points: int) -> Mask:
     """The doubts of a sweep that is trusted at every point."""
-    return np.zeros(points, dtype=np.uint16)
+    return np.zeros(points, dtype=np.uint32)
 
 
 def all_if_common(failed: Mask) -> Mask:

@@ -50,7 +50,6 @@ class Given:
     standards: tuple[Measurement, ...]
     switch_terms: Sequence[skrf.Network] | None
     z_in: float | None  # ohm, at which the tiers before it leave the data
-    actual_length: Callable[[float], float]  # of a stated one; a trial of the uncertainty disturbs it
     eps_estimates: tuple[float, ...]  # none, one, or even and odd
     shift: float  # m, of the reference plane from the centre of the thru
     impedances: tuple[LineImpedance, ...]  # none, or one for each mode of its lines
@@ -80,7 +79,7 @@ class Given:
         stated = [each.length for each in standards if each.length is not None]
         if len(stated) < len(standards):
             return None
-        return [self.actual_length(length) for length in stated]
+        return stated
 
     @property
     def reflects(self) -> list[Reflect]:

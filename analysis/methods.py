@@ -109,10 +109,7 @@ def _l_2l(given: Given) -> Calibration:
     once, twice = given.standards
     if once.length and twice.length and twice.length < once.length:
         once, twice = twice, once
-    length = once.length
-    if length:
-        length = given.actual_length(length)
-    return l_2l(once.known.network, twice.known.network, given.split, length)
+    return l_2l(once.known.network, twice.known.network, given.split, once.length)
 
 
 def _thru_only(given: Given) -> Calibration:

@@ -5,7 +5,8 @@ from synthetic import C0, Bench, lossy_line, network, random_complex, section, s
 
 from analysis import Line
 from analysis.uncertainty.monte_carlo import Scatter
-from station.pipeline.calibration import Request, Solved
+from station.pipeline.calibration import Solved
+from station.pipeline.devices import Request
 from station.plans.chain import Chain
 from station.plans.methods import TierSpec, Use
 from station.plans.standards import Standard, TierTable

@@ -16,21 +16,19 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse2
-from analysis.doubts import Doubt, all_if_common, no_doubts
+from analysis.doubts import Doubt, no_doubts
 from analysis.errors import InputError
 from analysis.lines.eigenlines import solve_lines
 from analysis.lines.line import Line
 from analysis.lines.long_lines import bridged_z0, derivative_z0
 from analysis.lines.modes import split_modes
+from analysis.lines.plausibility import implausible
 from analysis.lines.propagation import index_from_delay, track_gamma
 from analysis.networks import impedance_is_known, require_alike, s_at, symmetrised, to_chain
 
 _Z_REF = 50.0
 _CLEAR_OF_RESONANCE = np.sin(np.radians(10))
-_WORST_ASYMMETRY = 0.15  # in S
 _WORST_CONVERSION = 0.1
-_WORST_GAIN_NP = 0.02
-_LEAST_TRANSMISSION = 3e-3  # -50 dB, about the leakage between two probes
 
 Z0Method: TypeAlias = Literal["bridged", "direct", "derivative"]
 
@@ -85,7 +83,7 @@ def extract_lines(
     lines = {}
     for mode, two_ports in modes.items():
         direct = extract(f_hz, two_ports, np.asarray(lengths, dtype=float), eps_estimate)
-        doubts = direct.line.doubts | conversion_doubts | _implausible(two_ports, direct.line, max(lengths))
+        doubts = direct.line.doubts | conversion_doubts | implausible(two_ports, direct.line, max(lengths))
         if all(impedance_is_known(network) for network in networks):
             z0 = _z0(direct, z0_method, doubts)
         else:
@@ -145,19 +143,3 @@ def _z0(direct: _Direct, method: Z0Method, doubts: Mask) -> Complex:
         no_other_doubt = (doubts == 0) | (doubts == Doubt.RESONANCE.value)
         return bridged_z0(line, length=direct.spans[0], sinh=sinh, usable=no_other_doubt)
     return line.z0
-
-
-def _implausible(s: Complex, line: Line, length: float) -> Mask:
-    """Flag data (F, L, 2, 2) that no passive uniform line gives: raw data, or a probe that missed."""
-    s11, s12, s21, s22 = entries(s)
-    lopsided = (np.abs(s11 - s22) > _WORST_ASYMMETRY) | (np.abs(s21 / s12 - 1) > _WORST_ASYMMETRY)
-    # A passive line's Z0 is within 45 degrees of real, and no guided wave is five times faster than light.
-    clear_of_resonance = line.doubts & Doubt.RESONANCE.value == 0
-    unphysical = (np.abs(line.z0.imag) > 1.5 * line.z0.real) & clear_of_resonance
-    too_fast = np.mean(line.slow_wave_factor < 0.2) > 0.5
-    return (
-        Doubt.NOT_A_LINE.where(all_if_common(lopsided.any(axis=1) | unphysical | too_fast))
-        | Doubt.NO_TRANSMISSION.where(np.abs(s21).min(axis=1) < _LEAST_TRANSMISSION)
-        | Doubt.GAIN.where(line.gamma.real * length < -_WORST_GAIN_NP)
-        | Doubt.UNDEFINED.where(~np.isfinite(line.z0))
-    )

@@ -15,7 +15,8 @@ from analysis.networks import SIMULATED_NOTE, describe_grid, is_simulated
 from station.jobs.arguments import File, Values, as_list, as_path, frequencies, outside_sweep
 from station.jobs.measurements import Source, Sources, file_warnings, files_among, networks_from
 from station.jobs.result import JobResult, listed, result_record
-from station.pipeline.calibration import Device, Request, Solved, solve_kit
+from station.pipeline.calibration import Solved, solve_kit
+from station.pipeline.devices import Device, Request
 from station.plans import sources
 from station.plans.kit import read_kit
 

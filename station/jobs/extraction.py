@@ -15,9 +15,10 @@ from analysis.text.tables import validate
 from analysis.uncertainty.monte_carlo import Scatter
 from station.jobs.arguments import Pairs, Value, Values, as_list, length_of
 from station.jobs.measurements import Source, file_warnings, network_from, tell_apart
-from station.pipeline.calibration import Request, Solved
+from station.pipeline.calibration import Solved
+from station.pipeline.devices import Request
 from station.plans.chain import Chain
-from station.plans.standards import UncertaintyTable
+from station.plans.uncertainty import UncertaintyTable
 
 
 @dataclass(frozen=True, kw_only=True)

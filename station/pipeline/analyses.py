@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.arrays import Mask
 from analysis.errors import InputError
 from analysis.networks import SIMULATED_NOTE
 from station._version import __version__
@@ -185,11 +186,12 @@ def _arrays(result: Result) -> dict[str, Any]:
     """A result's arrays, by their paths within its record."""
     arrays: dict[str, Any] = {}
     if not result.waveform:
-        arrays |= {"f_hz": result.f_hz, "s": result.s, "doubts": result.doubts}
+        arrays |= {"f_hz": result.f_hz, "s": result.s, "doubts": _as_stored(result.doubts)}
     arrays |= _under("band95", result.band95)
     for mode, line in result.lines.items():
         arrays |= _under(f"{mode}/band95", line.band95)
-        arrays |= _under(mode, {name: getattr(line, name) for name in (*_LINE_ARRAYS, "doubts")})
+        arrays |= _under(mode, {name: getattr(line, name) for name in _LINE_ARRAYS})
+        arrays[f"{mode}/doubts"] = _as_stored(line.doubts)
     for mode, line in result.model.items():
         arrays |= _under(f"model/{mode}", {name: getattr(line, name) for name in _LINE_ARRAYS})
     if result.model_s is not None:
@@ -200,6 +202,13 @@ def _arrays(result: Result) -> dict[str, Any]:
         arrays |= _under("circuit", result.circuit.figures)
         arrays |= _under("model/circuit", result.circuit.model_figures)
     return arrays
+
+
+def _as_stored(doubts: Mask) -> Mask:
+    """Flags take 16 bits, as programs that read runs have always found them, unless a higher one is set."""
+    if doubts.max(initial=0) <= np.iinfo(np.uint16).max:
+        return doubts.astype(np.uint16)
+    return doubts
 
 
 def _under(group: str, arrays: Mapping[str, Any]) -> dict[str, Any]:

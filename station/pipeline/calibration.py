@@ -1,49 +1,21 @@
 """A solved calibration, and correcting devices with it. Kits, live runs and reanalyses all come here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
-import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask
 from analysis.calibration.report import Report, report
-from analysis.calibration.result import REAL_WAVES, Calibration, Reference
-from analysis.deembedding.assembly import assemble
-from analysis.doubts import Doubt
-from analysis.errors import InputError, faults_of
-from analysis.lines.extraction import Z0Method, extract_lines
+from analysis.calibration.result import Calibration
+from analysis.errors import faults_of
 from analysis.lines.line import Line
-from analysis.lines.modes import reorder_ports
-from analysis.networks import impedance_is_known, make_network, require_grid, s_at
 from analysis.uncertainty.monte_carlo import Ensemble, Finding, Trial
+from station.pipeline.devices import Device, Request, correct_device
+from station.pipeline.restating import with_lengths
 from station.pipeline.tiers import solve_tiers
 from station.plans.chain import Chain
 from station.plans.kit import Kit, SwitchTerms
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to make of a device's measurements, beyond correcting them."""
-
-    lengths: tuple[float, ...] = ()  # one per measurement; with them, line parameters are extracted
-    eps_estimate: float | None = None
-    z0_method: Z0Method = "bridged"
-    pairs: tuple[int, ...] | None = None  # a 4-port's order of ports
-    assembled: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Device:
-    """A corrected measurement, with its flags, and its line parameters if those were asked for."""
-
-    network: skrf.Network
-    doubts: Mask
-    reference: Reference
-    lines: Mapping[str, Line] = field(default_factory=dict)  # by mode
-    band95: Mapping[str, Complex] = field(default_factory=dict)  # of S
-
 
 _ONLY_CORRECT = Request()
 
@@ -73,7 +45,7 @@ class Solved:
         tier = self.chain.tiers_using(name)[0]
         stage = self._stages[self.chain.tiers.index(tier)]
         assert stage is not None
-        device = _correct([stage], self.chain, [self._networks[name]], _ONLY_CORRECT)
+        device = correct_device([stage], self.chain, [self._networks[name]], _ONLY_CORRECT)
         is_line = any(use.name == name for use in tier.having("thru", "line"))
         if not (is_line and tier.method.finds_lines):
             return device
@@ -89,14 +61,14 @@ class Solved:
         `others` correct the rest, where those were measured under another calibration.
         """
         owners = [self, *others] if others else [self for _ in raws]
-        device = _correct([owner.calibration for owner in owners], self.chain, raws, request)
+        device = correct_device([owner.calibration for owner in owners], self.chain, raws, request)
         if self._ensemble is None:
             return device
 
         def repeat(twin: Calibration | None, trial: Trial) -> list[Finding]:
             disturbed = replace(request, lengths=tuple(map(trial.length, request.lengths)))
             twins = [twin if owner is self else owner.calibration for owner in owners]
-            again = _correct(twins, self.chain, [trial.remeasure(raw) for raw in raws], disturbed)
+            again = correct_device(twins, self.chain, [trial.remeasure(raw) for raw in raws], disturbed)
             return [Finding(again.network.s, again.lines)]
 
         band95, lines = self._ensemble.bands([Finding(device.network.s, device.lines)], repeat)[0]
@@ -117,7 +89,7 @@ class Solved:
     def _twin(self, trial: Trial) -> Calibration | None:
         """The chain, solved from the standards as one trial of the uncertainty measures them."""
         networks = {name: trial.remeasure(self._networks[name]) for name in self.chain.names}
-        stages = solve_tiers(self.chain.tiers, networks, {}, trial.length)
+        stages = solve_tiers([with_lengths(tier, trial.length) for tier in self.chain.tiers], networks, {})
         return stages[-1] if stages else None
 
     def _report(self, place: int, switch_terms: SwitchTerms) -> Report:
@@ -155,56 +127,3 @@ def solve_kit(kit: Kit) -> SolvedKit:
     with faults_of(kit.label):
         solved = Solved(kit.chain, kit.networks, kit.switch_terms)
     return SolvedKit(kit, solved, (*solved.warnings, *kit.warnings))
-
-
-def _correct(
-    calibrations: Sequence[Calibration | None], chain: Chain, raws: Sequence[skrf.Network], request: Request
-) -> Device:
-    """Correct each of `raws` with its own calibration, and make of them what is requested."""
-    networks = []
-    flags = []
-    for calibration, raw in zip(calibrations, raws, strict=True):
-        network, doubts = calibration.correct_with_doubts(raw) if calibration else _unchanged(raw)
-        networks.append(network)
-        flags.append(doubts)
-    for other in networks[1:]:
-        require_grid(other, networks[0].f, networks[0].name)
-    doubts = np.bitwise_or.reduce(flags)
-    reference = calibrations[0].reference if calibrations[0] else _as_measured(raws[0])
-
-    if request.assembled:
-        whole, contradictions = _assembled(chain, networks)
-        networks = [whole]
-        doubts = doubts | contradictions
-        if reference.z_ohm != 50:
-            reference = replace(reference, impedance=f"50 ohm, from {reference.impedance}", z_ohm=50.0)
-    if request.pairs:
-        networks = [reorder_ports(network, request.pairs) for network in networks]
-    lines = {}
-    if request.lengths:
-        extracted = extract_lines(networks, request.lengths, request.eps_estimate, request.z0_method)
-        lines = {mode: replace(line, doubts=line.doubts | doubts) for mode, line in extracted.items()}
-    return Device(networks[0], doubts, reference, lines)
-
-
-def _assembled(chain: Chain, networks: Sequence[skrf.Network]) -> tuple[skrf.Network, Mask]:
-    """The 4-port that the 2-ports are parts of, and the flags where they contradict each other."""
-    table = chain.assembly
-    if table is None:
-        raise InputError('assembling needs a last tier with method = "assemble"')
-    reflections = [each.definition.reflection("load", networks[0].f) for each in table.terminations]
-    loads = np.hstack(reflections) * np.ones(4)  # a single termination stands for all four
-    return assemble(networks, table.pairs, loads, symmetric=table.symmetric)
-
-
-def _unchanged(raw: skrf.Network) -> tuple[skrf.Network, Mask]:
-    """A measurement that no tier corrects, at 50 ohm and with its undefined points flagged."""
-    network = make_network(raw.f, s_at(raw, 50.0), 50.0, raw.name, raw.comments or "")
-    return network, Doubt.UNDEFINED.where(~np.isfinite(network.s.sum(axis=(1, 2))))
-
-
-def _as_measured(network: skrf.Network) -> Reference:
-    plane = "that of the instrument or file; no correction was applied here"
-    if not impedance_is_known(network):
-        return Reference(plane, "unknown, as the file says", None, "as in the file")
-    return Reference(plane, "50 ohm, trusting the instrument's or file's own reference", 50.0, REAL_WAVES)

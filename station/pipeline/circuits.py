@@ -10,7 +10,7 @@ from analysis.devices.coupler import Band
 from analysis.errors import InputError
 from models.circuits import Circuit, Performance
 from models.circuits.kinds.shifter import shift_curves
-from station.pipeline.calibration import Device
+from station.pipeline.devices import Device
 from station.quantities import quantity
 from station.quantities.circuits import VS_MODEL, band_quantities
 from station.quantities.networks import S_ERROR

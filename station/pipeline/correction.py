@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from analysis.networks import one_ports
-from station.pipeline.calibration import Device, Request, Solved, solve_kit
+from station.pipeline.calibration import Solved, solve_kit
 from station.pipeline.catalogue import Catalogue, Standards
+from station.pipeline.devices import Device, Request
 from station.pipeline.stitching import Seam, stitch
 from station.plans.chain import Chain
 from station.plans.kit import Kit

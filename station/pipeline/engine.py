@@ -3,18 +3,17 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from analysis.calibration.result import Reference
+from analysis.doubts import no_doubts
 from analysis.errors import InputError
 from analysis.lines.modes import pairing_warnings
 from analysis.networks import make_network, require_alike, s_at
 from models.circuits import Circuit
 from models.design.comparison import predict_on
-from station.pipeline.calibration import Device
 from station.pipeline.catalogue import Catalogue, Waiting
 from station.pipeline.circuits import CircuitResult, compare_circuit, with_shift
 from station.pipeline.correction import Corrected, Corrector, kit_file
+from station.pipeline.devices import Device
 from station.pipeline.result import Result, covers, series_of
 from station.pipeline.studies import run_study
 from station.plans.kit import SWITCH_TERMS
@@ -131,7 +130,7 @@ class Pipeline:
             f_hz=sweep.f_hz,
             s=sweep.s,
             reference=_RAW,
-            doubts=np.zeros(len(sweep.f_hz), dtype=np.uint16),
+            doubts=no_doubts(len(sweep.f_hz)),
             condition=sweep.condition,
             waveform=sweep.waveform,
             may_be_clipped=sweep.settings.get("clipped") != 0,

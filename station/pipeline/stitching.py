@@ -11,7 +11,7 @@ from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.networks import make_network
 from analysis.text.units import format_frequency
-from station.pipeline.calibration import Device
+from station.pipeline.devices import Device
 
 _POOR_STEP = 0.1  # in S
 _POOR_EPS_PERCENT = 10.0

@@ -1,6 +1,6 @@
 """Solving the tiers of a chain, one after another, from the measurements of their standards."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import skrf
 
@@ -12,10 +12,7 @@ from station.plans.methods import TierSpec, Use
 
 
 def solve_tiers(
-    tiers: Sequence[TierSpec],
-    networks: Mapping[str, skrf.Network],
-    switch_terms: SwitchTerms,
-    actual_length: Callable[[float], float] = lambda stated: stated,
+    tiers: Sequence[TierSpec], networks: Mapping[str, skrf.Network], switch_terms: SwitchTerms
 ) -> list[Calibration | None]:
     """The calibration up to and including each tier. It is None until a tier corrects.
 
@@ -30,7 +27,7 @@ def solve_tiers(
             if so_far:
                 seen = {name: so_far.correct(network) for name, network in seen.items()}
                 z_in = so_far.reference.z_ohm
-            given = _given(tier, seen, switch_terms=switch_terms.get(place), z_in=z_in, actual_length=actual_length)
+            given = _given(tier, seen, switch_terms=switch_terms.get(place), z_in=z_in)
             solved = tier.method.solve(given)
             so_far = so_far.then(solved) if so_far else solved
         stages.append(so_far)
@@ -43,14 +40,12 @@ def _given(
     *,
     switch_terms: Sequence[skrf.Network] | None,
     z_in: float | None,
-    actual_length: Callable[[float], float],
 ) -> Given:
     options = tier.options
     return Given(
         standards=tuple(_measurement(use, networks[use.name]) for use in tier.uses),
         switch_terms=switch_terms,
         z_in=z_in,
-        actual_length=actual_length,
         eps_estimates=options.eps_estimate,
         shift=options.shift,
         impedances=_line_impedances(tier, networks),

@@ -3,21 +3,26 @@
 from dataclasses import dataclass
 
 from analysis.uncertainty.monte_carlo import Scatter
-from station.plans.methods import TierSpec
+from station.plans.methods import TierSpec, Use
 from station.plans.standards import TierTable
 
 
 @dataclass(frozen=True)
 class Chain:
-    """Tiers that correct a measurement one after another. With a `scatter`, results get error bands."""
+    """Tiers that correct a measurement one after another. With a `scatter`, results get error bands.
+
+    Its `verifiers` take no part in the solution: they are corrected like devices, and held against what they are.
+    """
 
     tiers: tuple[TierSpec, ...]
     scatter: Scatter | None = None
+    verifiers: tuple[Use, ...] = ()
 
     @property
     def names(self) -> list[str]:
-        """The names of its standards, each once."""
-        return list(dict.fromkeys(use.name for tier in self.tiers for use in tier.uses))
+        """The names of its standards, each once, with those for verification last."""
+        uses = [use for tier in self.tiers for use in tier.uses]
+        return list(dict.fromkeys(use.name for use in (*uses, *self.verifiers)))
 
     def tiers_using(self, name: str) -> list[TierSpec]:
         return [tier for tier in self.tiers if any(use.name == name for use in tier.uses)]

@@ -22,6 +22,7 @@ from station.plans.sources import Sources
 from station.plans.standards import Standard
 from station.plans.tier_faults import chain_faults
 from station.plans.validation import Parts, with_files
+from station.plans.verifiers import VERIFY, verifier_faults
 
 SwitchTerms: TypeAlias = Mapping[int, Sequence[skrf.Network]]  # 1-ports in port order, by the index of their tier
 SWITCH_TERMS = "switch terms"  # the role of such a file
@@ -103,13 +104,15 @@ def read_kit(sources: Sources, reference: str) -> Kit:
     parts = Parts(label)
     content = with_files(sources.toml(reference), sources, reference)
     scatter = parts.uncertainty(content.pop("uncertainty", None))
+    verifiers = _read_uses(parts, {VERIFY: content.pop(VERIFY, [])}, (), [VERIFY])
     read = [_read_tier(parts, entry, key) for entry, key in parts.tier_entries(content)]
     parts.raise_faults()
     tiers = [tier for tier in read if tier]
-    chain = Chain(tuple(tier.spec for tier in tiers), scatter)
+    chain = Chain(tuple(tier.spec for tier in tiers), scatter, tuple(verifiers))
     parts.add(chain_faults(chain.tiers, None))
+    parts.add(verifier_faults(chain))
 
-    uses = [use for spec in chain.tiers for use in spec.uses]
+    uses = [use for spec in chain.tiers for use in spec.uses] + verifiers
     entries = {use.name: use.standard for use in uses if isinstance(use.standard, _Entry)}
     roles = {file: use.role for use in uses for file in entries[use.name].files}
     roles |= {file: SWITCH_TERMS for tier in tiers for file in tier.switch_files}
@@ -146,7 +149,7 @@ def _read_tier(parts: Parts, content: dict[str, Any], key: Key) -> _Tier | None:
 
     of_switch_terms = {name: value for name, value in content.items() if name == "switch_terms"}
     switch = parts.table(_SwitchTable, of_switch_terms, *key)
-    uses = _read_uses(parts, content, key)
+    uses = _read_uses(parts, content, key, ROLES)
     if method.modes and "thru" not in content and uses and uses[0].role == "line":  # the first line is the thru
         uses[0] = Use("thru", uses[0].name, uses[0].standard)
 
@@ -157,10 +160,10 @@ def _read_tier(parts: Parts, content: dict[str, Any], key: Key) -> _Tier | None:
     return _Tier(TierSpec(options, tuple(uses)), switch_files, is_silent_on_switch_terms=not written)
 
 
-def _read_uses(parts: Parts, content: dict[str, Any], key: Key) -> list[Use]:
-    """A tier's standards. Under each role stands a file's name, a table, or a list of those."""
+def _read_uses(parts: Parts, content: dict[str, Any], key: Key, roles: Sequence[str]) -> list[Use]:
+    """The standards of these roles. Under each role stands a file's name, a table, or a list of those."""
     uses = []
-    for role in ROLES:
+    for role in roles:
         if role not in content:
             continue
         by_place: dict[tuple[str | int, ...], Any] = {(*key, role): content[role]}

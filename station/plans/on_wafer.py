@@ -15,6 +15,7 @@ from station.plans.standards import TierTable
 from station.plans.structures import Subject
 from station.plans.tier_faults import chain_faults
 from station.plans.validation import Parts, valid
+from station.plans.verifiers import VERIFY, verifier_faults
 
 Chains: TypeAlias = Mapping[str, Chain | None]  # by probe type; None for a faulty one
 
@@ -85,10 +86,13 @@ def _read_calibration(
         faults.append(f"there is no standard {name!r} under {written_probe} probes{suggestion(name, standards)}")
     faults += chain_faults(specs, PROBE_PORTS[probe])
     faults += _sharing_faults(specs, listed)
+    verifiers = tuple(Use(VERIFY, each.name, each) for each in standards.values() if each.role == VERIFY)
+    chain = Chain(specs, scatter, verifiers)
+    faults += verifier_faults(chain)
     parts.add(f"{key_path(within)}: {fault}" for fault in faults)
     if len(parts.faults) > faults_before:
         return None
-    return OnWafer(Chain(specs, scatter), where.die)
+    return OnWafer(chain, where.die)
 
 
 def _read_tier(parts: Parts, content: dict[str, Any], key: Key) -> _Tier | None:

@@ -12,7 +12,6 @@ from analysis.text import units
 from analysis.text.tables import (
     CapacitancePerLength,
     Delay,
-    Inductance,
     Length,
     NonNegativeLength,
     NonNegativeResistance,
@@ -21,7 +20,6 @@ from analysis.text.tables import (
     Table,
     Whole,
 )
-from analysis.uncertainty.monte_carlo import Scatter
 from models.geometry.geometry import Geometry
 
 DEFINITION_KEYS = frozenset({"capacitance", "inductance", "resistance", "delay", "loss", "z0", "data"})
@@ -84,13 +82,6 @@ def _is_a_kind(end: Any) -> bool:
     return end in _KINDS
 
 
-def _noise_amplitude(value: Any) -> float:
-    decibels = units.LEVEL.parse(value)
-    if decibels > -20:
-        raise ValueError("should be below -20dB")
-    return 10 ** (decibels / 20)
-
-
 EpsEstimate = Annotated[Number, Field(gt=0)]
 
 
@@ -130,6 +121,7 @@ class Standard(Termination):
     length: NonNegativeLength | None = None
     kind: Annotated[tuple[str | float, ...], BeforeValidator(_kinds)] = ()
     offset: Length = 0.0
+    uncertainty: Annotated[Number, Field(gt=0, le=0.2)] | None = None  # of a verification standard's S: one sigma
 
 
 class ImpedanceTable(Table):
@@ -171,29 +163,3 @@ class TierTable(Table):
     pairs: tuple[tuple[Whole, Whole], ...] = ()
     symmetric: bool = False
     terminations: Annotated[tuple[Termination, ...], BeforeValidator(_listed)] = ()
-
-
-class UncertaintyTable(Table):
-    """The [uncertainty] table: the scatter of measurements, contacts and lengths that error bands come from."""
-
-    noise: Annotated[float, BeforeValidator(_noise_amplitude)] = 0.0
-    contact_resistance: NonNegativeResistance = 0.0
-    contact_inductance: Inductance = 0.0
-    length: NonNegativeLength = 0.0
-    trials: Annotated[Whole, Field(ge=20, le=10_000)] = 100
-
-    @property
-    def scatter(self) -> Scatter:
-        return Scatter(
-            noise=self.noise,
-            contact_resistance=self.contact_resistance,
-            contact_inductance=self.contact_inductance,
-            length=self.length,
-            trials=self.trials,
-        )
-
-    @model_validator(mode="after")
-    def _has_a_source(self) -> Self:
-        if not (self.noise or self.contact_resistance or self.contact_inductance or self.length):
-            raise ValueError("needs at least one of noise, contact_resistance, contact_inductance and length")
-        return self

@@ -35,7 +35,7 @@ _DEVICE_KEYS = CIRCUIT_KEYS | {
     "macromodel",
 }
 
-Role = Literal["device", "thru", "line", "reflect", "tie", "open", "short", "load", "short1", "short2"]
+Role = Literal["device", "thru", "line", "reflect", "tie", "open", "short", "load", "short1", "short2", "verify"]
 
 
 def _from_a_file(value: object) -> object:

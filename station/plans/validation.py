@@ -14,7 +14,8 @@ from models.circuits.reader import parse_circuit
 from models.geometry.geometry import parse_geometry
 from station.plans.die_map import parse_map
 from station.plans.sources import Sources
-from station.plans.standards import NetworkFile, TierTable, UncertaintyTable
+from station.plans.standards import NetworkFile, TierTable
+from station.plans.uncertainty import UncertaintyTable
 
 T = TypeVar("T", bound=Table)
 Part = TypeVar("Part")

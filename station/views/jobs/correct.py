@@ -11,7 +11,7 @@ from analysis.errors import InputError
 from analysis.text.literal import file_stem
 from station.jobs.arguments import points_at
 from station.jobs.correct import Correction
-from station.pipeline.calibration import Device
+from station.pipeline.devices import Device
 from station.store.output_files import require_free, touchstone_file
 from station.views.charts.chart import Chart, overlaid
 from station.views.charts.lines import line_charts
