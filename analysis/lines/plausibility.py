@@ -1,14 +1,27 @@
 """Whether measured data, and the line that comes out of it, can be physical."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from analysis.arrays import Complex, Mask, entries
 from analysis.doubts import Doubt, all_if_common
 from analysis.lines.line import Line
+from analysis.lines.propagation import wavenumber
 
 _WORST_ASYMMETRY = 0.15  # in S
 _WORST_GAIN_NP = 0.02
 _LEAST_TRANSMISSION = 3e-3  # -50 dB, about the leakage between two probes
+# No signal outruns light. The margin is for a line of air whose length is known roughly.
+_LEAST_INDEX = 0.8
+# A waveguide's phase does outrun it, but five times only within 2 % of its cut-off.
+_LEAST_PHASE_INDEX = 0.2
+# Slow-wave lines reach several hundred, and ferroelectric or superconducting ones a few thousand.
+_MOST_EPS_EFF = 1e4
+# An RC line loses a neper for each radian. Only a line with no wave on it loses much more.
+_MOST_NEPER_PER_RAD = 3
+_MOSTLY_NOISE = (Doubt.ILL_CONDITIONED | Doubt.RESONANCE | Doubt.UNDEFINED | Doubt.NO_TRANSMISSION).value
+_MOST_POINTS = 64  # that a verdict on a whole sweep looks at
 
 
 def implausible(s: Complex, line: Line, length: float) -> Mask:
@@ -24,4 +37,58 @@ def implausible(s: Complex, line: Line, length: float) -> Mask:
         | Doubt.NO_TRANSMISSION.where(np.abs(s21).min(axis=1) < _LEAST_TRANSMISSION)
         | Doubt.GAIN.where(line.gamma.real * length < -_WORST_GAIN_NP)
         | Doubt.UNDEFINED.where(~np.isfinite(line.z0))
+        | Doubt.IMPOSSIBLE.where(np.full(len(s), impossible_gamma(line) is not None))
     )
+
+
+def line_warnings(lines: Mapping[str, Line]) -> list[str]:
+    """A warning, with the likely slip, for each of these modes whose gamma no physical line has."""
+    warnings = []
+    for mode, line in lines.items():
+        reason = impossible_gamma(line)
+        if reason:
+            warnings.append(reason if len(lines) == 1 else f"in the {mode} mode, {reason}")
+    return warnings
+
+
+def upper_half(line: Line) -> Line:
+    """A sample of the upper half of the line's well-conditioned points. There loss and noise matter least."""
+    points = np.flatnonzero((line.doubts & _MOSTLY_NOISE == 0) & np.isfinite(line.gamma) & (line.f_hz > 0))
+    points = points[len(points) // 2 :]
+    return line.take(points[:: 1 + len(points) // _MOST_POINTS])
+
+
+def impossible_gamma(line: Line) -> str | None:
+    """Why no physical line has this gamma, and the likely slip; None if one may."""
+    line = upper_half(line)
+    if len(line.f_hz) == 0:
+        return None
+    eps_eff = float(np.median(line.eps_eff))
+    alpha, beta = np.median(line.gamma.real), np.median(np.abs(line.gamma.imag))
+    if alpha > _MOST_NEPER_PER_RAD * beta:
+        return (
+            f"the line loses {np.median(line.loss_db_per_mm):.3g} dB/mm with next to no phase, as an attenuator or"
+            " a gap does; is it the right file, and did both probes land?"
+        )
+    if eps_eff > _MOST_EPS_EFF:
+        return (
+            f"eps_eff comes out as {eps_eff:.3g}, slower than any line; the lengths are too short, so check their"
+            f" unit: with mm for um it would be {eps_eff / 1e6:.3g}"
+        )
+    if not _outruns_light(line):
+        return None
+    reason = f"eps_eff comes out as {eps_eff:.3g}, faster than light; the lengths are too long, so check"
+    if 0 < eps_eff * 1e6 < _MOST_EPS_EFF:
+        return f"{reason} their unit: with um for mm it would be {eps_eff * 1e6:.3g}"
+    return f"{reason} them and their unit"
+
+
+def _outruns_light(line: Line) -> bool:
+    """Whether both the phase and the signal do. In a waveguide the phase does by rights, and the signal is slow."""
+    phase_index = np.median(np.abs(line.slow_wave_factor))
+    lag = len(line.f_hz) // 2
+    if lag == 0 or not _LEAST_PHASE_INDEX < phase_index < _LEAST_INDEX:
+        return bool(phase_index <= _LEAST_PHASE_INDEX)
+    beta, k0 = line.gamma.imag, wavenumber(line.f_hz)
+    group_index = np.median((beta[lag:] - beta[:-lag]) / (k0[lag:] - k0[:-lag]))
+    return bool(abs(group_index) < _LEAST_INDEX)
