@@ -11,11 +11,13 @@ import skrf
 
 from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.line_family import Reflect
+from analysis.calibration.one_path import Reverse
 from analysis.calibration.result import Calibration
 from analysis.calibration.standards import Known
 from analysis.deembedding.thru import Split
 
-ROLES = ("thru", "line", "reflect", "tie", "open", "short", "load", "short1", "short2")
+ROLES = ("thru", "line", "reflect", "tie", "open", "short", "load", "short1", "short2", "match")
+TRANSMITTING = ("thru", "line", "tie")
 
 
 class Count(NamedTuple):
@@ -28,6 +30,7 @@ class Count(NamedTuple):
 NONE = Count(0, 0)
 OPTIONAL = Count(0, 1)
 ONE = Count(1, 1)
+ANY = Count(0, 99)
 SOME = Count(1, 99)
 
 
@@ -57,6 +60,8 @@ class Given:
     split: Split
     left: skrf.Network | None  # the known fixtures
     right: skrf.Network | None
+    isolation: skrf.Network | None = None  # the standard whose transmission is leakage
+    reverse: Reverse = "unknown"
 
     def having(self, *roles: str) -> list[Measurement]:
         """The standards of these roles, role by role."""
@@ -105,6 +110,7 @@ class Method:
     options: tuple[str, ...] = ()  # the keys that its tier may have
     ports: tuple[int, ...] = (2, 4)
     place: Literal["first", "last", "any"] = "any"  # among the tiers
+    spans_frequencies: bool = False  # the result at one frequency depends on the data at others
 
     # The data that it starts from.
     raw: bool = False  # as a first tier, it starts from the VNA's raw data
@@ -114,6 +120,8 @@ class Method:
     # Its standards.
     defined: bool = False  # they have definitions
     thru_is_unknown: bool = False  # except for the thru and its tie, which take a rough delay only
+    reflect_is_known: bool = False  # its kind is what it is, and may differ between its ports
+    least_standards: int = 0  # of all roles together
     modes: int = 0  # of its lines, whose impedance it is referred to
     works_without_lengths: bool = False  # given one thru and one line
     modes_are_coupled: bool = False  # so it needs an estimate of each, and a reflect with an end on each conductor

@@ -139,6 +139,56 @@ match = { file = "load.s2p", resistance = "49ohm" }
     return _raw(Bench(F, **bench), kit, _sol(2)[1] | {"thru": THRU * np.exp(-1j * W * 1e-12)[:, None, None]})
 
 
+def _leaky(case):
+    """With leakage past the error boxes, unlike each way, which the loads are named to take off."""
+    leakage = 0.004 * random_complex(np.random.default_rng(8), len(F), 2, 2) * (1 - np.eye(2))
+    files = {name: s + leakage if s.shape[-1] == 2 else s for name, s in case.files.items()}
+    return Case(f'isolation = "load.s2p"\n{case.kit}', files, lambda s: case.hide(s) + leakage)
+
+
+def trm(delay_ps=0, **bench):
+    thru = f'{{ file = "thru.s2p", delay = "{delay_ps}ps" }}' if delay_ps else '"thru.s2p"'
+    kit = f"""method = "{"lrm" if delay_ps else "trm"}"
+thru = {thru}
+reflect = {{ file = "short.s2p", kind = "short" }}
+match = {{ file = "load.s2p", resistance = "49ohm", inductance = "-3.5pH" }}
+"""
+    standards = {name: s for name, s in _sol(2)[1].items() if name != "open"}
+    return _raw(Bench(F, **bench), kit, standards | {"thru": THRU * np.exp(-1j * W * delay_ps * 1e-12)[:, None, None]})
+
+
+class LeakyBench(Bench):
+    """Two ports whose probes couple by some -30 dB, by every path."""
+
+    def __init__(self, f, **bench):
+        super().__init__(f, **bench)
+        self.probes = np.roll(np.eye(4), 2, axis=0) + 0.02 * random_complex(self.random, len(f), 4, 4)
+
+    def measure(self, s):
+        return super().measure(skrf.network.connect(network(self.f, self.probes), 2, network(self.f, s), 0, num=2).s)
+
+
+def sixteen_term(**bench):
+    kit, standards = _sol(2)
+    kit = f'method = "sixteen-term"\nthru = {{ file = "thru.s2p", delay = "1ps" }}{kit}'
+    kit += 'reflect = { file = "short-load.s2p", kind = ["short", "load"] }\n'
+    standards["thru"] = THRU * np.exp(-1j * W * 1e-12)[:, None, None]
+    standards["short-load"] = np.where([True, False], standards["short"], standards["load"])
+    return _raw(LeakyBench(F, **bench), kit, standards)
+
+
+def one_path(reverse="turned", **bench):
+    """Only S11 and S21 are measured. A device's file has its turned-round sweep as S22 and S12."""
+    case = solt(**bench)
+
+    def hide(s):
+        turned = mirror(case.hide(mirror(s))) if reverse == "turned" else 0
+        return np.where([True, False], case.hide(s), turned)
+
+    kit = case.kit.replace('"solt"', f'"one-path"\nreverse = "{reverse}"')
+    return Case(kit, {name: s * [1, 0] for name, s in case.files.items()}, hide, symmetric=reverse == "symmetric")
+
+
 def _lines(lengths_um, ports=2):
     return "".join(f'[[line]]\nfile = "line{length}.s{ports}p"\nlength = "{length}um"\n' for length in lengths_um)
 
@@ -162,6 +212,14 @@ def trl(lengths=(200, 450, 900, 3500), source="capacitance", ports=2, **bench):
         kit += 'tie = { file = "tie.s4p", kind = "loop", length = "500um" }\n'
         standards["tie"] = np.kron(np.eye(2), line(520e-6))
     return _raw(Bench(F, ports, **bench), kit + _lines(lengths, ports), standards)
+
+
+def trl_with_match(lengths=(200, 450, 600), **bench):
+    """The lines are too short below 14 GHz."""
+    case = trl(lengths, **bench)
+    match = 'match = { file = "load.s2p", resistance = "47ohm", inductance = "5pH", offset = "20um" }\n'
+    load = case.hide(_between(line(120e-6), ends(*[47 + 1j * W * 5e-12] * 2)))
+    return Case(match + case.kit, case.files | {"load.s2p": load}, case.hide)
 
 
 def _coupled_kit(method, kind, lengths):
@@ -338,6 +396,14 @@ CASES = {
     "unknown-thru": unknown_thru,
     "unknown-thru, 4 ports": lambda: unknown_thru(4),
     "lrrm": lrrm,
+    "solt, isolation": lambda: _leaky(solt()),
+    "trm": trm,
+    "lrm": lambda: trm(delay_ps=4),
+    "lrm, isolation": lambda: _leaky(trm(delay_ps=4)),
+    "sixteen-term": sixteen_term,
+    "one-path": one_path,
+    "one-path, symmetric": lambda: one_path("symmetric"),
+    "multiline-trl, low band from a match": trl_with_match,
     "trl": lambda: trl((200, 600)),
     "multiline-trl": trl,
     "multiline-trl, Z0 from a load": lambda: trl(source="load"),

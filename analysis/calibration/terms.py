@@ -170,3 +170,18 @@ def remove_switch_terms(raw: Complex, switch_terms: Complex | None) -> Complex:
         return raw
     driven = np.eye(raw.shape[-1], dtype=bool)
     return divide_right(raw, np.where(driven, 1, switch_terms[:, :, None] * raw))
+
+
+def add_switch_terms(s: Complex, switch_terms: Complex | None) -> Complex:
+    """The raw readings of S-parameters that are free of switch terms; the inverse of `remove_switch_terms`.
+
+    While port j drives, b = inv(I - S R) S e_j, where the diagonal R holds the switch terms of the other ports.
+    """
+    if switch_terms is None:
+        return s
+    identity = np.eye(s.shape[-1])
+    columns = []
+    for driving, others in enumerate(1 - identity):
+        returned = (switch_terms * others)[:, None, :]
+        columns.append(inverse(identity - s * returned) @ s[:, :, driving, None])
+    return np.concatenate(columns, axis=2)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulated_instruments.wafer.fixtures import FrontEnd, build_front_end, contact, pad
+from simulated_instruments.wafer.fixtures import FrontEnd, build_front_end, contact, crosstalk, pad
 from simulated_instruments.wafer.record import Deed, DeedKind
 from simulated_instruments.wafer.stage import Stage
 from simulated_instruments.wafer.wafer import Array, Probes, Spot, Wafer, behind
@@ -41,6 +41,7 @@ class Mishaps:
 
     missed_contacts: float = 0.0  # the share of landings in which one tip stops short
     drift_s: float = 0.0  # of each cable's delay, per landing
+    leakage_db: float | None = None  # between facing probe tips that are matched, at 100 GHz
 
 
 class Bench:
@@ -256,6 +257,8 @@ class Bench:
             sweep = self._deed("sweep")
             draws = self._random.standard_normal((2, len(f_hz), ports, ports, 2)).view(complex)
 
+        if self.mishaps.leakage_db is not None:
+            device = behind(device, [crosstalk(f_hz, self.mishaps.leakage_db, tips=len(tips))])
         identity = np.eye(ports, dtype=complex)
         at_tips = np.tile(identity, (len(f_hz), 1, 1))  # a port without a probe is open
         rows, columns = np.ix_(tips, tips)

@@ -82,6 +82,19 @@ def contact(f_hz: Array, scatter: Array, missed: bool = False) -> Array:
     return skrf.network.a2s(abcd, 1)
 
 
+def crosstalk(f_hz: Array, level_db: float, tips: int) -> Array:
+    """A capacitance C from each tip to the one that faces it, as a fixture (F, 2 tips, 2 tips) around the device.
+
+    Between matched tips it passes about omega C 25 ohm, which is `level_db` at 100 GHz.
+    """
+    identity = np.eye(tips)
+    facing = np.roll(identity, tips // 2, axis=0)
+    half_y = 1j * 10 ** (level_db / 20) * (f_hz / 100e9)[:, None, None] * (identity - facing)  # Y times 25 ohm
+    through = np.linalg.inv(identity + half_y)
+    back = through - identity
+    return np.block([[back, through], [through, back]])
+
+
 def _by_frequency(rows: list[list[Array]]) -> Array:
     """A 2x2 matrix of arrays (F,) as one array (F, 2, 2)."""
     return np.moveaxis(np.array(rows), -1, 0)

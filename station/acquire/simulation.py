@@ -40,7 +40,7 @@ def build_bench(plan: Plan, pace: float, *, as_left: bool = False) -> Bench:
     )
     if plan.temperature:
         wafer = replace(wafer, expansion_per_k=plan.temperature.expansion)
-    mishaps = simulated.Mishaps(options.missed_contacts, options.drift)
+    mishaps = simulated.Mishaps(options.missed_contacts, options.drift, options.leakage)
     return Bench(
         wafer,
         seed=options.seed,

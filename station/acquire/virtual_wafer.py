@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from analysis.arrays import Complex, Real, diagonal
 from analysis.calibration.standards import Definition, Kind
 from analysis.errors import InputError
+from analysis.method_solvers import ENDS_BY_ROLE, mixed_ends
 from models.circuits import Circuit
 from models.geometry.geometry import Geometry
 from station.plans.chain import Chain
@@ -18,7 +19,6 @@ from station.plans.structures import Structure
 
 Response: TypeAlias = Callable[[Real], Complex]  # from frequencies (F,) to S-parameters (F, N, N)
 _REFLECTIONS: dict[str | float, float] = {"short": -1, "open": 1, "load": 0}
-_ENDS_BY_ROLE = {"short1": ("short", "open"), "short2": ("open", "short")}
 
 
 class Section(NamedTuple):
@@ -119,7 +119,8 @@ def _standard(structure: Structure, chain: Chain) -> Drawing:
     if role in ("open", "short", "load"):
         body = _termination(structure.definition, role, structure.ports)
         return Drawing(body, access, has_pads=not is_on_substrate)
-    return Drawing(_ideal_reflect(structure), access)
+    body = _known_reflect(structure, tier) if tier.method.reflect_is_known else _ideal_reflect(structure)
+    return Drawing(body, access, has_pads=not is_on_substrate)
 
 
 def _tier_index(standard: Structure, chain: Chain) -> int:
@@ -136,8 +137,17 @@ def _transmitting_body(standard: Structure, tier: TierSpec) -> Section | Respons
     return _line_of(tier, standard.length, standard.geometry)
 
 
+def _known_reflect(standard: Structure, tier: TierSpec) -> Response:
+    """A standard that is defined by data, or made of the tier's own short, open and load."""
+    if standard.data:
+        is_whole = standard.data.network.nports == 2
+        return standard.definition.thru if is_whole else _termination(standard.definition, "load", ports=2)
+    ends = {kind: use.standard.definition for kind in get_args(Kind) for use in tier.having(kind)}
+    return lambda f_hz: mixed_ends(ENDS_BY_ROLE.get(standard.role, standard.kind), ends, f_hz)
+
+
 def _ideal_reflect(standard: Structure) -> Response:
-    kinds = _ENDS_BY_ROLE.get(standard.role, standard.kind)
+    kinds = ENDS_BY_ROLE.get(standard.role, standard.kind)
     reflections = [_REFLECTIONS.get(kind, kind) for kind in kinds]  # a kind may be a number itself
     by_port = np.resize(reflections, standard.ports).astype(complex)
     return lambda f_hz: diagonal(by_port * np.ones((len(f_hz), 1)))

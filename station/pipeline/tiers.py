@@ -42,6 +42,7 @@ def _given(
     z_in: float | None,
 ) -> Given:
     options = tier.options
+    isolation = tier.named(options.isolation)
     return Given(
         standards=tuple(_measurement(use, networks[use.name]) for use in tier.uses),
         switch_terms=switch_terms,
@@ -53,6 +54,8 @@ def _given(
         split=options.split,
         left=options.left.network if options.left else None,
         right=options.right.network if options.right else None,
+        isolation=networks[isolation.name] if isolation else None,
+        reverse=options.reverse,
     )
 
 
@@ -75,8 +78,8 @@ def _line_impedances(tier: TierSpec, networks: Mapping[str, skrf.Network]) -> tu
         return ()
     modes = ("even", "odd") if tier.method.modes == 2 else ("line",)
     if table.source == "load":
-        load = tier.having("load")[0]
-        rule = LineImpedance.from_load(networks[load.name], load.standard.resistance or 0.0, load.standard.offset)
+        load = tier.having("load", "match")[0]
+        rule = LineImpedance.from_load(networks[load.name], load.standard.resistance or 50.0, load.standard.offset)
         return tuple(rule for _ in modes)
     if table.geometry:
         shunts = solve_electric(table.geometry).modes

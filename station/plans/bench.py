@@ -263,5 +263,6 @@ class SimulationTable(Table):
     missed_contacts: Annotated[Number, Field(ge=0, le=1)] = 0.0  # the share of landings
     dead_dies: tuple[DieIndex, ...] = ()
     drift: Duration = 0.0  # of each cable's delay, per landing
+    leakage: Annotated[float, BeforeValidator(units.LEVEL.parse), Field(le=-10)] | None = None  # dB, at 100 GHz
     faults: Annotated[Number, Field(ge=0, le=0.5)] = 0.0  # the share of exchanges
     as_left: bool = False  # whether the instruments start as an earlier user left them

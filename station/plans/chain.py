@@ -51,5 +51,7 @@ class Chain:
                 return True
             if tier.method.modes:
                 impedance = tier.options.impedance
-                return impedance is not None and impedance.source != "unknown"
+                if impedance is None:  # a match then gives it
+                    return bool(tier.having("match"))
+                return impedance.source != "unknown"
         return True

@@ -4,20 +4,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, Self, TypeAlias
 
-import numpy as np
 import skrf
 from pydantic import BeforeValidator, model_validator
 
-from analysis.arrays import diagonal
 from analysis.errors import InputError, faults_of
 from analysis.formats.files import parse_network
 from analysis.method_records import ROLES
 from analysis.methods import METHODS
-from analysis.networks import is_simulated, make_network, one_ports, require_alike
+from analysis.networks import is_simulated, one_ports
 from analysis.text.paths import beside
 from analysis.text.tables import Key, Table
 from station.plans.chain import Chain
-from station.plans.methods import TierSpec, Use
+from station.plans.methods import ISOLATION, TierSpec, Use
+from station.plans.sides import from_sides, side_faults
 from station.plans.sources import Sources
 from station.plans.standards import Standard
 from station.plans.tier_faults import chain_faults
@@ -66,7 +65,7 @@ class _SwitchTable(Table):
 
 
 class _Entry(Standard):
-    """A kit's standard: one file, or a 1-port file for each port."""
+    """A kit's standard: one file, or a file for each port."""
 
     file: str | None = None
     port1: str | None = None
@@ -120,7 +119,11 @@ def read_kit(sources: Sources, reference: str) -> Kit:
     parts.raise_faults()
 
     with faults_of(label):
-        networks = {name: _standard([files[file] for file in entry.files]) for name, entry in entries.items()}
+        sides = {name: [files[file] for file in entry.files] for name, entry in entries.items()}
+        networks = {name: each[0] if len(each) == 1 else from_sides(*each) for name, each in sides.items()}
+        mixed_up = [fault for spec in chain.tiers for fault in side_faults(spec, sides)]
+        if mixed_up:
+            raise InputError(*mixed_up)
         switch_terms = {}
         for place, tier in enumerate(tiers):
             if tier.switch_files:
@@ -138,20 +141,24 @@ def read_kit(sources: Sources, reference: str) -> Kit:
 
 
 def _read_tier(parts: Parts, content: dict[str, Any], key: Key) -> _Tier | None:
-    if "load" in content and "match" in content:
-        parts.add(["load and match name the same standard; give one"])
-    content = {"load" if name == "match" else name: value for name, value in content.items()}
     of_options = {name: value for name, value in content.items() if name not in (*ROLES, "switch_terms")}
     options = parts.tier(of_options, key, ROLES)
     if options is None:
         return None
     method = METHODS[options.method]
+    if "match" not in method.roles:  # it is then another word for the load
+        if "load" in content and "match" in content:
+            parts.add(["load and match name the same standard; give one"])
+        content = {"load" if name == "match" else name: value for name, value in content.items()}
 
     of_switch_terms = {name: value for name, value in content.items() if name == "switch_terms"}
     switch = parts.table(_SwitchTable, of_switch_terms, *key)
     uses = _read_uses(parts, content, key, ROLES)
     if method.modes and "thru" not in content and uses and uses[0].role == "line":  # the first line is the thru
         uses[0] = Use("thru", uses[0].name, uses[0].standard)
+    isolation = options.isolation
+    if isolation and isolation not in ROLES and all(use.name != isolation for use in uses):
+        uses.append(Use(ISOLATION, isolation, _Entry(file=isolation)))
 
     written = switch.switch_terms if switch else ()
     switch_files = tuple(file for file in written if file != _NO_SWITCH_TERMS)
@@ -187,18 +194,6 @@ def _read_files(parts: Parts, sources: Sources, kit: str, files: Iterable[str]) 
         except InputError as error:
             parts.add(error.faults)
     return networks
-
-
-def _standard(files: list[skrf.Network]) -> skrf.Network:
-    """A standard's network, from one file or from the 1-port files of both ports."""
-    first = files[0]
-    if len(files) == 1:
-        return first
-    require_alike(files)
-    if first.nports != 1:
-        raise InputError(f"{first.name}: port1 and port2 take 1-port files; give a 2-port file as file")
-    reflections = np.hstack([side.s[:, 0] for side in files])
-    return make_network(first.f, diagonal(reflections), np.hstack([side.z0 for side in files]), first.name)
 
 
 def _switch_terms(networks: list[skrf.Network]) -> list[skrf.Network]:

@@ -6,6 +6,8 @@ from analysis.method_records import Method
 from analysis.methods import METHODS
 from station.plans.standards import Standard, TierTable
 
+ISOLATION = "isolation"  # the role of a standard that serves for nothing else
+
 
 @dataclass(frozen=True)
 class Use:
@@ -30,6 +32,14 @@ class TierSpec:
     def having(self, *roles: str) -> list[Use]:
         """The standards of these roles, role by role."""
         return [use for role in roles for use in self.uses if use.role == role]
+
+    def named(self, word: str | None) -> Use | None:
+        """The standard of this name, or else the first of this role. A match and a load stand in for each other."""
+        by_name = [use for use in self.uses if use.name == word]
+        by_role = self.having(word or "")
+        if word in ("load", "match"):
+            by_role += self.having("load", "match", ISOLATION)
+        return next(iter(by_name + by_role), None)
 
     @property
     def inset(self) -> float:

@@ -9,7 +9,7 @@ from analysis.methods import METHODS
 from analysis.text.tables import Key, Table, key_path, suggestion
 from station.plans.chain import Chain
 from station.plans.fields import PROBE_PORTS, DieIndex, Name
-from station.plans.methods import TierSpec, Use
+from station.plans.methods import ISOLATION, TierSpec, Use
 from station.plans.places import Die
 from station.plans.standards import TierTable
 from station.plans.structures import Subject
@@ -114,7 +114,29 @@ def _with_standards(tier: _Tier, standards: Mapping[str, Subject], listed: set[s
         chosen = [each for each in standards.values() if each.role in roles and each.name not in listed]
     else:
         chosen = [each for each in standards.values() if each.name in tier.standards]
-    return TierSpec(tier.options, tuple(Use(each.role, each.name, each) for each in chosen))
+    spec = TierSpec(tier.options, tuple(Use(each.role, each.name, each) for each in chosen))
+    spec = _with_further_role(spec, "match", tier.options.match, standards)
+    if spec.named(tier.options.isolation) and not _only_isolates(spec):
+        return spec
+    return _with_further_role(spec, ISOLATION, tier.options.isolation, standards)
+
+
+def _only_isolates(tier: TierSpec) -> bool:
+    """Whether the tier's isolation standard is a load that its lines have no other use for."""
+    use = tier.named(tier.options.isolation)
+    impedance = tier.options.impedance
+    gives_z0 = impedance is not None and impedance.source == "load"
+    return use is not None and use.role == "load" and tier.method.modes > 0 and not gives_z0
+
+
+def _with_further_role(tier: TierSpec, role: str, word: str | None, standards: Mapping[str, Subject]) -> TierSpec:
+    """The tier with the structure that `word` names in a role that no structure can have by itself."""
+    use = tier.named(word)
+    name = use.name if use else word
+    if name is None or name not in standards:
+        return tier
+    others = [each for each in tier.uses if each.name != name]
+    return TierSpec(tier.options, (*others, Use(role, name, standards[name])))
 
 
 def _sharing_faults(tiers: Sequence[TierSpec], listed: set[str]) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from analysis.calibration.one_path import Reverse
 from analysis.calibration.standards import Definition
 from analysis.deembedding.thru import Split
 from analysis.formats.files import parse_network
@@ -157,6 +158,9 @@ class TierTable(Table):
     eps_estimate: Annotated[tuple[EpsEstimate, ...], BeforeValidator(_per_mode)] = ()
     shift: Length = 0.0  # of the reference plane from the centre of the thru; positive is away from the port
     impedance: ImpedanceTable | None = None
+    isolation: str | None = None  # the standard whose transmission is leakage: its name, or its role
+    match: str | None = None  # likewise, in a plan: the load that is the low band of TRL
+    reverse: Reverse = "unknown"
     split: Split = "auto"
     left: NetworkFile | None = None
     right: NetworkFile | None = None

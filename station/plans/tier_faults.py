@@ -8,19 +8,27 @@ from collections.abc import Iterator, Sequence
 
 from analysis import InputError
 from analysis.deembedding.assembly import require_complete
-from analysis.method_records import NONE, ONE, OPTIONAL, ROLES, Count, Method
-from station.plans.methods import TierSpec, Use
+from analysis.method_records import ANY, NONE, ONE, OPTIONAL, ROLES, TRANSMITTING, Count, Method
+from station.plans.methods import ISOLATION, TierSpec, Use
 from station.plans.standards import DEFINITION_KEYS, Standard
 
 # The keys that a standard may have, by its role: where standards have definitions, and where they have none.
 _OFFSET_KEYS = {"delay", "loss", "z0", "data"}
-_DEFINED_KEYS = {"open": _OFFSET_KEYS | {"capacitance"}, "thru": _OFFSET_KEYS | {"length"}, "tie": {"delay"}}
+_DEFINED_KEYS = {
+    "open": _OFFSET_KEYS | {"capacitance"},
+    "thru": _OFFSET_KEYS | {"length"},
+    "tie": {"delay"},
+    "line": _OFFSET_KEYS | {"length"},
+    "short1": set(),
+    "short2": set(),
+}
 _UNDEFINED_KEYS = {
     "thru": {"length"},
     "line": {"length"},
     "reflect": {"kind", "offset"},
     "tie": {"kind", "length"},
     "load": {"resistance", "offset"},
+    "match": {"resistance", "inductance", "capacitance", "data", "offset"},
 }
 
 
@@ -43,6 +51,11 @@ def _tier_faults(tier: TierSpec, ports: int | None) -> Iterator[str]:
     yield from _option_faults(tier)
     yield from _role_faults(tier, ports)
     yield from _length_faults(tier)
+    yield from _isolation_faults(tier)
+    if "match" in tier.method.roles:
+        yield from _low_band_faults(tier)
+    if tier.method.roles.get("reflect") == ANY and tier.method.modes and not tier.having("reflect"):
+        yield from _no_reflect_faults(tier, ports)
     for use in tier.uses:
         yield from _use_faults(tier.method, use)
 
@@ -77,11 +90,50 @@ def _impedance_faults(tier: TierSpec) -> Iterator[str]:
         else:
             yield "impedance needs an s-cpw geometry, or one value"
     is_from_a_load = table is not None and table.source == "load"
+    if is_from_a_load and tier.having("match"):
+        return
     if is_from_a_load != bool(tier.having("load")):
         yield 'a load and impedance.source = "load" go together; give both or neither'
 
 
+def _isolation_faults(tier: TierSpec) -> Iterator[str]:
+    word = tier.options.isolation
+    if word is None or "isolation" not in tier.method.options:
+        return
+    use = tier.named(word)
+    if use is None:
+        yield f"isolation: no standard has the name or the role {word!r}"
+    elif use.role in TRANSMITTING:
+        yield f"isolation: {use.name} is the {use.role}; name a standard that ends each port, such as the loads"
+    elif not tier.having("thru"):
+        yield "isolation lies between two ports, so it needs a thru"
+
+
+def _low_band_faults(tier: TierSpec) -> Iterator[str]:
+    word = tier.options.match
+    matches = tier.having("match")
+    if word is not None and not any(getattr(use.standard, "role", "") == "load" for use in matches):
+        yield f'match: should name a structure with role = "load", not {word!r}'
+    table = tier.options.impedance
+    if matches and table and table.source == "unknown":
+        yield "a match refers its band to its own resistance, so the lines' impedance cannot stay unknown"
+
+
+def _no_reflect_faults(tier: TierSpec, ports: int | None) -> Iterator[str]:
+    """A kit's lines alone give gamma and transmission in their own waves. A wafer is not to be measured so."""
+    table = tier.options.impedance
+    wants_an_impedance = bool(tier.having("match")) or (table is not None and table.source != "unknown")
+    has_lengths = all(use.standard.length is not None for use in tier.having("thru", "line"))
+    if ports is not None or wants_an_impedance or tier.having("tie") or not has_lengths:
+        yield (
+            "needs at least 1 standard with the role reflect, but has 0. Without one, a kit of 2-port lines with"
+            ' lengths and no impedance still gives gamma and S21; method = "thru-line" gives all for mirrored fixtures'
+        )
+
+
 def _role_faults(tier: TierSpec, ports: int | None) -> Iterator[str]:
+    if len(tier.uses) < tier.method.least_standards:
+        yield f"needs at least {tier.method.least_standards} standards, but has {len(tier.uses)}"
     counts = Counter(use.role for use in tier.uses)
     for role in ROLES:
         least, most = _wanted(tier.method, role, ports)
@@ -124,6 +176,8 @@ def _length_faults(tier: TierSpec) -> Iterator[str]:
 
 def _use_faults(method: Method, use: Use) -> Iterator[str]:
     """A key that the method would ignore is a fault, as its writer believes that it counts."""
+    if use.role == ISOLATION:  # its keys only say what it is
+        return
     standard = use.standard
     given = standard.model_fields_set & set(Standard.model_fields)
     for key in sorted(given - _allowed_keys(method, use)):
@@ -137,10 +191,10 @@ def _use_faults(method: Method, use: Use) -> Iterator[str]:
     elif use.role == "load" and method.modes:
         if not standard.resistance:
             yield f"the load {use.name} needs its DC resistance"
-    elif use.role == "thru" and method.defined and not method.thru_is_unknown:
+    elif use.role in ("thru", "line") and method.defined and not method.thru_is_unknown:
         has_a_delay = "delay" in given or "data" in given
-        if standard.length and not has_a_delay:
-            yield f'the thru {use.name} is defined by its delay, not its length; add one, like delay = "1ps"'
+        if (standard.length or use.role == "line") and not has_a_delay:
+            yield f'the {use.role} {use.name} is defined by its delay, not its length; add one, like delay = "1ps"'
 
 
 def _allowed_keys(method: Method, use: Use) -> set[str]:
@@ -148,6 +202,8 @@ def _allowed_keys(method: Method, use: Use) -> set[str]:
         if getattr(use.standard, "geometry", None):  # a length only serves a geometry
             return {"delay", "length"}
         return {"delay"}
+    if method.defined and use.role == "reflect":
+        return {"kind", "data"} if method.reflect_is_known else {"kind"}
     if method.defined:
         return _DEFINED_KEYS.get(use.role, set(DEFINITION_KEYS))
     return _UNDEFINED_KEYS.get(use.role, set())
@@ -155,6 +211,10 @@ def _allowed_keys(method: Method, use: Use) -> set[str]:
 
 def _reflect_faults(method: Method, use: Use) -> Iterator[str]:
     kind = use.standard.kind
+    if method.reflect_is_known:
+        if bool(kind) == bool(use.standard.data) or "loop" in kind or "coupler" in kind:
+            yield f'the reflect {use.name} needs either kind = ["short", "load"], the end at each port, or data'
+        return
     if method.modes_are_coupled:
         ends = 2
         example = '["short", "load"], an end for each conductor'

@@ -19,7 +19,8 @@ def hidden_files(case):
 
 
 def test_every_method_has_a_case():
-    assert set(METHODS) - {name.partition(",")[0] for name in CASES} == {"instrument"}
+    assert set(METHODS) - {name.partition(",")[0] for name in CASES} == {"instrument", "16-term"}
+    assert METHODS["16-term"] is METHODS["sixteen-term"]
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -45,6 +46,7 @@ def test_a_hidden_device_comes_back_from_correct_and_from_reanalysis(here, name)
         "solt",
         "unknown-thru",
         "lrrm",
+        "trm",
         "trl",
         "multiline-trl",
         "multimode-trl",
@@ -102,12 +104,17 @@ def test_ideal_standards_give_identity_boxes(here, method):
     kit = f'method = "{method}"\n' + "".join(f'{role} = "{role}.s2p"\n' for role in roles)
     if METHODS[method].modes:
         kit += 'reflect = { file = "short.s2p", kind = "short" }\n' * (method != "thru-line") + IDEAL_LINES
+    if method in ("trm", "lrm"):
+        kit += 'reflect = { file = "short.s2p", kind = "short" }'
+    kit = kit.replace('line = "line.s2p"', 'line = { file = "line.s2p", delay = "3ps" }')
     if method == "l-2l":
         kit, files["double.s2p"] = (
             'method = "l-2l"\nline = ["line.s2p", "double.s2p"]',
             kits.cascade(*[IDEAL["line"]] * 2),
         )
     case = kits.Case(kit, files, lambda s: s, symmetric="cancel" in method)
+    if method == "one-path":
+        case.kit += 'reverse = "turned"'
     device, (dut,) = hidden_files(case)
     assert np.abs(complexes(station_json("correct", case.write(), dut)["results"][0]["s"]) - device).max() < 1e-8
 

@@ -18,6 +18,7 @@ HEAD = HEAD.replace('"20GHz"', '"1GHz"').replace("points = 41", "points = 100")
 LINE = {"geometry": "standard.toml"}
 SOL = [("open", {"capacitance": "-9.3fF"}), ("short", {"inductance": "2.4pH"}), ("load", {"inductance": "-3.5pH"})]
 TIPS = [*SOL, ("thru", {"delay": "1ps"})]
+MIXED = ("reflect", {"kind": ["short", "load"]})
 DUMMIES = [("open", {}), ("short", {})]
 
 
@@ -40,6 +41,13 @@ BARE_THRU = [("thru", {})]
 PLANS = {
     "solt": ([('method = "solt"', TIPS), OPEN_SHORT], "GSG"),
     "lrrm": ([('method = "lrrm"', TIPS), ('method = "split-pi"', BARE_THRU)], "GSG"),
+    "lrm": ([('method = "lrm"\nisolation = "load"', [*TIPS[2:], ("reflect", {"kind": "short"})]), OPEN_SHORT], "GSG"),
+    "sixteen-term": ([('method = "sixteen-term"', [*TIPS, MIXED]), OPEN_SHORT], "GSG"),
+    "one-path": ([('method = "one-path"\nreverse = "symmetric"', TIPS), OPEN_SHORT], "GSG"),
+    "a match as the low band": (
+        [(on_lines("trl", "standard.toml", 'match = "load"'), [*TRL[:2], TRL[3], ("load", {"inductance": "4pH"})])],
+        "GSG",
+    ),
     "unknown-thru": (
         [
             ('method = "unknown-thru"', [*SOL, ("thru", LINE | {"length": "700um"})]),
@@ -142,8 +150,8 @@ def plan_text(tiers, probe, devices):
     )
 
 
-def run_plan(folder, text):
-    load_plan(folder, text=text, add=NO_NOISE)
+def run_plan(folder, text, simulation=""):
+    load_plan(folder, text=text, add=NO_NOISE + simulation)
     station("run", folder / "plan.toml", "--yes", "--fast", "--out", folder / "run.h5")
     assert station_json("reanalyze", folder / "run.h5", "--at", "50GHz")["runs"][0]["identical"]
     run = Run(folder / "run.h5")
@@ -152,7 +160,7 @@ def run_plan(folder, text):
 
 def test_every_method_has_a_plan():
     used = {options.split('"')[1] for tiers, *_ in PLANS.values() for options, _ in tiers}
-    assert set(METHODS) - used - set(APPROXIMATE) == {"assemble"}
+    assert set(METHODS) - used - set(APPROXIMATE) == {"assemble", "trm", "16-term"}  # the last two are other names
 
 
 @pytest.mark.parametrize("name", PLANS)
@@ -168,6 +176,18 @@ def test_a_live_plan_recovers_its_device(here, name):
     # A load gives a constant C, which leaves out the ribbons' resistance and inductance.
     assert error.max() < (3e-3 if name == "Z0 from a load" else 1e-6)
     assert len(found.reports) == sum("instrument" not in options for options, _ in tiers)
+
+
+def test_leakage_between_the_probes_spoils_solt_and_not_the_sixteen_term_model(here):
+    errors = {}
+    for method in ("solt", "sixteen-term"):
+        (here / method).mkdir()
+        devices = [("dut", {"geometry": "wide.toml", "length": "400um"})]
+        text = plan_text(PLANS[method][0], "GSG", devices)
+        found = run_plan(here / method, text, 'leakage = "-30dB"\n')["dut"]
+        truth = predict(read_geometry(here / method / "wide.toml"), found.f_hz).s(400e-6)
+        errors[method] = np.abs(found.s - truth).max()
+    assert errors["solt"] > 0.01 and errors["sixteen-term"] < 1e-6
 
 
 @pytest.mark.parametrize("method", APPROXIMATE)
