@@ -9,14 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Real, divide_right, entries, inverse, matrix2
+from analysis.arrays import Complex, Mask, Real, divide_right, entries, inverse, matrix2
 from analysis.errors import InputError
-from analysis.text.units import format_frequency
+from analysis.grids import common_points, describe_left_out, holds, same_grid
+from analysis.grids import describe_grid as describe_grid
 
 # Touchstone has no way to say that the reference impedance is unknown, so a comment does.
 UNKNOWN_IMPEDANCE_NOTE = "The reference impedance is unknown; R in the option line is a placeholder."
 SIMULATED_NOTE = "SIMULATED data from cpw-station's virtual wafer"
-_SAME_FREQUENCY = 1e-9  # relative; covers files written with ten digits
 
 
 def make_network(
@@ -50,21 +50,62 @@ def real_reference(network: skrf.Network) -> float:
     return float(first) if np.all(network.z0 == first) else 50.0
 
 
-def describe_grid(f_hz: Real) -> str:
-    """A sweep in words, like "101 points from 10 GHz to 110 GHz"."""
-    return f"{len(f_hz)} points from {format_frequency(f_hz[0])} to {format_frequency(f_hz[-1])}"
-
-
-def require_grid(network: skrf.Network, f_hz: Real, owner: str) -> None:
-    """Refuse a network that is not on the frequencies `f_hz`. `owner` says whose those are."""
-    if network.f.shape == f_hz.shape and np.all(np.abs(network.f - f_hz) <= _SAME_FREQUENCY * f_hz):
-        return
+def grid_refusal(network: skrf.Network, f_hz: Real, owner: str, *, can_interpolate: bool = False) -> InputError:
+    """The error for a network that does not suit the frequencies `f_hz`. `owner` says whose those are."""
     found = describe_grid(network.f)
     wanted = describe_grid(f_hz)
     difference = f"has {found}, but {owner} has {wanted}" if found != wanted else f"is spaced unlike {owner}"
-    raise InputError(
-        f"{network.name}: the frequency grid {difference}; nothing is interpolated, so measure both on one grid"
-    )
+    fix = "nothing is interpolated, so measure both on one grid"
+    if can_interpolate:
+        fix = (
+            "nothing is interpolated unasked, so measure both on one grid, or give --interpolate"
+            " (interpolate=True to a job in Python, interpolate = true in a recipe)"
+        )
+    return InputError(f"{network.name}: the frequency grid {difference}; {fix}")
+
+
+def require_grid(network: skrf.Network, f_hz: Real, owner: str) -> None:
+    """Refuse a network that is not on the frequencies `f_hz`, but for rounding. `owner` says whose those are."""
+    if not same_grid(network.f, f_hz):
+        raise grid_refusal(network, f_hz, owner)
+
+
+def at_points(network: skrf.Network, points: Mask) -> skrf.Network:
+    """The network at these indices of its frequencies, with its name and comments."""
+    if len(points) == len(network.f):
+        return network
+    comments = network.comments or ""
+    part = make_network(network.f[points], network.s[points], network.z0[points], network.name, comments, network.s_def)
+    part.params = network.params
+    return part
+
+
+def on_grid(network: skrf.Network, f_hz: Real, owner: str) -> skrf.Network:
+    """The network at the frequencies `f_hz`, all of which it must have. `owner` says whose those are."""
+    points, _ = common_points(network.f, f_hz)
+    if len(points) < len(f_hz):
+        raise grid_refusal(network, f_hz, owner)
+    return at_points(network, points)
+
+
+def left_out_warning(network: skrf.Network, kept: Mask, reason: str) -> str:
+    """Says which of its points are not among the indices `kept`, and why."""
+    return f"{network.name}: {describe_left_out(network.f, kept)} are left out, as {reason}"
+
+
+def on_shared_grid(networks: Sequence[skrf.Network]) -> tuple[list[skrf.Network], list[str]]:
+    """The networks on the grid of the one with the fewest points, and a warning for each that loses any."""
+    fewest = min(networks, key=lambda network: len(network.f))
+    shared = []
+    warnings = []
+    for network in networks:
+        if not holds(network.f, fewest.f):
+            raise grid_refusal(network, fewest.f, fewest.name, can_interpolate=True)
+        kept, _ = common_points(network.f, fewest.f)
+        shared.append(at_points(network, kept))
+        if len(kept) < len(network.f):
+            warnings.append(left_out_warning(network, kept, f"{fewest.name} does not have them"))
+    return shared, warnings
 
 
 def require_alike(networks: Sequence[skrf.Network]) -> None:

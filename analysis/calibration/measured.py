@@ -9,9 +9,10 @@ import skrf
 from analysis.arrays import Complex, Mask, diagonal_of, largest
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference, Step, Tier
 from analysis.calibration.terms import remove_switch_terms
+from analysis.carried import doubts_of
 from analysis.doubts import Doubt
 from analysis.errors import InputError
-from analysis.networks import impedance_is_known, real_reference, require_alike, require_grid, s_at
+from analysis.networks import impedance_is_known, on_grid, real_reference, require_alike, s_at
 
 T = TypeVar("T")
 
@@ -19,7 +20,8 @@ T = TypeVar("T")
 class Measured:
     """The standards of one tier, checked to be alike, and read as arrays at one real impedance, `z_in`.
 
-    `ports` lists the numbers of ports that the method takes; None allows any.
+    `ports` lists the numbers of ports that the method takes; None allows any. Where a standard came flagged, so is
+    the calibration.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Measured:
         self.ports = self._first.nports
         self.z_in = z_in or real_reference(self._first)
         self.impedance_is_known = all(impedance_is_known(network) for network in networks)
+        self._carried = np.bitwise_or.reduce([doubts_of(network) for network in networks])
         if ports is not None and self.ports not in ports:
             allowed = " or ".join(str(count) for count in ports)
             raise InputError(f"{self._first.name}: has {self.ports} ports; {method} takes {allowed}")
@@ -46,9 +49,7 @@ class Measured:
     def _stacked(self, switch_terms: Sequence[skrf.Network]) -> Complex:
         if len(switch_terms) != self.ports or any(term.nports != 1 for term in switch_terms):
             raise InputError(f"a {self.ports}-port calibration needs {self.ports} switch terms, each a 1-port")
-        for term in switch_terms:
-            require_grid(term, self.f_hz, self._first.name)
-        return np.stack([term.s[:, 0, 0] for term in switch_terms], axis=1)
+        return np.stack([on_grid(term, self.f_hz, self._first.name).s[:, 0, 0] for term in switch_terms], axis=1)
 
     def s(self, network: skrf.Network) -> Complex:
         """A standard's S-parameters (F, N, N), free of switch terms."""
@@ -68,7 +69,7 @@ class Measured:
         tier = Tier(
             method=self.method,
             reference=reference,
-            doubts=Doubt.UNDEFINED.where(undefined) | doubts,
+            doubts=Doubt.UNDEFINED.where(undefined) | doubts | self._carried,
             apply=apply,
             z_in=self.z_in,
             switch_terms=self.switch_terms,

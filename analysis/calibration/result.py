@@ -1,5 +1,6 @@
 """A solved calibration: one tier or several, and the statement of what its corrected data is referred to."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real
+from analysis.arrays import Complex, Mask, Real, largest
+from analysis.calibration.embedding import embed
+from analysis.carried import INTERPOLATED, PADS_NOTE, doubts_of, flag_notes, is_at_the_tips, notes_of
 from analysis.doubts import Doubt
 from analysis.errors import InputError
 from analysis.lines.line import Line
@@ -17,13 +20,14 @@ from analysis.networks import (
     describe_grid,
     impedance_is_known,
     is_simulated,
+    left_out_warning,
     make_network,
     require_grid,
-    s_at,
 )
 
 Step = Callable[[Complex], Complex]  # from S-parameters (F, N, N) to those at another plane
 REAL_WAVES = "travelling waves; equal to power waves at this real impedance"
+_WORST_DETOUR = 0.01  # in S: what may reach a 1-port's reflection by way of the ports that were not measured
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Tier:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A solved calibration or de-embedding, which corrects networks measured on the same grid as its standards.
+    """A solved calibration or de-embedding, which corrects networks measured at the frequencies of its standards.
 
     Get one from a method such as `multiline_trl` or `open_short`, and chain tiers with `then`.
 
@@ -125,36 +129,68 @@ class Calibration:
         """What each tier found wrong with its standards."""
         return [f"{tier.method}: {warning}" for tier in self._tiers for warning in tier.warnings]
 
-    def correct(self, raw: skrf.Network) -> skrf.Network:
-        """The device in the measurement `raw`, alone. Its comments state the reference plane, impedance and waves."""
-        return self.correct_with_doubts(raw)[0]
+    def correct(self, raw: skrf.Network, port: int | None = None) -> skrf.Network:
+        """The device in the measurement `raw`, alone. Its comments state its reference, and carry its flags.
 
-    @np.errstate(all="ignore")
-    def correct_with_doubts(self, raw: skrf.Network) -> tuple[skrf.Network, Mask]:
+        `raw` may have only some of the calibration's frequencies. If it has all and more, the others are left out,
+        with a `UserWarning`. A 1-port takes the side `port` of the calibration, by default port 1.
+        """
+        return self.correct_with_doubts(raw, port)[0]
+
+    def correct_with_doubts(self, raw: skrf.Network, port: int | None = None) -> tuple[skrf.Network, Mask]:
         """As `correct`, and also the bits of `Doubt` (F,): the calibration's own, and those about this very device."""
-        if raw.nports != self.ports:
-            raise InputError(f"{raw.name}: has {raw.nports} ports, but the calibration has {self.ports}")
-        require_grid(raw, self.f_hz, "the calibration")
-        reference = self.reference
-        only_deembeds = all(tier.keeps_impedance for tier in self._tiers)
-        if only_deembeds and impedance_is_known(raw) != bool(reference.z_ohm):
-            raise InputError(f"{raw.name}: it and the dummies were not corrected alike: one's impedance is unknown")
+        network, doubts, remarks = corrected(self, raw, port)
+        for text in remarks:
+            warnings.warn(text, stacklevel=2)
+        return network, doubts
 
-        s = s_at(raw, self._tiers[0].z_in)
-        doubts = self.doubts
-        for tier in self._tiers:
-            if tier.judge:
-                doubts = doubts | tier.judge(s)
-            s = tier.apply(s)
 
-        notes = reference.sentences()
-        if is_simulated(raw):
-            notes.insert(0, SIMULATED_NOTE)
-        if reference.z_ohm is None:
-            notes.append(UNKNOWN_IMPEDANCE_NOTE)
-        network = make_network(self.f_hz, s, z0=reference.z_ohm or 50.0, name=raw.name, comments="\n".join(notes))
-        undefined = ~np.isfinite(s.sum(axis=(1, 2)))
-        return network, doubts | Doubt.UNDEFINED.where(undefined)
+@np.errstate(all="ignore")
+def corrected(calibration: Calibration, raw: skrf.Network, port: int | None) -> tuple[skrf.Network, Mask, list[str]]:
+    """The corrected network, its doubts (F,), and a warning if any of its points had to be left out."""
+    tiers = calibration._tiers
+    embedded = embed(raw, calibration.f_hz, calibration.ports, port, z_ref=tiers[0].z_in)
+    reference = calibration.reference
+    only_deembeds = all(tier.keeps_impedance for tier in tiers)
+    if only_deembeds and impedance_is_known(raw) != bool(reference.z_ohm):
+        raise InputError(f"{raw.name}: it and the dummies were not corrected alike: one's impedance is unknown")
+
+    is_one_side = raw.nports < calibration.ports
+    s = embedded.s
+    doubts = calibration.doubts
+    for tier in tiers:
+        if tier.judge and not is_one_side:
+            doubts = doubts | tier.judge(s)
+        s = tier.apply(s)
+    if is_one_side:
+        doubts = doubts | Doubt.ASSUMPTION.where(_detour(s, embedded.ports[0]) > _WORST_DETOUR)
+    s = embedded.taken(s)
+    undefined = ~np.isfinite(s.sum(axis=(1, 2)))
+    doubts = doubts[embedded.points] | doubts_of(raw)[embedded.kept] | Doubt.UNDEFINED.where(undefined)
+
+    f_hz = calibration.f_hz[embedded.points]
+    comments = "\n".join([*_notes(raw, reference), *flag_notes(f_hz, doubts)])
+    network = make_network(f_hz, s, z0=reference.z_ohm or 50.0, name=raw.name, comments=comments)
+    if len(embedded.kept) == len(raw.f):
+        return network, doubts, []
+    return network, doubts, [left_out_warning(raw, embedded.kept, "the calibration does not have them")]
+
+
+def _detour(s: Complex, port: int) -> Real:
+    """The strongest path (F,) from a port to another and back. A fixture whose conductors couple leaves one."""
+    return largest(np.delete(s[:, port, :] * s[:, :, port], port, axis=1))
+
+
+def _notes(raw: skrf.Network, reference: Reference) -> list[str]:
+    """The comments of a corrected network, but for its flags."""
+    notes = reference.sentences()
+    if is_simulated(raw):
+        notes.insert(0, SIMULATED_NOTE)
+    if reference.z_ohm is None:
+        notes.append(UNKNOWN_IMPEDANCE_NOTE)
+    if is_at_the_tips(reference.plane):
+        notes.append(PADS_NOTE)
+    return notes + [INTERPOLATED + text for text in notes_of(raw, INTERPOLATED)]
 
 
 def tiers_of(calibration: Calibration) -> tuple[Tier, ...]:

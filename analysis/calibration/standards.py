@@ -11,7 +11,7 @@ from analysis.arrays import Complex, Real, diagonal_of
 from analysis.doubts import no_doubts
 from analysis.errors import InputError
 from analysis.lines.line import Line
-from analysis.networks import real_reference, require_grid, s_at
+from analysis.networks import impedance_is_known, on_grid, real_reference, s_at
 
 Kind = Literal["open", "short", "load"]
 
@@ -35,7 +35,7 @@ class Definition:
         delay: Of the offset line, one way, in seconds.
         loss: Of the offset line, in ohm per second at 1 GHz.
         z0: Of the offset line without its loss, in ohm.
-        data: The standard's true S-parameters on the measurement's grid, in place of all the above.
+        data: The standard's true S-parameters at every measured frequency, in place of all the above.
     """
 
     capacitance: tuple[float, ...] = (0.0,)
@@ -82,8 +82,12 @@ class Definition:
         assert self.data is not None
         if self.data.nports not in ports:
             raise InputError(f"{self.data.name}: has {self.data.nports} ports, but this definition needs {ports[-1]}")
-        require_grid(self.data, f_hz, "the measurement")
-        return s_at(self.data, 50.0)
+        if not impedance_is_known(self.data):
+            raise InputError(
+                f"{self.data.name}: its reference impedance is unknown, so it cannot define a standard; correct it"
+                " with a kit that has an [impedance]"
+            )
+        return s_at(on_grid(self.data, f_hz, "the measurement"), 50.0)
 
 
 @dataclass(frozen=True)

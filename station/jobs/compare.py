@@ -18,7 +18,7 @@ from models.solver.prediction import Prediction
 from models.solver.valid_range import outside_validity
 from station.jobs.arguments import File, Names, Pairs, Value, Values, as_list, as_names, frequencies, outside_sweep
 from station.jobs.extraction import Extraction, lengths_for, line_warnings
-from station.jobs.measurements import Sources, files_among
+from station.jobs.measurements import Sources, files_among, on_one_grid
 from station.jobs.model import geometry_from
 from station.jobs.result import JobResult, listed, result_record
 from station.jobs.several import Several, gathered
@@ -83,12 +83,13 @@ def compare(
     contact_inductance: str | None = None,
     length_error: Value | None = None,
     at: Values = None,
+    interpolate: bool = False,
 ) -> Comparison | Several[Comparison]:
     """Extract measured lines as `line` does, and hold them against the model of their geometry.
 
     A single file may take its `length` from the geometry. With `each`, every file is compared by itself, and may
     have a geometry of its own. `fit` names what to adjust until the model meets the data, like "distance". `film`
-    extracts the permittivity of the layer under the strips.
+    extracts the permittivity of the layer under the strips. `interpolate` allows files whose frequencies differ.
     """
     given = [geometry] if isinstance(geometry, Geometry) else as_list(geometry)
     sources = as_list(files)
@@ -117,11 +118,13 @@ def compare(
 
     def compared(part: slice) -> Comparison:
         name, nominal, _ = described[part][0]
-        lines = extraction.lines(networks[part], lengths[part])
-        first = networks[part][0]
+        shared, of_grids = on_one_grid(networks[part], interpolate=interpolate)
+        device = extraction.device(shared, lengths[part])
+        lines = device.lines
+        first = shared[0]
         if nominal.coupled != ("odd" in lines):
             raise InputError(f"{name}: kind {nominal.kind} does not suit {first.nports}-port data")
-        warnings = [*line_warnings(networks[part]), *outside_sweep(first.f, wanted)]
+        warnings = [*line_warnings(networks[part]), *of_grids, *device.warnings, *outside_sweep(first.f, wanted)]
         fitted = fit_geometry([Sample(nominal, lines)], names) if names else None
         shown = nominal
         if fitted:
@@ -133,7 +136,7 @@ def compare(
         prediction = predict_on(shown, first.f)
         return Comparison(
             lines=lines,
-            networks=networks[part],
+            networks=shared,
             lengths=lengths[part],
             geometry=shown,
             prediction=prediction,

@@ -8,17 +8,20 @@ import skrf
 from analysis.arrays import Mask, Real
 from analysis.calibration.report import Report
 from analysis.calibration.result import Reference
+from analysis.carried import INTERPOLATED, PADS_NOTE, PLANE, notes_of, with_doubts, with_notes
 from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.lines.modes import pairing_warnings
-from analysis.networks import SIMULATED_NOTE, describe_grid, is_simulated
+from analysis.networks import SIMULATED_NOTE, UNKNOWN_IMPEDANCE_NOTE, describe_grid, is_simulated
 from station.jobs.arguments import File, Values, as_list, as_path, frequencies, outside_sweep
 from station.jobs.measurements import Source, Sources, file_warnings, files_among, networks_from
 from station.jobs.result import JobResult, listed, result_record
 from station.pipeline.calibration import Solved, solve_kit
 from station.pipeline.devices import Device, Request
+from station.pipeline.interpolating import Interpolator
 from station.plans import sources
-from station.plans.kit import read_kit
+from station.plans.kit import Kit, read_kit
+from station.plans.one_grid import Ingredients, kit_on_one_grid
 
 
 @result_record
@@ -30,6 +33,7 @@ class Correction(JobResult):
     lines: Mapping[str, Line]  # of a kit with lines
     reports: Sequence[Report]  # one for each tier
     doubts: Mask  # of the calibration itself
+    kit_f_hz: Real  # the frequencies of `lines`, `reports` and `doubts`; a device may have others
     kit_warnings: tuple[str, ...]
     at: tuple[float, ...]  # Hz; tables show only the points nearest to these
 
@@ -48,6 +52,11 @@ class Correction(JobResult):
         return self.devices[0].network.f
 
     @property
+    def interpolated(self) -> list[bool]:
+        """For each network, whether anything that went into it was interpolated."""
+        return [bool(notes_of(network, INTERPOLATED)) for network in self.networks]
+
+    @property
     def reference(self) -> Reference:
         """The plane and the impedance that the networks are referred to."""
         return self.devices[-1].reference
@@ -64,26 +73,36 @@ class Correction(JobResult):
         return f"{text}, {most_flagged} flagged" if most_flagged else text
 
 
-def correct(kit: File, devices: Sources | None = None, *, at: Values = None) -> Correction:
+def correct(
+    kit: File, devices: Sources | None = None, *, at: Values = None, port: int | None = None, interpolate: bool = False
+) -> Correction:
     """Calibrate or de-embed `devices`, which are files or networks, with a kit file.
 
     Without devices, it corrects the kit's own standards. Nothing is written until the result is saved.
+    `port` is the side of the calibration that 1-ports were measured at. `interpolate` allows a device between the
+    kit's frequencies, and a kit whose files have different ones.
     """
     wanted = frequencies(at)
     kit_path = as_path(kit)
     kit_files = sources.Sources.from_disk(kit_path)
-    calibration = solve_kit(read_kit(kit_files, kit_files.main))
+    calibration = solve_kit(kit_on_one_grid(read_kit(kit_files, kit_files.main), interpolate=interpolate))
     solved = calibration.solved
 
     given = as_list(devices)
     if devices is not None and not given:  # as from a pattern that matches nothing
         raise InputError("the list of devices is empty; give at least one, or leave it out for the kit's standards")
-    corrected = _corrected(solved, given) if given else [solved.standard(name) for name in solved.chain.names]
+    if given:
+        corrected = _corrected(calibration.kit, solved, given, port=port, interpolate=interpolate)
+    else:
+        corrected = [solved.standard(name) for name in solved.chain.names]
     if not corrected:
         raise InputError(f"{kit_path}: has no standards to show; give the files to correct")
+    if port is not None and all(device.network.nports > 1 for device in corrected):
+        raise InputError("--port says where a 1-port was measured, but none of these devices is one")
+    corrected = [_marked(device, calibration.kit) for device in corrected]
     networks = [device.network for device in corrected]
 
-    warnings = list(calibration.warnings)
+    warnings = [*calibration.warnings, *(text for device in corrected for text in device.warnings)]
     unmarked = [network for network in networks if not is_simulated(network)]
     if calibration.kit.is_simulated and unmarked:
         warnings.append(f"{kit_path}: its standards are SIMULATED, so what they make of real data is no measurement")
@@ -98,6 +117,7 @@ def correct(kit: File, devices: Sources | None = None, *, at: Values = None) -> 
         lines=solved.lines,
         reports=solved.reports,
         doubts=solved.calibration.doubts if solved.calibration else corrected[0].doubts,
+        kit_f_hz=solved.calibration.f_hz if solved.calibration else networks[0].f,
         kit_warnings=tuple(calibration.warnings),
         at=wanted,
         warnings=tuple(warnings),
@@ -106,11 +126,20 @@ def correct(kit: File, devices: Sources | None = None, *, at: Values = None) -> 
     )
 
 
-def _corrected(solved: Solved, given: Sequence[Source]) -> list[Device]:
+def _corrected(
+    kit: Kit, solved: Solved, given: Sequence[Source], *, port: int | None, interpolate: bool
+) -> list[Device]:
     """Each network of each file. A kit that assembles 4-ports takes the files in groups, one for each pair of ports."""
     files = [networks_from(source) for source in given]
+    interpolator = Interpolator(solved, Ingredients(kit.chain, kit.networks, kit.switch_terms))
+
+    def device(raws: Sequence[skrf.Network], request: Request) -> Device:
+        if interpolate and solved.calibration:
+            return _with_bias(interpolator.for_grid_of(raws[0]).device(raws, request), raws[0])
+        return _with_bias(solved.device(raws, request), raws[0])
+
     if solved.chain.assembly is None:
-        return [_with_bias(solved.device([raw]), raw) for networks in files for raw in networks]
+        return [device([raw], Request(port=port)) for networks in files for raw in networks]
 
     size = len(solved.chain.assembly.pairs)
     if len(files) % size or len({len(networks) for networks in files}) > 1:
@@ -121,8 +150,15 @@ def _corrected(solved: Solved, given: Sequence[Source]) -> list[Device]:
     devices = []
     for first in range(0, len(files), size):
         for raws in zip(*files[first : first + size], strict=True):
-            devices.append(_with_bias(solved.device(raws, Request(assembled=True)), raws[0]))
+            devices.append(device(raws, Request(assembled=True)))
     return devices
+
+
+def _marked(device: Device, kit: Kit) -> Device:
+    """The device with all its flags in its comments, and what was interpolated among the kit's own files."""
+    files = Ingredients(kit.chain, kit.networks, kit.switch_terms).files
+    records = [INTERPOLATED + text for file in files for text in notes_of(file, INTERPOLATED)]
+    return replace(device, network=with_notes(with_doubts(device.network, device.doubts), *records))
 
 
 def _with_bias(device: Device, raw: skrf.Network) -> Device:
@@ -131,6 +167,9 @@ def _with_bias(device: Device, raw: skrf.Network) -> Device:
         return device
     network = device.network.copy()
     network.params = raw.params
-    comments = f"{raw.comments or ''}\n{network.comments}".splitlines()
+    # What the block says of an earlier correction no longer holds.
+    outdated = (PLANE, "Reference impedance: ", "Waves: ", PADS_NOTE, UNKNOWN_IMPEDANCE_NOTE)
+    own = [line for line in (raw.comments or "").splitlines() if not line.strip().startswith(outdated)]
+    comments = [*own, *(network.comments or "").splitlines()]
     network.comments = "\n".join(dict.fromkeys(comments))
     return replace(device, network=network)

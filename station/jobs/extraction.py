@@ -1,6 +1,6 @@
 """Extracting Z0 and gamma from measured lines: the part that `line` and `compare` share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast, get_args
 
@@ -8,7 +8,6 @@ import skrf
 
 from analysis.errors import InputError
 from analysis.lines.extraction import Z0Method
-from analysis.lines.line import Line
 from analysis.lines.modes import pairing_warnings
 from analysis.networks import impedance_is_known
 from analysis.text.tables import validate
@@ -16,7 +15,7 @@ from analysis.uncertainty.monte_carlo import Scatter
 from station.jobs.arguments import Pairs, Value, Values, as_list, length_of
 from station.jobs.measurements import Source, file_warnings, network_from, tell_apart
 from station.pipeline.calibration import Solved
-from station.pipeline.devices import Request
+from station.pipeline.devices import Device, Request
 from station.plans.chain import Chain
 from station.plans.uncertainty import UncertaintyTable
 
@@ -39,8 +38,8 @@ class Extraction:
         tell_apart(networks, sources)
         return networks
 
-    def lines(self, networks: Sequence[skrf.Network], lengths: Sequence[float]) -> Mapping[str, Line]:
-        """The line that these networks are lengths of, by mode."""
+    def device(self, networks: Sequence[skrf.Network], lengths: Sequence[float]) -> Device:
+        """The first of these networks, with the line that they are lengths of."""
         if self.z0_method not in get_args(Z0Method):
             raise InputError(f"--z0-method must be one of {', '.join(get_args(Z0Method))}, not {self.z0_method!r}")
         if isinstance(self.eps_estimate, str):
@@ -51,7 +50,7 @@ class Extraction:
             lengths=tuple(lengths), eps_estimate=self.eps_estimate, z0_method=cast(Z0Method, self.z0_method)
         )
         uncorrected = Solved(Chain((), self._scatter()), {}, {})
-        return uncorrected.device(networks, request).lines
+        return uncorrected.device(networks, request)
 
     def _scatter(self) -> Scatter | None:
         keys = {

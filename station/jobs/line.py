@@ -12,7 +12,7 @@ from analysis.lines.line import Line
 from analysis.networks import describe_grid, impedance_is_known, is_simulated, s_at
 from station.jobs.arguments import Pairs, Value, Values, as_list, frequencies, length_of, outside_sweep
 from station.jobs.extraction import Extraction, lengths_for, line_warnings
-from station.jobs.measurements import Sources, files_among
+from station.jobs.measurements import Sources, files_among, on_one_grid
 from station.jobs.result import JobResult, listed, result_record
 from station.jobs.several import Several, gathered
 
@@ -68,6 +68,7 @@ def line(
     width: Value | None = None,
     out_length: Value | None = None,
     at: Values = None,
+    interpolate: bool = False,
 ) -> LineResult | Several[LineResult]:
     """Extract Z0 and gamma from one line, or from several lengths of a line without their pads.
 
@@ -75,6 +76,7 @@ def line(
     extracted by itself, and one length may serve for all. `noise`, `contact_resistance`, `contact_inductance` and
     `length_error` are standard deviations, and give 95 % bands. `width` is that across the grounds, for the phase
     per area. `out_length` is the length of a saved SPICE model; by default that of the longest line.
+    `interpolate` allows files whose frequencies differ.
     """
     wanted = frequencies(at)
     across = None if width is None else _positive(width, "--width")
@@ -94,13 +96,15 @@ def line(
     inputs: tuple[Path, ...] = files_among(*sources)
 
     def extracted(networks: Sequence[skrf.Network], lengths: Sequence[float]) -> LineResult:
+        shared, of_grids = on_one_grid(networks, interpolate=interpolate)
+        device = extraction.device(shared, lengths)
         return LineResult(
-            lines=extraction.lines(networks, lengths),
-            networks=networks,
+            lines=device.lines,
+            networks=shared,
             width=across,
             spice_length=spice_length or max(lengths),
             at=wanted,
-            warnings=(*line_warnings(networks), *outside_sweep(networks[0].f, wanted)),
+            warnings=(*line_warnings(networks), *of_grids, *device.warnings, *outside_sweep(shared[0].f, wanted)),
             simulated=any(map(is_simulated, networks)),
             inputs=inputs,
         )

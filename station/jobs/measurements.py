@@ -13,8 +13,10 @@ from analysis.errors import InputError
 from analysis.formats.datasets import oddities
 from analysis.formats.files import holds_networks, read_network, read_networks
 from analysis.formats.waveforms import read_waveform
+from analysis.grids import holds, within
+from analysis.interpolation import onto_grid
 from analysis.lines.modes import reorder_ports
-from analysis.networks import SIMULATED_NOTE, is_simulated
+from analysis.networks import SIMULATED_NOTE, is_simulated, left_out_warning, on_shared_grid
 from analysis.text.units import TIME
 from analysis.time_domain.waveform import Waveform
 from station.jobs.arguments import File, Pairs, as_path, port_order
@@ -68,6 +70,26 @@ def tell_apart(networks: Sequence[skrf.Network], sources: Sequence[Source]) -> N
     if not _are_distinct(networks):
         for number, network in enumerate(networks, 1):
             network.name = f"{network.name} #{number}"
+
+
+def on_one_grid(networks: Sequence[skrf.Network], *, interpolate: bool) -> tuple[list[skrf.Network], list[str]]:
+    """The networks on the grid that they share, with warnings about what that took.
+
+    If they share none, `interpolate` puts them on the grid of the one with the longest steps, as far as all reach.
+    """
+    fewest = min(networks, key=lambda network: len(network.f))
+    if not interpolate or all(holds(network.f, fewest.f) for network in networks):
+        return on_shared_grid(networks)
+    inside = [network.f[within(network.f, [each.f for each in networks])] for network in networks]
+    f_hz = min(inside, key=len)
+    if not len(f_hz):
+        raise InputError(f"{fewest.name}: has no band in common with the other files, and nothing is extrapolated")
+    moved, warnings = onto_grid(networks, f_hz, measured=len(networks))
+    for network in networks:
+        kept = np.flatnonzero(within(network.f, [f_hz]))
+        if len(kept) < len(network.f):
+            warnings.append(left_out_warning(network, kept, "nothing is extrapolated beyond the other files"))
+    return moved, warnings
 
 
 def simulation_warnings(networks: Iterable[skrf.Network]) -> list[str]:

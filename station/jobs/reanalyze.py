@@ -23,7 +23,7 @@ from station.pipeline.result import Result
 from station.pipeline.summary import WaferSummary
 from station.pipeline.workers import Workers, open_workers
 from station.plans.places import Pass
-from station.plans.recipe import Recipe
+from station.plans.recipe import Recipe, with_options
 from station.plans.sources import Sources
 from station.store.damage import losses
 from station.store.files import StorageError
@@ -157,6 +157,8 @@ class ReanalysisOptions:
     at: Sequence[float] = ()
     describe: Describe | None = None
     mix_simulated: bool = False
+    interpolate: bool = False
+    port: int | None = None
 
 
 def reanalyze(
@@ -169,6 +171,8 @@ def reanalyze(
     scheduler: str | None = None,
     progress: Progress | None = None,
     mix_simulated: bool = False,
+    interpolate: bool = False,
+    port: int | None = None,
 ) -> Reanalysed:
     """Recompute the results of runs, or of folders of runs, and add them to each as a new analysis.
 
@@ -177,7 +181,8 @@ def reanalyze(
     work may be shared among so many `jobs`, or on the dask.distributed cluster at `scheduler`.
 
     A run that fails does not stop the others. Its fault is raised when they are done.
-    `mix_simulated` allows a simulated kit on real data.
+    `mix_simulated` allows a simulated kit on real data. `interpolate` and `port` are as in `correct`, and are stored
+    as part of the recipe.
     """
     options = ReanalysisOptions(
         recipe=None if recipe is None else as_path(recipe),
@@ -186,6 +191,8 @@ def reanalyze(
         mix_simulated=mix_simulated,
         jobs=jobs,
         scheduler=scheduler,
+        interpolate=interpolate,
+        port=port,
     )
     result = reanalyze_all(as_paths(runs), options, progress)
     if result.faults:
@@ -200,6 +207,8 @@ def reanalyze_all(paths: Sequence[Path], options: ReanalysisOptions, progress: P
     if options.recipe:
         sources = Sources.from_disk(options.recipe)
         sources.toml(sources.main)  # a fault here would be one of every run
+    elif options.interpolate or options.port is not None:
+        raise InputError("--interpolate and --port go with --recipe; name the kit or the recipe that they are for")
 
     with open_workers(options.jobs, options.scheduler) as workers:
         batch = _Batch(
@@ -315,7 +324,10 @@ class _Batch:
     def _recipe(self, run: Run) -> Recipe:
         """The one that was given; or else the run's plan; or else, for imported files, its latest."""
         if self.recipe:
-            recipe = recipe_for(run, Sources.from_disk(self.recipe.path))
+            written = Sources.from_disk(self.recipe.path)
+            recipe = recipe_for(
+                run, with_options(written, interpolate=self.options.interpolate, port=self.options.port)
+            )
             require_kit_for(run, recipe.kit, mix_simulated=self.options.mix_simulated)
             return recipe
         return recipe_for(run, None) if run.header.plan else latest_recipe(run)

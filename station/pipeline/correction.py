@@ -1,17 +1,24 @@
 """Correcting a run's sweeps, each with the calibration that holds for it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+import skrf
+
+from analysis.calibration.report import Report
+from analysis.grids import nearest_points
 from analysis.networks import one_ports
 from station.pipeline.calibration import Solved, solve_kit
 from station.pipeline.catalogue import Catalogue, Standards
 from station.pipeline.devices import Device, Request
+from station.pipeline.interpolating import Interpolator
 from station.pipeline.stitching import Seam, stitch
 from station.plans.chain import Chain
 from station.plans.kit import Kit
 from station.plans.on_wafer import OnWafer
+from station.plans.one_grid import Ingredients, on_one_grid
 from station.plans.recipe import Recipe
 from station.plans.structures import Subject
 from station.store.contents import Sweep
@@ -27,6 +34,7 @@ class RunCalibration:
     inputs: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
     oldest: str | None = None  # the time of its first standard
+    interpolator: Interpolator | None = None  # if the recipe asks for that
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,19 @@ class Corrected:
     inputs: frozenset[int]  # every sweep that went into it
     warnings: tuple[str, ...]
     seams: tuple[Seam, ...] = ()
+
+    @property
+    def reports(self) -> tuple[Report, ...]:
+        """Those of its calibration. Their details that run over frequency are given at the device's points."""
+        solved = self.calibration.solved
+        if solved.calibration is None or self.seams or np.array_equal(solved.calibration.f_hz, self.device.network.f):
+            return tuple(solved.reports)
+        points = nearest_points(solved.calibration.f_hz, self.device.network.f)
+        reports = []
+        for report in solved.reports:
+            curves = {name: value[points] for name, value in report.details.items() if isinstance(value, np.ndarray)}
+            reports.append(replace(report, details={**report.details, **curves}))
+        return tuple(reports)
 
 
 class KitFile(NamedTuple):
@@ -67,6 +88,7 @@ class Corrector:
         self._catalogue = catalogue
         self._load = load
         self._kept: dict[tuple[int, ...], RunCalibration] = {}  # by the sweeps that went into each
+        self._kit: RunCalibration | None = None
 
     def correct(self, sweeps: Sequence[Sweep], subject: Subject | None) -> Corrected:
         """One structure, from its sweep in each band."""
@@ -93,10 +115,10 @@ class Corrector:
             partner_sweeps = [self._load(number) for number in partners]
             theirs = [self._calibration(each) for each in partner_sweeps]  # they may be from before a recalibration
             networks = [each.network() for each in (sweep, *partner_sweeps)]
-            device = calibration.solved.device(networks, self._request(subject), [each.solved for each in theirs])
+            device = _device(calibration, theirs, networks, self._request(subject))
             for each in theirs:
                 inputs.update(each.inputs)
-        return Corrected(device, calibration, frozenset(inputs), calibration.warnings)
+        return Corrected(device, calibration, frozenset(inputs), (*calibration.warnings, *device.warnings))
 
     def _standard_name(self, sweep: Sweep, calibration: RunCalibration) -> str | None:
         """The name of the standard that this very sweep is in its calibration, if it is one."""
@@ -106,7 +128,7 @@ class Corrector:
 
     def _request(self, subject: Subject | None) -> Request:
         if subject is None or subject.is_standard:
-            return Request()
+            return Request(port=self._recipe.port)
         lines = [subject]
         if subject.two_line_with:
             lines.append(self._recipe.subjects[subject.two_line_with])
@@ -117,15 +139,17 @@ class Corrector:
             z0_method=subject.z0_method,
             pairs=subject.pairs,
             assembled=bool(subject.assemble_with),
+            port=self._recipe.port,
         )
 
     def _calibration(self, sweep: Sweep) -> RunCalibration:
         described = self._recipe.calibrations.get(sweep.ports)
+        if described is None and sweep.ports == 1 and kit_file(self._recipe, sweep).role is None:
+            described = self._recipe.kit  # one side of it
         if described is None:
             return RunCalibration(Solved(Chain(()), {}, {}))
         if isinstance(described, Kit):
-            kit = solve_kit(described)
-            return RunCalibration(kit.solved, warnings=kit.warnings)
+            return self._of_kit(described)
 
         standards = self._catalogue.standards(sweep, described)
         key = (sweep.ports, *standards.numbers.values(), standards.switch_terms or 0)
@@ -135,6 +159,16 @@ class Corrector:
                 del self._kept[oldest]
             self._kept[key] = self._solve(described, standards)
         return self._kept[key]
+
+    def _of_kit(self, kit: Kit) -> RunCalibration:
+        if self._kit is None:
+            solved = solve_kit(kit)
+            interpolator = self._interpolator(solved.solved, Ingredients(kit.chain, kit.networks, kit.switch_terms))
+            self._kit = RunCalibration(solved.solved, warnings=solved.warnings, interpolator=interpolator)
+        return self._kit
+
+    def _interpolator(self, solved: Solved, ingredients: Ingredients) -> Interpolator | None:
+        return Interpolator(solved, ingredients) if self._recipe.interpolate and solved.calibration else None
 
     def _solve(self, described: OnWafer, standards: Standards) -> RunCalibration:
         sweeps = {name: self._load(number) for name, number in standards.numbers.items()}
@@ -149,10 +183,26 @@ class Corrector:
                 inputs.append(carrier.number)
             else:
                 warnings.append("no sweep was stored with switch terms, so none were applied")
-        solved = Solved(described.chain, {name: sweep.network() for name, sweep in sweeps.items()}, switch_terms)
+        networks = {name: sweep.network() for name, sweep in sweeps.items()}
+        given = on_one_grid(Ingredients(described.chain, networks, switch_terms), interpolate=self._recipe.interpolate)
+        solved = Solved(given.chain, given.networks, given.switch_terms)
         return RunCalibration(
             solved=solved,
             inputs=tuple(inputs),
-            warnings=(*warnings, *solved.warnings),
+            warnings=(*warnings, *given.warnings, *solved.warnings),
             oldest=min((sweep.time for sweep in sweeps.values()), default=None),
+            interpolator=self._interpolator(solved, given),
         )
+
+
+def _device(
+    own: RunCalibration, theirs: Sequence[RunCalibration], networks: Sequence[skrf.Network], request: Request
+) -> Device:
+    """The first of `networks`, corrected by its `own` calibration. The rest are its partners, with `theirs`."""
+    if own.interpolator is None:
+        return own.solved.device(networks, request, [each.solved for each in theirs])
+    others = []
+    for calibration, network in zip(theirs, networks[1:], strict=True):
+        interpolator = calibration.interpolator
+        others.append(interpolator.for_grid_of(network).solved if interpolator else calibration.solved)
+    return own.interpolator.for_grid_of(networks[0]).device(networks, request, others)

@@ -7,14 +7,17 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask
-from analysis.calibration.result import REAL_WAVES, Calibration, Reference
+from analysis.calibration.result import REAL_WAVES, Calibration, Reference, corrected
+from analysis.carried import PADS_NOTE, PLANE, doubts_of, includes_pads, notes_of, with_doubts, with_notes
 from analysis.deembedding.assembly import assemble
 from analysis.doubts import Doubt
 from analysis.errors import InputError
+from analysis.grids import common_points
 from analysis.lines.extraction import Z0Method, extract_lines
 from analysis.lines.line import Line
 from analysis.lines.modes import reorder_ports
-from analysis.networks import impedance_is_known, make_network, require_grid, s_at
+from analysis.networks import impedance_is_known, make_network, on_shared_grid, s_at
+from station.pipeline.sides import side_warning
 from station.plans.chain import Chain
 
 
@@ -27,6 +30,7 @@ class Request:
     z0_method: Z0Method = "bridged"
     pairs: tuple[int, ...] | None = None  # a 4-port's order of ports
     assembled: bool = False
+    port: int | None = None  # the side of the calibration that a 1-port was measured at
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,7 @@ class Device:
     reference: Reference
     lines: Mapping[str, Line] = field(default_factory=dict)  # by mode
     band95: Mapping[str, Complex] = field(default_factory=dict)  # of S
+    warnings: tuple[str, ...] = ()  # about this device alone
 
 
 def correct_device(
@@ -46,12 +51,16 @@ def correct_device(
     """Correct each of `raws` with its own calibration, and make of them what is requested."""
     networks = []
     flags = []
+    warnings = []
     for calibration, raw in zip(calibrations, raws, strict=True):
-        network, doubts = calibration.correct_with_doubts(raw) if calibration else _unchanged(raw)
+        network, doubts, remarks = _corrected(calibration, chain, raw, request.port)
         networks.append(network)
         flags.append(doubts)
-    for other in networks[1:]:
-        require_grid(other, networks[0].f, networks[0].name)
+        warnings += remarks
+    grids = [network.f for network in networks]
+    networks, left_out = on_shared_grid(networks)
+    warnings += left_out
+    flags = [own[common_points(f_hz, networks[0].f)[0]] for own, f_hz in zip(flags, grids, strict=True)]
     doubts = np.bitwise_or.reduce(flags)
     reference = calibrations[0].reference if calibrations[0] else _as_measured(raws[0])
 
@@ -67,7 +76,33 @@ def correct_device(
     if request.lengths:
         extracted = extract_lines(networks, request.lengths, request.eps_estimate, request.z0_method)
         lines = {mode: replace(line, doubts=line.doubts | doubts) for mode, line in extracted.items()}
-    return Device(networks[0], doubts, reference, lines)
+    if len(request.lengths) == 1 and includes_pads(networks[0]):
+        warnings.append(
+            f"{networks[0].name}: its reference plane is at the probe tips, so its pads are counted as line and bias"
+            " Z0 and eps_eff; give a second length of the line (two_line_with in a plan), or de-embed the pads"
+        )
+    return Device(with_doubts(networks[0], doubts), doubts, reference, lines, warnings=tuple(warnings))
+
+
+def leaves_pads(chain: Chain) -> bool:
+    """Whether a chain ends at the probe tips: with standards of known value, or the instrument's own calibration."""
+    tiers = [tier for tier in chain.tiers if not tier.method.assembles]
+    return bool(tiers) and (tiers[-1].method.defined or tiers[-1].method.solve is None)
+
+
+def _corrected(
+    calibration: Calibration | None, chain: Chain, raw: skrf.Network, port: int | None
+) -> tuple[skrf.Network, Mask, list[str]]:
+    """One measurement, corrected, with its doubts and warnings."""
+    if calibration is None:
+        network, doubts = _unchanged(raw)
+        if leaves_pads(chain) and not notes_of(raw, PLANE):  # a file that states its plane knows better
+            network = with_notes(network, PADS_NOTE)
+        return network, doubts, []
+    network, doubts, warnings = corrected(calibration, raw, port)
+    if raw.nports < calibration.ports and port is None:
+        warnings.append(side_warning(calibration, raw))
+    return network, doubts, warnings
 
 
 def _assembled(chain: Chain, networks: Sequence[skrf.Network]) -> tuple[skrf.Network, Mask]:
@@ -81,9 +116,9 @@ def _assembled(chain: Chain, networks: Sequence[skrf.Network]) -> tuple[skrf.Net
 
 
 def _unchanged(raw: skrf.Network) -> tuple[skrf.Network, Mask]:
-    """A measurement that no tier corrects, at 50 ohm and with its undefined points flagged."""
+    """A measurement that no tier corrects, at 50 ohm and with its own flags and those of its undefined points."""
     network = make_network(raw.f, s_at(raw, 50.0), 50.0, raw.name, raw.comments or "")
-    return network, Doubt.UNDEFINED.where(~np.isfinite(network.s.sum(axis=(1, 2))))
+    return network, doubts_of(raw) | Doubt.UNDEFINED.where(~np.isfinite(network.s.sum(axis=(1, 2))))
 
 
 def _as_measured(network: skrf.Network) -> Reference:

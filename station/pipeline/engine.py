@@ -169,7 +169,7 @@ class Pipeline:
             warnings=self._warnings(raw, corrected, circuit),
             measured_ports=sweep.ports,
             geometry=subject.geometry if subject else None,
-            reports=tuple(corrected.calibration.solved.reports),
+            reports=corrected.reports,
             condition=sweep.condition.in_any_band if other_bands else sweep.condition,
             seams=corrected.seams,
             calibration_age_s=max(seconds_between(oldest, sweep.time), 0.0) if oldest else None,

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from analysis.arrays import Complex, Real, decibels, nearest
+from analysis.carried import with_doubts
 from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.networks import make_network
@@ -81,12 +82,15 @@ def stitch(bands: Sequence[Device]) -> tuple[Device, tuple[Seam, ...]]:
     first = bands[0]
     f_hz = joined([band.network.f for band in bands])
     s = joined([band.network.s for band in bands])
+    doubts = joined([band.doubts for band in bands])
+    network = make_network(f_hz, s, first.network.z0[0, 0], first.network.name, first.network.comments or "")
     device = Device(
-        network=make_network(f_hz, s, first.network.z0[0, 0], first.network.name, first.network.comments or ""),
-        doubts=joined([band.doubts for band in bands]),
+        network=with_doubts(network, doubts),
+        doubts=doubts,
         reference=first.reference,
         lines={mode: joined_line([band.lines[mode] for band in bands]) for mode in first.lines},
         band95=joined_by_name([band.band95 for band in bands]),
+        warnings=tuple(text for band in bands for text in band.warnings),
     )
     seams = tuple(_seam(low, high, cut) for (low, high), cut in zip(pairwise(bands), cuts, strict=True))
     return device, seams

@@ -1,15 +1,22 @@
 """A recipe: everything besides the raw sweeps that results depend on."""
 
 import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from pydantic import StrictBool
+
+from analysis.errors import InputError
+from analysis.text.encodings import decode
 from analysis.text.paths import beside
+from analysis.text.tables import Port, Table
 from station.plans import consistency
 from station.plans.fields import PROBE_PORTS
 from station.plans.kit import Kit, is_kit, read_kit
 from station.plans.on_wafer import Chains, OnWafer, chains_of, read_calibrations
+from station.plans.one_grid import kit_on_one_grid
 from station.plans.overlay import Content, overlay
 from station.plans.places import Place
 from station.plans.plan import Plan, read_plan
@@ -19,8 +26,15 @@ from station.plans.studies import Study, read_studies, with_defaults
 from station.plans.validation import Parts, valid, with_files
 from station.plans.warnings import length_warnings
 
-_KEYS = ("kit", "calibration", "structure", "limit", "study")
+_KEYS = ("kit", "calibration", "structure", "limit", "study", "interpolate", "port")
 _SAME_PLANE = 1e-9  # m
+
+
+class _Fitting(Table):
+    """What a recipe says about sweeps that do not have their calibration's grid or ports."""
+
+    interpolate: StrictBool = False
+    port: Port | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,8 @@ class Recipe:
     bands: Mapping[str, tuple[tuple[float, float], ...]]  # by structure, the ranges in Hz that the plan measures
     is_monitored: bool  # whether the run was checked for drift
     caveats: tuple[str, ...] = ()  # warnings on every corrected result
+    interpolate: bool = False  # whether a calibration may be interpolated onto a sweep's grid
+    port: int | None = None  # the side of its kit that 1-ports were measured at
 
     @property
     def kit(self) -> Kit | None:
@@ -82,6 +98,13 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
     if written is not None:
         content = overlay(content, written, imported, parts)
 
+    of_fitting = {key: value for key, value in (written or {}).items() if key in _Fitting.model_fields}
+    fitting = parts.table(_Fitting, of_fitting) or _Fitting()
+    if kit:
+        kit = kit_on_one_grid(kit, interpolate=fitting.interpolate)
+    if fitting.port and (kit is None or fitting.port > kit.ports):
+        parts.add([f"port: it takes a kit that has a port {fitting.port}"])
+
     subjects = parts.tables(Subject, content.get("structure", []), "structure")
     on_wafer = read_calibrations(parts, content.get("calibration", {}), subjects)
     limits = parts.tables(Limit, content.get("limit", []), "limit")
@@ -117,7 +140,27 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
         studies=valid(studies),
         bands=_planned_ranges(plan) if plan else {},
         is_monitored=bool(plan and plan.monitor),
+        interpolate=fitting.interpolate,
+        port=fitting.port,
     )
+
+
+def with_options(changes: Sources, *, interpolate: bool, port: int | None) -> Sources:
+    """A recipe file or a kit, as a recipe that also says these. A run stores that, so the analysis can be repeated."""
+    keys = {"interpolate": "true" if interpolate else "", "port": "" if port is None else str(port)}
+    keys = {key: value for key, value in keys.items() if value}
+    if not keys:
+        return changes
+    content = changes.toml(changes.main)
+    text = "".join(f"{key} = {value}\n" for key, value in keys.items())
+    if is_kit(content):
+        main = f"recipe for {changes.main}"
+        text += f"kit = {json.dumps(changes.main, ensure_ascii=False)}\n"
+        return Sources(main, {main: text.encode(), **changes.files}, changes.folder)
+    for key in keys.keys() & content.keys():
+        raise InputError(f"{changes.label(changes.main)}: has the key {key} already; change it there, without --{key}")
+    text += decode(changes.read(changes.main), changes.label(changes.main))
+    return Sources(changes.main, changes.files | {changes.main: text.encode()}, changes.folder)
 
 
 def recipe_digest(stored: Sources | None, changes: Sources | None) -> str:

@@ -15,6 +15,7 @@ from station.cli.commands.options import (
     Each,
     EpsEstimate,
     Force,
+    Interpolate,
     Json,
     LengthError,
     Lengths,
@@ -82,6 +83,7 @@ def compare(
         ),
     ] = None,
     film: Annotated[bool, typer.Option("--film", help="Extract the layer under the strips over frequency.")] = False,
+    interpolate: Interpolate = False,
     at: At = None,
     out: Csv = None,
     plot: Plot = None,
@@ -102,7 +104,7 @@ def compare(
     with reporting():
         if len(files) == len(measured) == 1 and not holds_networks(measured[0]):
             for_files = (lengths, pairs, eps_estimate, noise, contact_resistance, contact_inductance, length_error)
-            if each or z0_method != "bridged" or any(option is not None for option in for_files):
+            if each or interpolate or z0_method != "bridged" or any(option is not None for option in for_files):
                 raise InputError("a run is compared as its recipe says; change that with `station reanalyze --recipe`")
             if film or (fit and at):
                 raise InputError(
@@ -128,6 +130,7 @@ def compare(
             contact_resistance=contact_resistance,
             contact_inductance=contact_inductance,
             length_error=length_error,
+            interpolate=interpolate,
             at=at,
         )
         output.show(result)

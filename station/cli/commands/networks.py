@@ -13,12 +13,14 @@ from station.cli.commands.options import (
     Each,
     EpsEstimate,
     Force,
+    Interpolate,
     Json,
     LengthError,
     Lengths,
     Noise,
     Pairs,
     Plot,
+    Port,
     Z0Method,
     reporting,
 )
@@ -42,6 +44,8 @@ def correct(
     ] = None,
     plot: Plot = None,
     at: At = None,
+    port: Port = None,
+    interpolate: Interpolate = False,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -52,7 +56,8 @@ def correct(
 
     with reporting():
         output = Output(VIEW, as_json=as_json, out=out, plot=plot, force=force, inputs=[kit, *(devices or ())])
-        output.show(correct(kit, devices or None, at=at), text=report_text if output.writes and not at else None)
+        result = correct(kit, devices or None, at=at, port=port, interpolate=interpolate)
+        output.show(result, text=report_text if output.writes and not at else None)
 
 
 @app.command()
@@ -67,6 +72,7 @@ def line(
     contact_resistance: ContactResistance = None,
     contact_inductance: ContactInductance = None,
     length_error: LengthError = None,
+    interpolate: Interpolate = False,
     width: Annotated[str | None, typer.Option(metavar="L", help="Across the grounds, for the phase per area.")] = None,
     out: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A table (.csv), or the line as SPICE (.cir).")
@@ -103,6 +109,7 @@ def line(
             contact_resistance=contact_resistance,
             contact_inductance=contact_inductance,
             length_error=length_error,
+            interpolate=interpolate,
             width=width,
             out_length=out_length,
             at=at,

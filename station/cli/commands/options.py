@@ -13,6 +13,8 @@ Headless = Annotated[bool, typer.Option("--headless", help="Plain text instead o
 RunOut = Annotated[Path | None, typer.Option(metavar="RUN.h5", help="By default, named after the wafer and the time.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Finish an interrupted run; without --out, the one here.")]
 MixSimulated = Annotated[bool, typer.Option("--mix-simulated", help="Allow simulated and real data together.")]
+Interpolate = Annotated[bool, typer.Option("--interpolate", help="Interpolate where frequency grids differ.")]
+Port = Annotated[int | None, typer.Option(min=1, metavar="N", help="Where 1-ports were measured. [default: 1]")]
 Fast = Annotated[bool, typer.Option("--fast", help="Drop the simulated delays.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace output files that exist.")]
 Lengths = Annotated[list[str] | None, typer.Option("--length", metavar="L", help="One per file, like 450um.")]

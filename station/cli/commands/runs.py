@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from station.cli.commands.options import At, Csv, Force, Headless, Json, MixSimulated, Plot, RunFile, reporting
+from station.cli.commands.options import (
+    At,
+    Csv,
+    Force,
+    Headless,
+    Interpolate,
+    Json,
+    MixSimulated,
+    Plot,
+    Port,
+    RunFile,
+    reporting,
+)
 
 TITLE = "Look at stored runs"
 app = typer.Typer()
@@ -53,6 +65,8 @@ def reanalyze(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     mix_simulated: MixSimulated = False,
+    interpolate: Interpolate = False,
+    port: Port = None,
     as_json: Json = False,
 ) -> None:
     """Recompute results from the raw data, and add them to the run."""
@@ -71,6 +85,8 @@ def reanalyze(
             mix_simulated=mix_simulated,
             jobs=jobs,
             scheduler=scheduler,
+            interpolate=interpolate,
+            port=port,
             at=wanted,
             describe=describer(wanted, as_json=as_json),
         )

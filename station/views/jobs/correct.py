@@ -6,8 +6,9 @@ from typing import Any
 
 from analysis.arrays import Mask
 from analysis.calibration.report import health
-from analysis.doubts import describe_doubts
+from analysis.carried import INTERPOLATED, WARNING, includes_pads, notes_of
 from analysis.errors import InputError
+from analysis.grids import nearest_points
 from analysis.text.literal import file_stem
 from station.jobs.arguments import points_at
 from station.jobs.correct import Correction
@@ -25,32 +26,34 @@ from station.views.view import View
 
 def report_text(result: Correction) -> list[str]:
     """The report alone, which is all that is printed when the networks go to files."""
-    flags = flags_text(result.f_hz, result.doubts)
+    flags = flags_text(result.kit_f_hz, result.doubts)
     for device in result.devices:
-        flags += flags_text(result.f_hz, device.doubts & ~result.doubts)
+        of_the_kit = result.doubts[nearest_points(result.kit_f_hz, device.network.f)]
+        flags += flags_text(device.network.f, device.doubts & ~of_the_kit)
     return [*reports_text(result.reports), *dict.fromkeys(flags), *result.reference.sentences()]
 
 
 def _text(result: Correction) -> list[str]:
-    points = points_at(result.f_hz, result.at)
     text = []
     if not result.are_standards:
         for device in result.devices:
-            table = network_text(result.f_hz[points], device.network.s[points], device.doubts[points])
+            points = points_at(device.network.f, result.at)
+            table = network_text(device.network.f[points], device.network.s[points], device.doubts[points])
             text += [device.network.name, *table, ""]
     if result.lines:
-        text += ["The kit's lines", *lines_text(result.lines, points, with_flags=False)]
+        text += ["The kit's lines", *lines_text(result.lines, points_at(result.kit_f_hz, result.at), with_flags=False)]
     return text + report_text(result)
 
 
 def _json(result: Correction) -> dict[str, Any]:
-    points = points_at(result.f_hz, result.at)
+    points = points_at(result.kit_f_hz, result.at)
     return {
         "results": [_device_json(device, points_at(device.network.f, result.at)) for device in result.devices],
         "line": lines_json(result.lines, points) if result.lines else None,
         "reference": result.reference,
         "tiers": reports_json(result.reports, points),
-        **flags_json(result.f_hz, result.doubts, points),
+        "f_hz": result.kit_f_hz[points],
+        **flags_json(result.kit_f_hz, result.doubts, points),
     }
 
 
@@ -61,6 +64,8 @@ def _device_json(device: Device, points: Mask) -> dict[str, Any]:
         "f_hz": network.f[points],
         "s": network.s[points],
         "flagged": device.doubts[points] != 0,
+        "interpolated": bool(notes_of(network, INTERPOLATED)),
+        "includes_pads": includes_pads(network),
         **asdict(health(network.s, device.doubts)),
         **band95_json(device.band95, points),
     }
@@ -121,8 +126,7 @@ def _folder(result: Correction, folder: Path) -> Written:
 
 
 def _touchstone(result: Correction, device: Device, path: Path) -> bytes:
-    notes = [f"Flagged: {text}" for text in describe_doubts(device.network.f, device.doubts, most_bands=100)]
-    notes += [f"Warning: {text}" for text in result.kit_warnings]
+    notes = [WARNING + text for text in dict.fromkeys((*result.kit_warnings, *device.warnings))]
     return touchstone_file(path, device.network, notes)
 
 

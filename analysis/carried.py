@@ -1,0 +1,153 @@
+"""What travels with a network in its comments: its flags, and that its pads are still in it.
+
+Every format that we write has comments, and scikit-rf keeps them through copying, slicing and reordering. Flags are
+given by frequency, so they stay on their points. A line reads
+
+    Flagged: 1 GHz to 4.5 GHz, 60 GHz: the reason in words [ill_conditioned]
+
+The key in brackets is what counts, so the words are free to change. Version 0.1.0 wrote no key, and only six digits.
+"""
+
+import re
+
+import numpy as np
+import skrf
+
+from analysis.arrays import Mask, Real, true_runs
+from analysis.doubts import REASONS, Doubt, describe_doubts, no_doubts
+from analysis.grids import SIX_DIGITS, rounding
+
+PADS_NOTE = "Pads included: the reference plane is at the probe tips, so any pads are part of this data."
+INTERPOLATED = "Interpolated: "
+WARNING = "Warning: "
+PLANE = "Reference plane: "
+# Those of SOLT and unknown-thru, and of LRRM.
+_PLANES_AT_THE_TIPS = ("that of the standards' definitions", "the ends of the thru")
+
+_UNITS = {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3, "Hz": 1.0}
+_FREQUENCY = r"(\d+(?:\.\d+)?(?:e[+-]?\d{1,3})?) ([GMk]?Hz)"
+_SPAN = re.compile(rf"{_FREQUENCY}(?: to {_FREQUENCY})?")
+_FLAG_LINE = re.compile(r"[!#>\s]*Flagged: (?P<spans>\d[^:]*): (?P<reason>.*)")
+_KEY = re.compile(r"\[(\w+)\]\s*$")
+_BY_KEY = {doubt.key: doubt for doubt in Doubt}
+# How each reason began in version 0.1.0. Files that it wrote stay as they are, so these never change.
+_RELEASED_REASONS = {
+    "the standards are ill-conditioned": Doubt.ILL_CONDITIONED,
+    "the lines do not fit": Doubt.LINES_DISAGREE,
+    "the number of wavelengths": Doubt.BRANCH,
+    "the reflect is weak": Doubt.REFLECT,
+    "the tie or thru is weak": Doubt.TIE,
+    "the two pairs of calibration lines": Doubt.CROSSTALK,
+    "the line is within 10 degrees": Doubt.RESONANCE,
+    "no uniform line": Doubt.NOT_A_LINE,
+    "even and odd modes convert": Doubt.MODE_CONVERSION,
+    "there is no finite solution": Doubt.UNDEFINED,
+    "a passive line shows gain": Doubt.GAIN,
+    "the two modes travel too alike": Doubt.MODES_ALIKE,
+    "the reflect does not couple": Doubt.REFLECT_UNCOUPLED,
+    "the data breaks an assumption": Doubt.ASSUMPTION,
+    "almost nothing is transmitted": Doubt.NO_TRANSMISSION,
+}
+
+
+def flag_notes(f_hz: Real, doubts: Mask) -> list[str]:
+    """The comments that stand for these doubts: one for each kind, with all of its bands."""
+    present = int(np.bitwise_or.reduce(doubts))
+    notes = []
+    for doubt in Doubt(present):
+        spans = [_span(f_hz[first], f_hz[last]) for first, last in true_runs(doubts & doubt.value != 0)]
+        notes.append(f"Flagged: {', '.join(spans)}: {REASONS[doubt]} [{doubt.key}]")
+    return notes
+
+
+def doubts_of(network: skrf.Network) -> Mask:
+    """The bits of `Doubt` (F,) that a network carries in its comments, as a corrected network or file does."""
+    doubts = no_doubts(len(network.f))
+    if "Flagged: " not in (network.comments or ""):
+        return doubts
+    for line in network.comments.splitlines():
+        flag = _FLAG_LINE.fullmatch(line)
+        if flag:
+            doubts |= _doubts_of_line(network.f, flag["spans"], flag["reason"])
+    return doubts
+
+
+def with_doubts(network: skrf.Network, doubts: Mask) -> skrf.Network:
+    """The network, or else a copy of it, that carries these doubts and no others."""
+    lines = (network.comments or "").splitlines()
+    notes = flag_notes(network.f, doubts)
+    if notes == [line for line in lines if _FLAG_LINE.fullmatch(line)]:
+        return network
+    copy = network.copy()
+    copy.comments = "\n".join([*(line for line in lines if not _FLAG_LINE.fullmatch(line)), *notes])
+    return copy
+
+
+def with_notes(network: skrf.Network, *notes: str) -> skrf.Network:
+    """The network, or else a copy of it, that has these lines among its comments."""
+    lines = (network.comments or "").splitlines()
+    added = [note for note in dict.fromkeys(" ".join(note.split()) for note in notes) if note not in lines]
+    if not added:
+        return network
+    copy = network.copy()
+    copy.comments = "\n".join([*lines, *added])
+    return copy
+
+
+def notes_of(network: skrf.Network, heading: str) -> list[str]:
+    """What follows `heading` in each comment that starts with it."""
+    lines = (line.strip() for line in (network.comments or "").splitlines())
+    return [line.removeprefix(heading) for line in lines if line.startswith(heading)]
+
+
+def is_at_the_tips(plane: str) -> bool:
+    """Whether this reference plane, in words, leaves the pads with the device."""
+    return plane in _PLANES_AT_THE_TIPS
+
+
+def includes_pads(network: skrf.Network) -> bool:
+    """Whether the network's comments say that it was corrected only as far as the probe tips."""
+    return PADS_NOTE in (network.comments or "") or any(map(is_at_the_tips, notes_of(network, PLANE)))
+
+
+def flag_warnings(network: skrf.Network, consequence: str = "") -> list[str]:
+    """A warning if the network carries flags. `consequence` says what becomes of those points."""
+    doubts = doubts_of(network)
+    if not doubts.any():
+        return []
+    count = f"{np.count_nonzero(doubts)} of its {len(doubts)} points came flagged"
+    if consequence:
+        count += f", {consequence}"
+    return [f"{network.name}: {count} ({' | '.join(describe_doubts(network.f, doubts))})"]
+
+
+def _span(start_hz: float, stop_hz: float) -> str:
+    return " to ".join(dict.fromkeys(map(_in_full, (start_hz, stop_hz))))
+
+
+def _in_full(f_hz: float) -> str:
+    unit = next((unit for unit, scale in _UNITS.items() if f_hz >= scale), "Hz")
+    return f"{f_hz / _UNITS[unit]:.14g} {unit}"
+
+
+def _doubts_of_line(f_hz: Real, spans: str, reason: str) -> Mask:
+    """A reason that is not known here, as from a later version, still flags its points."""
+    key = _KEY.search(reason)
+    slack = rounding(f_hz)
+    if key:
+        doubt = _BY_KEY.get(key[1], Doubt.ASSUMPTION)
+    else:
+        doubt = next((bit for words, bit in _RELEASED_REASONS.items() if reason.startswith(words)), Doubt.ASSUMPTION)
+        slack = np.maximum(slack, SIX_DIGITS * f_hz)
+
+    bands = []
+    for start, start_unit, stop, stop_unit in _SPAN.findall(spans):
+        bands.append((float(start) * _UNITS[start_unit], float(stop or start) * _UNITS[stop_unit or start_unit]))
+    if not bands:
+        return no_doubts(len(f_hz))
+    if spans.endswith(" more"):  # 0.1.0 listed only the first hundred bands; the others may lie anywhere above
+        bands.append((bands[-1][1], np.inf))
+    starts, stops = np.sort(bands, axis=0).T
+    begun = np.searchsorted(starts, f_hz + slack, side="right")
+    ended = np.searchsorted(stops, f_hz - slack, side="left")
+    return doubt.where(begun > ended)
