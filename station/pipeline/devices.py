@@ -75,7 +75,8 @@ def correct_device(
     lines = {}
     if request.lengths:
         extracted = extract_lines(networks, request.lengths, request.eps_estimate, request.z0_method)
-        lines = {mode: replace(line, doubts=line.doubts | doubts) for mode, line in extracted.items()}
+        are_files = not any(calibrations)
+        lines = {mode: _flagged(line, doubts, are_files=are_files) for mode, line in extracted.items()}
     if len(request.lengths) == 1 and includes_pads(networks[0]):
         warnings.append(
             f"{networks[0].name}: its reference plane is at the probe tips, so its pads are counted as line and bias"
@@ -103,6 +104,17 @@ def _corrected(
     if raw.nports < calibration.ports and port is None:
         warnings.append(side_warning(calibration, raw))
     return network, doubts, warnings
+
+
+def _flagged(line: Line, doubts: Mask, *, are_files: bool) -> Line:
+    """The line with the doubts of its measurements too.
+
+    At the bottom of a band both a line and its kit's lines are too short. For files that is listed once, as the
+    line's resonance, since scripts have read those bands since 0.1.0. The points are flagged either way.
+    """
+    if are_files:
+        doubts = doubts & ~Doubt.ILL_CONDITIONED.where(line.doubts & Doubt.RESONANCE.value != 0)
+    return replace(line, doubts=line.doubts | doubts)
 
 
 def _assembled(chain: Chain, networks: Sequence[skrf.Network]) -> tuple[skrf.Network, Mask]:
