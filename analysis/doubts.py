@@ -57,15 +57,15 @@ REASONS = {
     Doubt.NOT_A_LINE: "no uniform line gives this data; check its calibration, its length and the order of its ports",
     Doubt.MODE_CONVERSION: "even and odd modes convert into each other; the pair is not symmetric",
     Doubt.UNDEFINED: "there is no finite solution",
-    Doubt.GAIN: "a passive line shows gain; likely causes are missing or swapped switch terms, a wrong length,"
-    " and swapped files",
+    Doubt.GAIN: "a passive standard or error box shows gain; likely causes are missing or swapped switch terms, a"
+    " wrong length or offset, and swapped files",
     Doubt.MODES_ALIKE: "the two modes travel too alike to be told apart; use a longer line, or per-mode-trl if the"
     " fixtures are symmetric",
     Doubt.REFLECT_UNCOUPLED: "the reflect does not couple the modes; end its two conductors differently, or use"
     " per-mode-trl if the fixtures are symmetric",
     Doubt.ASSUMPTION: "the data breaks an assumption of the method",
     Doubt.NO_TRANSMISSION: "almost nothing is transmitted; a probe may have missed",
-    Doubt.IMPOSSIBLE: "no physical line or calibration gives this result; check the units of lengths and capacitances",
+    Doubt.IMPOSSIBLE: "no physical line or calibration gives this result; check the stated values and their units",
     Doubt.WRONG_STANDARD: "a standard or an error box is not what it is declared to be; the warning says which",
     Doubt.LEAKAGE: "a transmission is within 20 dB of the leakage between the probes",
     Doubt.VERIFICATION: "a verification standard does not come out as it is defined",

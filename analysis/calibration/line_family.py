@@ -14,12 +14,16 @@ from typing import Literal, TypeAlias
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, diagonal_of, greatest_gain, largest
+from analysis.arrays import Complex, Mask, Real, diagonal_of, inverse, largest
+from analysis.calibration.box_checks import inverted, is_reciprocal
+from analysis.calibration.faults import Fault, called, doubts_from, explained_by, sample, typical, with_faults
 from analysis.calibration.impedance import Evidence, LineImpedance
+from analysis.calibration.line_checks import gain, impossible_gamma, impossible_z0, wrong_length
 from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference, Step
+from analysis.calibration.standard_checks import passed, repeated, require_both_directions, transmitting
 from analysis.calibration.terms import CoupledTerms, ErrorTerms, remove_switch_terms
-from analysis.doubts import REASONS, Doubt, all_if_common, is_widespread
+from analysis.doubts import Doubt, all_if_common, is_widespread
 from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.lines.modes import swap_basis
@@ -28,12 +32,9 @@ from analysis.text.units import format_length
 
 WELL_CONDITIONED = np.sin(np.radians(20))
 WORST_RESIDUAL = 0.2  # in S, of a corrected line standard
-# With thru and line swapped the solution is consistent, but its boxes reflect more than they get.
-WORST_BOX_MATCH = 1.5
 _WORST_CROSSTALK = 0.05
-_WORST_GAIN_NP = 0.05
-_WORST_PASSIVITY = 1.05
-_WORST_RECIPROCITY = 0.1
+_NOTICEABLE_RESIDUAL = 0.05  # in S; from here on it is worth asking whether a length is wrong
+_LEAST_SHARE = 0.02  # of the transmission of another line
 _CONDITIONING = (Doubt.ILL_CONDITIONED | Doubt.MODES_ALIKE | Doubt.REFLECT_UNCOUPLED | Doubt.NO_TRANSMISSION).value
 
 Termination: TypeAlias = Literal["short", "open", "load"] | complex
@@ -70,6 +71,11 @@ class LineStandards:
     networks: Sequence[skrf.Network]
     s: Complex  # (F, L, N, N), free of switch terms
     lengths: Real  # (L,) m
+    lengths_are_stated: bool = True  # or else they are stand-ins, and gamma means nothing
+
+    @property
+    def names(self) -> list[str]:
+        return list(by_name(self.networks, self.networks))
 
 
 def line_standards(measured: Measured, lines: Sequence[skrf.Network], lengths: Sequence[float]) -> LineStandards:
@@ -79,6 +85,7 @@ def line_standards(measured: Measured, lines: Sequence[skrf.Network], lengths: S
     if len(set(lengths)) == 1:
         raise InputError("the lines all have the same length; at least two different lengths are needed")
     s = np.stack([measured.s(line) for line in lines], axis=1)
+    require_both_directions(measured.method, called("thru", lines[0]), s[:, 0])
     return LineStandards(measured, lines, s, np.asarray(lengths, dtype=float))
 
 
@@ -106,6 +113,7 @@ class Solution:
     gamma: Complex  # (F, N) 1/m: of the line at each port, or of the mode in its place
     doubts: Mask
     basis: Basis = Basis.PORTS
+    faults: tuple[Fault, ...] = ()  # that the solver has found
 
     @property
     def in_modes(self) -> bool:
@@ -126,14 +134,23 @@ class Solution:
 
 
 def finish(
-    lines: LineStandards, solution: Solution, *, shift: float, impedances: Sequence[LineImpedance] | None, z_ref: float
+    lines: LineStandards,
+    solution: Solution,
+    *,
+    reflects: Sequence[Reflect],
+    shift: float,
+    impedances: Sequence[LineImpedance] | None,
+    z_ref: float,
 ) -> Calibration:
     """Check a solution against its own lines, move its planes by `shift` metres, and state its reference.
 
     `impedances` has a rule for the Z0 of each mode. With them, corrected data is renormalised to `z_ref` ohm.
     """
     measured = lines.measured
-    residuals, doubts = _check_lines(solution, lines)
+    mistaken = _mistaken_standards(lines, reflects)
+    residuals, doubts, faults = _check_lines(solution, lines)
+    faults += solution.faults
+    doubts |= doubts_from(faults, len(doubts))
 
     def reflections(ports: slice, raw: skrf.Network) -> Complex:
         return diagonal_of(solution.at_centre(measured.s(raw)))[:, ports]
@@ -145,7 +162,8 @@ def finish(
         gamma = solution.gamma[:, ports].mean(axis=1)
         if impedances:
             evidence = Evidence(measured.f_hz, gamma, trusted=doubts == 0, reflections=partial(reflections, ports))
-            values, origin = impedances[place].resolve(evidence)
+            with explained_by(mistaken or [fault for fault in faults if fault.warning]):
+                values, origin = impedances[place].resolve(evidence)
             z0[:, ports] = values[:, None]
             origins.append(f"{mode} {origin}" if solution.in_modes else origin)
         by_mode[mode] = Line(measured.f_hz, gamma, z0[:, ports][:, 0], doubts)
@@ -155,22 +173,61 @@ def finish(
         ends_of_thru = -lines.lengths[0] / 2
         return _correction(solution, shift=ends_of_thru, z0=known_z0, z_ref=50.0, switch_terms=None)(s)
 
-    warnings = []
-    gaining = doubts & Doubt.GAIN.value != 0
-    if is_widespread(gaining):
-        warnings.append(
-            f"at {gaining.sum()} of {len(gaining)} points {REASONS[Doubt.GAIN]}."
-            " Such a fault spoils the other points too"
+    if not doubts.all():  # or else these would only follow from what is already flagged
+        faults += _impossible(lines, by_mode, origins) + _inverted_boxes(lines, solution, reflects, doubts == 0)
+    elif not any(fault.warning for fault in faults):
+        faults += _impossible(lines, by_mode, origins)
+    with explained_by(mistaken):
+        calibration = measured.calibration(
+            _reference(shift, origins, z_ref, solution.in_modes),
+            _correction(solution, shift=shift, z0=known_z0, z_ref=z_ref, switch_terms=measured.switch_terms),
+            doubts,
+            lines=by_mode,
+            residuals=by_name(lines.networks, residuals),
+            to_tips=to_tips,
         )
-    return measured.calibration(
-        _reference(shift, origins, z_ref, solution.in_modes),
-        _correction(solution, shift=shift, z0=known_z0, z_ref=z_ref, switch_terms=measured.switch_terms),
-        doubts,
-        lines=by_mode,
-        residuals=by_name(lines.networks, residuals),
-        warnings=tuple(warnings),
-        to_tips=to_tips,
-    )
+    return with_faults(calibration, mistaken or faults)
+
+
+def _mistaken_standards(lines: LineStandards, reflects: Sequence[Reflect]) -> list[Fault]:
+    """What shows, without a solution, that a line or a reflect is not one."""
+    by_line = dict(zip(lines.names, lines.s.swapaxes(0, 1), strict=True))
+    levels = {name: typical(passed(s[sample(len(s))])) for name, s in by_line.items()}
+    weakest, strongest = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
+    if levels[weakest] < _LEAST_SHARE * levels[strongest]:
+        warning = (
+            f"the line {weakest} passes only {levels[weakest] / levels[strongest]:.1g} of what {strongest} does; is it"
+            " the right file, and did the probes land?"
+        )
+        return [Fault(Doubt.NO_TRANSMISSION, warning)]
+    one_of_each_length = dict(zip(lines.lengths, by_line, strict=True)).values()
+    faults = repeated({f"the line {name}": by_line[name] for name in one_of_each_length})
+    by_reflect = {called("reflect", each.network): lines.measured.s(each.network) for each in reflects}
+    return faults + transmitting(by_reflect, thru=by_line[strongest])
+
+
+def _impossible(lines: LineStandards, by_mode: dict[str, Line], origins: list[str]) -> list[Fault]:
+    """The faults of a gamma that no line has; or else of such a Z0, which would follow from a wrong gamma."""
+    faults = impossible_gamma(by_mode) if lines.lengths_are_stated else []
+    if faults or not origins:
+        return faults
+    return impossible_z0(by_mode, origins)
+
+
+def _inverted_boxes(
+    lines: LineStandards, solution: Solution, reflects: Sequence[Reflect], trusted: Mask
+) -> list[Fault]:
+    """The fault of a reflect that is declared with the wrong sign, which shows on data that was corrected before."""
+    if not reflects or not is_reciprocal(lines.s[:, 0]):
+        return []
+    terms = solution.terms
+    if isinstance(terms, ErrorTerms):
+        round_trips, directivity = terms.inward * terms.outward, terms.directivity
+    else:
+        round_trips = diagonal_of(inverse(terms.inward_undone @ terms.outward_undone))
+        directivity = diagonal_of(terms.directivity)
+    advice = f"is {called('reflect', reflects[0].network)} a short that is declared as an open, or the other way round?"
+    return inverted(lines.measured.f_hz, round_trips, directivity, trusted, advice)
 
 
 def _correction(
@@ -197,8 +254,8 @@ def _correction(
     return apply
 
 
-def _check_lines(solution: Solution, lines: LineStandards) -> tuple[list[Real], Mask]:
-    """Each line's distance in S from its model, and the solution's doubts with those that this raises.
+def _check_lines(solution: Solution, lines: LineStandards) -> tuple[list[Real], Mask, list[Fault]]:
+    """Each line's distance in S from its model, the solution's doubts with those that this raises, and the faults.
 
     Corrected, each line should be matched, passive and reciprocal, follow gamma, and keep its pairs or modes apart.
     """
@@ -211,24 +268,24 @@ def _check_lines(solution: Solution, lines: LineStandards) -> tuple[list[Real], 
 
     residuals = []
     leak = np.zeros(len(lines.s))
-    gain = largest(solution.terms.match) > WORST_BOX_MATCH
-    for s, length in zip(lines.s.swapaxes(0, 1), lines.lengths, strict=True):
-        line = correct(s)
-        error = line - np.exp(-solution.gamma * (length - thru_length))[:, :, None] * thru
+    corrected = {}
+    for name, s, length in zip(lines.names, lines.s.swapaxes(0, 1), lines.lengths, strict=True):
+        corrected[name] = correct(s)
+        error = corrected[name] - np.exp(-solution.gamma * (length - thru_length))[:, :, None] * thru
         residuals.append(largest(error))
-        gain |= largest(line - line.mT) > _WORST_RECIPROCITY
-        if length >= thru_length:  # a shorter one lies between the planes backwards
-            gain |= greatest_gain(line) > _WORST_PASSIVITY
         if ports == 4:
             leak = np.maximum(leak, largest(error[:, 1::2, ::2]))
-    gain |= solution.gamma.real.min(axis=1) * np.ptp(lines.lengths) < -_WORST_GAIN_NP
 
-    disagree = np.max(residuals, axis=0) > WORST_RESIDUAL
-    conditioned = solution.doubts & _CONDITIONING == 0  # elsewhere noise alone does all this
-    doubts = solution.doubts | Doubt.LINES_DISAGREE.where(all_if_common(disagree))
+    f_hz = lines.measured.f_hz
+    worst_residual = np.max(residuals, axis=0)
+    conditioned = solution.doubts & _CONDITIONING == 0
+    doubts = solution.doubts | Doubt.LINES_DISAGREE.where(all_if_common(worst_residual > WORST_RESIDUAL))
     doubts |= _MEANING_OF_A_LEAK[solution.basis].where(all_if_common(leak > _WORST_CROSSTALK))
-    doubts |= Doubt.GAIN.where(all_if_common(gain & conditioned))
-    return residuals, doubts
+    match = solution.terms.match
+    faults = gain(f_hz, corrected, lines.lengths, gamma=solution.gamma, match=match, conditioned=conditioned)
+    if is_widespread((worst_residual > _NOTICEABLE_RESIDUAL) & conditioned):
+        faults = wrong_length(f_hz, lines.names, lines.s, lines.lengths) + faults
+    return residuals, doubts, faults
 
 
 def _reference(shift: float, origins: list[str], z_ref: float, in_modes: bool) -> Reference:

@@ -24,21 +24,29 @@ import scipy
 import skrf
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest, matrix2, product
-from analysis.calibration.line_family import WELL_CONDITIONED, WORST_BOX_MATCH
+from analysis.calibration.box_checks import delay_of
+from analysis.calibration.faults import Fault, beyond, called, explained_by, typical, with_faults
+from analysis.calibration.line_checks import WORST_BOX_MATCH
+from analysis.calibration.line_family import WELL_CONDITIONED
 from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference
-from analysis.calibration.solt import one_port_terms
+from analysis.calibration.solt import box_faults, one_port_terms, standard_faults
 from analysis.calibration.standards import Definition, Known
 from analysis.calibration.terms import ErrorTerms
 from analysis.doubts import Doubt, all_if_common, is_widespread
 from analysis.errors import InputError
 from analysis.networks import flipped, from_transfer, to_transfer
+from analysis.text.units import format_time
 
 _WORST_OPEN_LOSS = 0.05
 _WORST_THRU_REFLECTION = 0.05
 _CLOSEST_REFLECTS = 0.5
 _WORST_MATCH = 0.5  # a reflection beyond this is not a small resistor with a little inductance
 _LEAST_SENSITIVITY = 0.02  # of the open's magnitude to the match's normalised reactance
+_WORST_SHORT = 0.3  # its distance from total reflection; a short loses a tenth at most
+_MOST_LEAD_S = 0.3e-12  # there and back; a short would need -7.5 pH to seem that far in front of its plane
+_MOST_LAG_S = 2e-12  # the same behind it, for both reflects: 50 pH and 20 fF
+_NOTICEABLE_RAD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +94,7 @@ def lrrm(
     standards = [each.network for each in (thru, short, open_, match)]
     measured = Measured("lrrm", standards, ports=(2,), switch_terms=switch_terms)
     f_hz = measured.f_hz
+    faults = standard_faults(measured, short, open_, match, thru.network)
     seen_thru = measured.s(thru.network)
     actual_thru = thru.definition.thru(f_hz)
     if np.abs(actual_thru[:, 0, 0]).max() > _WORST_THRU_REFLECTION or match.definition.data is not None:
@@ -132,27 +141,74 @@ def lrrm(
     if is_widespread(bad_match):
         warnings.append(
             f"the match is not a resistor with a small inductance, as the method assumes: {inductance * 1e12:.3g} pH"
-            f" fits best, it reflects up to {np.nanmax(match_reflection):.2f}, and the open is up to"
+            f" fits best, {match.network.name or 'it'} reflects up to {np.nanmax(match_reflection):.2f}, and"
+            f" {called('open', open_.network)} is up to"
             f" {open_loss.max():.2f} from lossless; use TRL, or SOLT with the match defined by a file"
         )
         bad_match = np.ones_like(bad_match)  # the one fitted value enters every point
     reflects_alike = (np.abs(trial_open - trial_short) < _CLOSEST_REFLECTS) & ~singular
-    active_box = (largest(terms.match) > WORST_BOX_MATCH) & ~singular
     doubts = Doubt.ILL_CONDITIONED.where(singular) | Doubt.ASSUMPTION.where(bad_match)
     doubts |= Doubt.REFLECT.where(all_if_common(reflects_alike))
-    doubts |= Doubt.GAIN.where(all_if_common(active_box))
+    warning = "an error box reflects WORST; were the standards mixed up, or was one missed?"
+    found = beyond(Doubt.GAIN, f_hz, largest(terms.match) * ~singular, WORST_BOX_MATCH, warning)
+    found += _weak_reflects(port, inductance, {"short": (short, seen_short), "open": (open_, seen_open)})
+    if not found and not bad_match.all():
+        found = box_faults(measured, terms, short, open_, thru.network)
+        found += _wrong_delay(port, thru, short, open_, np.where(singular, np.nan, [trial_short, trial_open]))
 
     impedance = f"50 ohm, from the match's resistance of {match.definition.resistance or 50.0:g} ohm"
-    return measured.calibration(
-        Reference("the ends of the thru", impedance, z_ohm=50.0, waves=REAL_WAVES),
-        terms.with_switch_terms(measured.switch_terms).remove_from,
-        doubts,
-        residuals=by_name([open_.network], [open_loss]),
-        details={"match_inductance": inductance},
-        notes=tuple(notes),
-        warnings=tuple(warnings),
-        to_tips=terms.remove_from,
-    )
+    with explained_by(faults):
+        calibration = measured.calibration(
+            Reference("the ends of the thru", impedance, z_ohm=50.0, waves=REAL_WAVES),
+            terms.with_switch_terms(measured.switch_terms).remove_from,
+            doubts,
+            residuals=by_name([open_.network], [open_loss]),
+            details={"match_inductance": inductance},
+            notes=tuple(notes),
+            warnings=tuple(warnings),
+            to_tips=terms.remove_from,
+        )
+    return with_faults(calibration, faults or found)
+
+
+def _weak_reflects(port: _NearPort, inductance: float, reflects: dict[str, tuple[Known, Complex]]) -> list[Fault]:
+    """A fault for each reflect, given by role with its readings, that is far from total reflection over most points."""
+    faults = []
+    for role, (known, seen) in reflects.items():
+        size = typical(np.abs(port.corrected(seen, inductance))[~port.singular])
+        if abs(size - 1) > _WORST_SHORT:
+            warning = f"{called(role, known.network)} reflects {size:.2g}, and not all; is it swapped with the match?"
+            faults.append(Fault(Doubt.WRONG_STANDARD, warning))
+    return faults
+
+
+def _wrong_delay(port: _NearPort, thru: Known, short: Known, open_: Known, corrected: Complex) -> list[Fault]:
+    """The fault of a thru whose stated delay puts the plane away from the short and the open, corrected as (2, F).
+
+    Both then seem to be delayed by the error. Squares are compared, as a large error also flips signs.
+    """
+    f_hz = port.f_hz
+    defined = [short.definition.reflection("short", f_hz)[:, 0], open_.definition.reflection("open", f_hz)[:, 0]]
+    of_short, of_open = (delay_of(f_hz, ratio**2) / 2 for ratio in corrected / defined)
+    lead = -max(of_short, delay_of(f_hz, corrected[0] ** 2) / 2)  # its definition may be a rough one
+    lag = min(of_short, of_open)
+    least = _NOTICEABLE_RAD / (2 * np.pi * np.ptp(f_hz))
+    stated = delay_of(f_hz, port.centre) + 0.0
+    name = called("thru", thru.network)
+    if lead > max(_MOST_LEAD_S, least):
+        warning = (
+            f"{name} is stated with a delay of {format_time(stated, 3)}, but {called('short', short.network)} lies"
+            f" {format_time(lead / 2, 2)} in front of each of its ends; a thru between probes always has a delay, and"
+            f" this one seems to have about {format_time(stated - of_short, 2)}"
+        )
+    elif lag > max(_MOST_LAG_S, least):
+        warning = (
+            f"{name} is stated with a delay of {format_time(stated, 3)}, but both reflects lie"
+            f" {format_time(lag / 2, 2)} behind each of its ends; check that delay and its unit, or state the reflects'"
+        )
+    else:
+        return []
+    return [Fault(Doubt.WRONG_STANDARD, warning)]
 
 
 def _fitted_inductance(port: _NearPort, reflects: Sequence[Complex], stated: float) -> float | None:

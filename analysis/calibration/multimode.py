@@ -26,6 +26,8 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse
+from analysis.calibration.box_checks import miswired
+from analysis.calibration.faults import Fault, called
 from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.line_family import Basis, Reflect, Solution, finish, line_standards
 from analysis.calibration.measured import Measured
@@ -84,13 +86,26 @@ def multimode_trl(
     unscaled_reflect = _boxes(solved, scales=np.ones(4)).remove_from(measured.s(reflect.network))
     estimate = _modal_estimate(reflect, solved.gamma)
     scales, scale_doubts = _scales(measured.f_hz, unscaled_reflect, estimate, trusted=doubts == 0)
+    terms = _boxes(solved, scales)
+    doubts |= scale_doubts
     solution = Solution(
-        terms=_boxes(solved, scales),
+        terms=terms,
         gamma=np.tile(solved.gamma, 2),
-        doubts=doubts | scale_doubts,
+        doubts=doubts,
         basis=Basis.PORTS_TO_MODES,
+        faults=tuple(_wiring_faults(measured.f_hz, terms, reflect, trusted=doubts == 0)),
     )
-    return finish(standards, solution, shift=shift, impedances=impedances, z_ref=z_ref)
+    return finish(standards, solution, reflects=[reflect], shift=shift, impedances=impedances, z_ref=z_ref)
+
+
+def _wiring_faults(f_hz: Real, terms: CoupledTerms, reflect: Reflect, trusted: Mask) -> list[Fault]:
+    """Whether the near box leads each port to its own conductor."""
+    if not trusted.any():
+        return []
+    to_conductors = np.array([[1, 1], [1, -1]])  # from even and odd, up to a scale
+    inward = to_conductors @ inverse(terms.inward_undone[:, :2, :2])
+    outward = inverse(terms.outward_undone[:, :2, :2]) @ to_conductors
+    return miswired(f_hz, inward, outward, trusted, called("reflect", reflect.network))
 
 
 def _boxes(lines: EigenLines, scales: Complex) -> CoupledTerms:

@@ -17,17 +17,22 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, Real, diagonal, diagonal_of, entries, largest, matrix2
+from analysis.calibration.box_checks import ahead_of_time, inverted, is_reciprocal, towards_dc
+from analysis.calibration.faults import Fault, beyond, called, explained_by, with_faults
 from analysis.calibration.measured import Measured
-from analysis.calibration.result import REAL_WAVES, Calibration, Reference, amended
+from analysis.calibration.result import REAL_WAVES, Calibration, Reference
+from analysis.calibration.standard_checks import of_a_known_kit, require_both_directions
 from analysis.calibration.standards import Known
 from analysis.calibration.terms import ErrorTerms, TwelveTerms
-from analysis.doubts import Doubt, all_if_common
+from analysis.doubts import Doubt, all_if_common, is_widespread
 from analysis.errors import InputError
+from analysis.text.units import format_time
 
 _CLOSEST_STANDARDS = 0.2  # in reflection
 _WORST_SOURCE_MATCH = 0.9
 _WORST_PASSIVE = 1.1
 _LEAST_TRACKING = 0.02  # of transmission, relative to reflection
+_WORST_CLOSURE = 0.35  # rad or Np, both ways; half of it is an error in S21. Usual errors of definition leave less
 _REFERENCE = Reference(
     plane="that of the standards' definitions",
     impedance="50 ohm, by the standards' definitions",
@@ -54,14 +59,23 @@ def solt(short: Known, open_: Known, load: Known, thru: Known | None = None) -> 
         measured = Measured("solt", networks, ports=(1,))
     else:
         measured = Measured("solt", [thru.network, *networks], ports=(2,))
+    faults = standard_faults(measured, short, open_, load, thru.network if thru else None)
     terms, doubts = _reflection_terms(measured, short, open_, load)
+    found = box_faults(measured, terms, short, open_, thru.network if thru else None)
     if thru is None:
         twelve = terms.with_switch_terms(None)
     else:
-        twelve, thru_doubts = _with_thru(terms, measured.s(thru.network), thru.definition.thru(measured.f_hz))
-        doubts |= thru_doubts
-    calibration = measured.calibration(_REFERENCE, twelve.remove_from, doubts, to_tips=twelve.remove_from)
-    return _with_warnings(calibration, load)
+        twelve = _with_thru(terms, measured.s(thru.network), thru.definition.thru(measured.f_hz))
+        found += _thru_faults(measured.f_hz, twelve, called("thru", thru.network))
+    with explained_by(faults):
+        calibration = measured.calibration(
+            _REFERENCE,
+            twelve.remove_from,
+            doubts,
+            to_tips=twelve.remove_from,
+            warnings=tuple(load.reference_warnings()),
+        )
+    return with_faults(calibration, faults or found + active_ports(measured.f_hz, terms))
 
 
 @np.errstate(all="ignore")
@@ -96,6 +110,7 @@ def unknown_thru(
     measured = Measured("unknown-thru", networks, ports=(2, 4), switch_terms=switch_terms)
     if (measured.ports == 4) != (tie is not None):
         raise InputError("with 4 ports the unknown thru needs a tie that joins its two pairs; with 2 it takes none")
+    faults = standard_faults(measured, short, open_, load, thru)
     terms, doubts = _reflection_terms(measured, short, open_, load)
     f_hz = measured.f_hz
     s_thru = measured.s(thru)
@@ -118,9 +133,48 @@ def unknown_thru(
         doubts |= Doubt.TIE.where(unsure)
 
     power_out = (np.abs(terms.remove_from(s_thru)) ** 2).sum(axis=1)  # of the corrected thru, by driving port
-    doubts |= Doubt.GAIN.where(power_out.max(axis=1) > _WORST_PASSIVE**2)
+    found = box_faults(measured, terms, short, open_, thru) + active_ports(f_hz, terms)
+    warning = f"{called('thru', thru)} comes out with a gain of WORST; check the switch terms, and the other standards"
+    found += beyond(Doubt.GAIN, f_hz, np.sqrt(power_out.max(axis=1)), _WORST_PASSIVE, warning)
     apply = terms.with_switch_terms(measured.switch_terms).remove_from
-    return _with_warnings(measured.calibration(_REFERENCE, apply, doubts, to_tips=terms.remove_from), load)
+    with explained_by(faults):
+        calibration = measured.calibration(
+            _REFERENCE, apply, doubts, to_tips=terms.remove_from, warnings=tuple(load.reference_warnings())
+        )
+    return with_faults(calibration, faults or found)
+
+
+def standard_faults(
+    measured: Measured, short: Known, open_: Known, load: Known, thru: skrf.Network | None
+) -> list[Fault]:
+    """What shows, before solving, that a short, an open, a load or their thru is not what it is declared to be."""
+    thrus = {} if thru is None else {called("thru", thru): measured.s(thru)}
+    for name, s in thrus.items():
+        require_both_directions(measured.method, name, s)
+    roles = {"short": short.network, "open": open_.network, "load": load.network}
+    return of_a_known_kit({called(role, each): measured.s(each) for role, each in roles.items()}, thrus)
+
+
+def box_faults(
+    measured: Measured, terms: ErrorTerms, short: Known, open_: Known, thru: skrf.Network | None
+) -> list[Fault]:
+    """What the sign and the delay of the boxes show, on data that was corrected before."""
+    if thru is not None and not is_reciprocal(measured.s(thru)):
+        return []
+    f_hz = measured.f_hz
+    round_trips = terms.inward * terms.outward
+    names = f"{called('short', short.network)} and {called('open', open_.network)}"
+    everywhere = np.ones(len(f_hz), dtype=bool)
+    faults = inverted(f_hz, round_trips, terms.directivity, everywhere, advice=f"are {names} swapped?")
+    return faults or ahead_of_time(f_hz, round_trips, advice="check the delays of the standards, and their unit")
+
+
+def active_ports(f_hz: Real, terms: ErrorTerms) -> list[Fault]:
+    """The fault of a port that reflects about all that it receives: two standards were mixed up, or missed."""
+    match = np.abs(terms.match)
+    port = int(np.argmax((match > _WORST_SOURCE_MATCH).sum(axis=0))) + 1
+    warning = f"the match of port {port} comes out as WORST; were short, open and load mixed up, or was one missed?"
+    return beyond(Doubt.ASSUMPTION, f_hz, match.max(axis=1), _WORST_SOURCE_MATCH, warning)
 
 
 def one_port_terms(seen: Complex, actual: Complex) -> ErrorTerms:
@@ -159,12 +213,10 @@ def _reflection_terms(measured: Measured, short: Known, open_: Known, load: Know
     terms = one_port_terms(seen, actual)
     distances = [np.abs(first - second).min(axis=1) for first, second in combinations(actual, 2)]
     too_close = np.min(distances, axis=0) < _CLOSEST_STANDARDS
-    # A port that reflects more than it receives means that two standards were mixed up, or missed.
-    impossible = all_if_common(largest(terms.match) > _WORST_SOURCE_MATCH)
-    return terms, Doubt.ILL_CONDITIONED.where(too_close) | Doubt.ASSUMPTION.where(impossible)
+    return terms, Doubt.ILL_CONDITIONED.where(too_close)
 
 
-def _with_thru(terms: ErrorTerms, raw: Complex, actual: Complex) -> tuple[TwelveTerms, Mask]:
+def _with_thru(terms: ErrorTerms, raw: Complex, actual: Complex) -> TwelveTerms:
     """Add the load match and the transmission tracking, from a thru that is T and reads M. With port 1 driving,
 
         seen = T11 + T12 T21 load_match / (1 - T22 load_match)
@@ -181,26 +233,46 @@ def _with_thru(terms: ErrorTerms, raw: Complex, actual: Complex) -> tuple[Twelve
     load_match = (seen - near) / ((t12 * t21)[:, None] + far * (seen - near))
     raw_onward = raw[:, [1, 0], [0, 1]]
     tracking = raw_onward * (1 - terms.match * seen) * (1 - far * load_match) / onward
-    twelve = TwelveTerms(
+    return TwelveTerms(
         leakage=diagonal(terms.directivity),
         match=matrix2(terms.match[:, 0], load_match[:, 1], load_match[:, 0], terms.match[:, 1]),
         tracking=matrix2(terms.outward[:, 0], tracking[:, 1], tracking[:, 0], terms.outward[:, 1]),
     )
-    # In a 4-receiver VNA the two products are equal, but for the switch terms.
-    balance = np.abs(tracking.prod(axis=1) / terms.outward.prod(axis=1))
-    missed = all_if_common(balance < _LEAST_TRACKING**2)
-    impossible = all_if_common(largest(load_match) > _WORST_PASSIVE)
-    return twelve, Doubt.NO_TRANSMISSION.where(missed) | Doubt.ASSUMPTION.where(impossible)
+
+
+def _thru_faults(f_hz: Real, terms: TwelveTerms, name: str) -> list[Fault]:
+    """What the terms show of the thru. They are one more than two boxes and two switch terms need, so that
+
+        forward tracking * reverse tracking = product over ports of (tracking + directivity (load match - match))
+
+    (see Marks, in `terms.py`). The ratio of the two sides, `closure`, is off by the thru's error both ways.
+    """
+    load_match = terms.match[:, [0, 1], [1, 0]]
+    tracking = diagonal_of(terms.tracking)
+    both_ways = terms.tracking[:, 0, 1] * terms.tracking[:, 1, 0]
+    missed = all_if_common(np.abs(both_ways / tracking.prod(axis=1)) < _LEAST_TRACKING**2)
+    faults = [Fault(Doubt.NO_TRANSMISSION, None, missed)] if missed.any() else []
+    warning = f"through {name}, the other port's match comes out as WORST; were standards mixed up, or missed?"
+    faults += beyond(Doubt.ASSUMPTION, f_hz, largest(load_match), _WORST_PASSIVE, warning)
+
+    idle = tracking + diagonal_of(terms.leakage) * (load_match - diagonal_of(terms.match))
+    closure = both_ways / idle.prod(axis=1)
+    off = np.abs(np.log(closure)) > _WORST_CLOSURE
+    if not is_widespread(off):
+        return faults
+    # A wrong definition vanishes towards DC. What does not may be a test set that switches its gain.
+    trend = towards_dc(f_hz, closure)
+    if trend and abs(trend.phase) < _WORST_CLOSURE:
+        longer = "longer" if trend.delay > 0 else "shorter"
+        warning = (
+            f"beside the short and the open, {name} is {format_time(abs(trend.delay) / 2, 2)} {longer} than it is"
+            " defined; check its delay and its file, and the definitions of those two"
+        )
+        faults.append(Fault(Doubt.WRONG_STANDARD, warning))
+    return faults
 
 
 def _transmission(f_hz: Real, delay: float | None) -> Complex | None:
     if delay is None:
         return None
     return np.exp(-2j * np.pi * f_hz * delay)
-
-
-def _with_warnings(calibration: Calibration, load: Known) -> Calibration:
-    warnings = load.reference_warnings()
-    if np.any(calibration.doubts & Doubt.ASSUMPTION.value):
-        warnings.append("a port's match comes out near 1 or above; were standards mixed up, or missed?")
-    return amended(calibration, warnings=tuple(warnings))

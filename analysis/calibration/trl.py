@@ -11,14 +11,15 @@ import numpy as np
 import skrf
 
 from analysis.arrays import largest
+from analysis.calibration.faults import beyond
 from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.line_family import Basis, LineStandards, Reflect, Solution, finish, line_standards
 from analysis.calibration.measured import Measured
-from analysis.calibration.result import Calibration, amended, warned
+from analysis.calibration.result import Calibration, amended
 from analysis.calibration.roots import signed_root
 from analysis.calibration.terms import ErrorTerms
 from analysis.calibration.trl_boxes import PortPair, boxes, doubts_of, joined, solve_pairs
-from analysis.doubts import Doubt, all_if_common
+from analysis.doubts import Doubt
 from analysis.errors import InputError
 from analysis.lines.eigenlines import solve_lines
 from analysis.lines.modes import swap_basis
@@ -83,7 +84,7 @@ def multiline_trl(
             raise InputError(
                 "without lengths there is no gamma: give one line and the thru, and no shift, offset or tie"
             )
-        standards = line_standards(measured, lines, [0.0, _STAND_IN_LENGTH])
+        standards = replace(line_standards(measured, lines, [0.0, _STAND_IN_LENGTH]), lengths_are_stated=False)
         eps_estimate = None  # it says nothing about a line of unknown length
     else:
         standards = line_standards(measured, lines, lengths)
@@ -94,7 +95,7 @@ def multiline_trl(
     if tie is not None:
         solution = _tied(solution, standards, tie)
     impedances = [impedance] if impedance else None
-    calibration = finish(standards, solution, shift=shift, impedances=impedances, z_ref=z_ref)
+    calibration = finish(standards, solution, reflects=reflects, shift=shift, impedances=impedances, z_ref=z_ref)
     if lengths is None:
         return _without_gamma(calibration, impedance)
     return calibration
@@ -173,8 +174,9 @@ def per_mode_trl(
         gamma=modes.gamma,
         doubts=modes.doubts | Doubt.TIE.where(unsure),
         basis=Basis.MODES,
+        faults=modes.faults,
     )
-    return finish(standards, solution, shift=shift, impedances=impedances, z_ref=z_ref)
+    return finish(standards, solution, reflects=reflects, shift=shift, impedances=impedances, z_ref=z_ref)
 
 
 @np.errstate(all="ignore")
@@ -216,15 +218,10 @@ def thru_line(
     thru_transmission = np.abs(standards.s[:, 0, 1, 0])
     doubts = doubts_of(solved) | Doubt.NO_TRANSMISSION.where(thru_transmission < _WEAKEST_MIRRORED)
     between_boxes = np.concatenate([np.diff(terms.directivity), np.diff(terms.match)], axis=1)
-    unlike = (largest(between_boxes) > _WORST_MIRROR) & (doubts == 0)
-    doubts |= Doubt.ASSUMPTION.where(all_if_common(unlike))
+    warning = "the two fixtures are not mirror images: their reflections differ by WORST; TRL needs no such symmetry"
+    unlike = beyond(Doubt.ASSUMPTION, measured.f_hz, largest(between_boxes) * (doubts == 0), _WORST_MIRROR, warning)
 
-    solution = joined([PortPair(terms, solved.gamma, doubts)])
+    solution = joined([PortPair(terms, solved.gamma, doubts, tuple(unlike))])
     impedances = [impedance] if impedance else None
-    calibration = finish(standards, solution, shift=shift, impedances=impedances, z_ref=z_ref)
-    calibration = amended(calibration, to_tips=lambda s: s)  # its data is at the contacts already
-    if unlike.sum() > 0.02 * len(unlike):
-        return warned(
-            calibration, "the two fixtures are not mirror images at the flagged points; TRL needs no such symmetry"
-        )
-    return calibration
+    calibration = finish(standards, solution, reflects=(), shift=shift, impedances=impedances, z_ref=z_ref)
+    return amended(calibration, to_tips=lambda s: s)  # its data is at the contacts already

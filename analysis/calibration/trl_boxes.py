@@ -25,10 +25,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real, diagonal_of, entries, inverse2
+from analysis.calibration.faults import Fault, beyond, called, typical
 from analysis.calibration.line_family import WELL_CONDITIONED, LineStandards, Reflect, Solution
 from analysis.calibration.roots import signed_root
 from analysis.calibration.terms import ErrorTerms
-from analysis.doubts import Doubt
+from analysis.doubts import Doubt, all_if_common
 from analysis.errors import InputError
 from analysis.lines.eigenlines import EigenLines, solve_lines
 from analysis.networks import flipped, from_transfer
@@ -45,6 +46,7 @@ class PortPair:
     terms: ErrorTerms
     gamma: Complex  # (F,) 1/m
     doubts: Mask
+    faults: tuple[Fault, ...] = ()
 
 
 def solve_pairs(
@@ -71,7 +73,8 @@ def joined(pairs: Sequence[PortPair]) -> Solution:
     terms = pairs[0].terms if len(pairs) == 1 else ErrorTerms.of_pairs(pairs[0].terms, pairs[1].terms)
     at_one_end = [pair.gamma for pair in pairs]
     gamma = np.stack(at_one_end + at_one_end, axis=1)
-    return Solution(terms, gamma, doubts=np.bitwise_or.reduce([pair.doubts for pair in pairs]))
+    faults = tuple(fault for pair in pairs for fault in pair.faults)
+    return Solution(terms, gamma, doubts=np.bitwise_or.reduce([pair.doubts for pair in pairs]), faults=faults)
 
 
 def doubts_of(lines: EigenLines) -> Mask:
@@ -95,6 +98,7 @@ def _with_reflects(f_hz: Real, lines: EigenLines, reflects: Sequence[Reflect], r
     c11, c12, c21, c22 = entries(lines.right)
     p, q = lines.thru.T
     estimates_of_x = []
+    faults = []
     for reflect, reading in zip(reflects, readings, strict=True):
         near = (a12 - reading[:, 0] * a22) / (reading[:, 0] * a21 - a11)
         far = (c21 - reading[:, 1] * c11) / (reading[:, 1] * c12 - c22)
@@ -103,9 +107,33 @@ def _with_reflects(f_hz: Real, lines: EigenLines, reflects: Sequence[Reflect], r
         estimates_of_x.append(near / reflection)
 
         doubts |= Doubt.REFLECT.where(unsure | (np.abs(reflection) < _WEAKEST_REFLECT))
-        at_its_own_place = np.abs(reflection * np.exp(2 * lines.gamma * reflect.offset))
-        doubts |= Doubt.GAIN.where(trusted & (at_its_own_place > _WORST_REFLECT_GAIN))
+        at_its_own_place = reflection * np.exp(2 * lines.gamma * reflect.offset)
+        faults += _reflect_faults(f_hz, reflect, np.where(trusted, at_its_own_place, np.nan), unsure)
     x = np.mean(estimates_of_x, axis=0)
-    disagreement = np.abs(np.array(estimates_of_x) / x - 1)
-    doubts |= Doubt.REFLECT.where(np.any(disagreement > _WORST_DISAGREEMENT, axis=0))
-    return PortPair(boxes(lines, x), lines.gamma, doubts)
+    disagreement = np.abs(np.array(estimates_of_x) / x - 1).max(axis=0)
+    contradicted = disagreement > _WORST_DISAGREEMENT
+    doubts |= Doubt.REFLECT.where(all_if_common(contradicted))
+    if contradicted.mean() > 0.5:
+        names = " and ".join(called("reflect", reflect.network) for reflect in reflects)
+        faults.append(Fault(Doubt.REFLECT, f"{names} contradict each other; check the kind and the offset of each"))
+    return PortPair(boxes(lines, x), lines.gamma, doubts, tuple(faults))
+
+
+def _reflect_faults(f_hz: Real, reflect: Reflect, reflection: Complex, unsure: Mask) -> list[Fault]:
+    """What is wrong with a reflect, from its corrected value at its own place. That is NaN where the lines fail."""
+    name = called("reflect", reflect.network)
+    size = np.abs(reflection)
+    if typical(size) < _WEAKEST_REFLECT:
+        warning = f"{name} reflects only {typical(size):.2g}; is it the file of a load or a line?"
+        return [Fault(Doubt.REFLECT, warning)]
+    warning = f"{name} comes out with a reflection of WORST; check its offset, its contacts and the switch terms"
+    faults = beyond(Doubt.GAIN, f_hz, size, _WORST_REFLECT_GAIN, warning)
+    known = reflection[np.isfinite(reflection)]
+    if unsure.all() and known.size:
+        angle = typical(np.abs(np.angle(known[:5] / reflect.values[0], deg=True)))
+        warning = (
+            f"{name} starts {angle:.0f} degrees from its stated kind, so its sign is a guess; check its offset, and"
+            " that both probes landed on it"
+        )
+        faults.append(Fault(Doubt.REFLECT, warning))
+    return faults

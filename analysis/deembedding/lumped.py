@@ -20,14 +20,17 @@ from typing import Literal
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, diagonal, diagonal_of, divide_right, matrix2, product
+from analysis.arrays import Complex, diagonal, diagonal_of, divide_right, matrix2, product
+from analysis.calibration.faults import Fault, beyond, called, explained_by, typical, with_faults
 from analysis.calibration.measured import Measured
 from analysis.calibration.result import Calibration
-from analysis.doubts import Doubt, all_if_common
+from analysis.calibration.standard_checks import repeated
+from analysis.deembedding.dummy_checks import Dummy, dummy_faults, missed_pads
+from analysis.doubts import Doubt, no_doubts
 from analysis.networks import to_chain
 
-_LEAST_PAD_F = 0.5e-15
 _WORST_THRU = 4  # series impedance over the reference; leads that large are no longer lumped
+_LEAST_OPEN = 0.5  # in reflection: half way to a load or a thru
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ def open_only(open_: skrf.Network) -> Calibration:
     """
     measured = Measured("open", [open_], ports=None)
     pads = _shunt_of(measured.s(open_))
-    return _removing(measured, [pads], "behind the open dummy's shunt parasitics")
+    return _removing(measured, [pads], "behind the open dummy's shunt parasitics", [_dummy(measured, open_, pads)])
 
 
 @np.errstate(all="ignore")
@@ -59,7 +62,7 @@ def short_only(short: skrf.Network) -> Calibration:
     """
     measured = Measured("short", [short], ports=None)
     leads = _series_of(measured.s(short))
-    return _removing(measured, [leads], "behind the short dummy's series parasitics")
+    return _removing(measured, [leads], "behind the short dummy's series parasitics", [_dummy(measured, short, leads)])
 
 
 @np.errstate(all="ignore")
@@ -78,7 +81,8 @@ def open_short(open_: skrf.Network, short: skrf.Network) -> Calibration:
     measured = Measured("open-short", [open_, short], ports=None)
     pads = _shunt_of(measured.s(open_))
     leads = _series_of(measured.s(short), behind=[pads])
-    return _removing(measured, [pads, leads], "the dummies' open and shorted ends")
+    dummies = [_dummy(measured, open_, pads), _dummy(measured, short, leads)]
+    return _removing(measured, [pads, leads], "the dummies' open and shorted ends", dummies)
 
 
 @np.errstate(all="ignore")
@@ -94,7 +98,8 @@ def short_open(short: skrf.Network, open_: skrf.Network) -> Calibration:
     measured = Measured("short-open", [short, open_], ports=None)
     leads = _series_of(measured.s(short))
     shunts = _shunt_of(measured.s(open_), behind=[leads])
-    return _removing(measured, [leads, shunts], "the dummies' open and shorted ends")
+    dummies = [_dummy(measured, short, leads), _dummy(measured, open_, shunts)]
+    return _removing(measured, [leads, shunts], "the dummies' open and shorted ends", dummies)
 
 
 @np.errstate(all="ignore")
@@ -131,9 +136,29 @@ def three_step(open_: skrf.Network, short1: skrf.Network, short2: skrf.Network, 
     leads = Layer("series", matrix2(z1_z3, z3, z3, z2_z3))
     bridge = Layer("shunt", matrix2(y3, -y3, -y3, y3))
 
-    missed = all_if_common(~(np.abs(z1_z2) < _WORST_THRU))  # written so that NaN counts as missed
+    # Seen as one short, the two have no path from port to port.
+    own_reflections = np.stack([measured.s(short1)[:, 0, 0], measured.s(short2)[:, 1, 1]], axis=1)
+    both_shorts = f"{called('short1', short1)} with {called('short2', short2)}"
+    dummies = [_dummy(measured, open_, pads), Dummy("short", both_shorts, diagonal(own_reflections), leads.matrix)]
+    series = np.nan_to_num(np.abs(z1_z2), nan=np.inf)
+    warning = (
+        f"{called('thru', thru)} is a series impedance of over {_WORST_THRU * measured.z_in:g} ohm; did a probe miss?"
+    )
+    faults = beyond(Doubt.NO_TRANSMISSION, measured.f_hz, series, _WORST_THRU, warning)
+    faults += _not_open_at(measured, called("short1", short1), short1, port=1)
+    faults += _not_open_at(measured, called("short2", short2), short2, port=0)
     plane = "the device's terminals, as the four dummies define them"
-    return _removing(measured, [pads, leads, bridge], plane, Doubt.NO_TRANSMISSION.where(missed))
+    return _removing(measured, [pads, leads, bridge], plane, dummies, faults)
+
+
+def _not_open_at(measured: Measured, name: str, short: skrf.Network, port: int) -> list[Fault]:
+    """The fault of a short of three-step that does not leave its other port open, at the bottom of the sweep."""
+    s = measured.s(short)[: max(3, len(measured.f_hz) // 20)]
+    reflection = typical(np.abs(s[:, port, port]))
+    if not reflection < _LEAST_OPEN:
+        return []
+    warning = f"{name} should leave port {port + 1} open, but reflects only {reflection:.2g}; is it the right file?"
+    return [Fault(Doubt.WRONG_STANDARD, warning)]
 
 
 def peel(s: Complex, layers: Sequence[Layer]) -> Complex:
@@ -174,28 +199,22 @@ def _input_impedance(s: Complex, port: int) -> Complex:
     return (1 + reflection) / (1 - reflection)
 
 
-def _removing(measured: Measured, layers: Sequence[Layer], plane: str, doubts: Mask | int = 0) -> Calibration:
-    """The tier that peels these layers, with a warning if the outermost shunt or series is unlike a dummy's."""
-    outermost: dict[str, Complex] = {}  # by kind: each port's own Y or Z, (F, N)
-    for layer in layers:
-        outermost.setdefault(layer.kind, np.nan_to_num(diagonal_of(layer.matrix), nan=1e9))
+def _dummy(measured: Measured, network: skrf.Network, layer: Layer) -> Dummy:
+    """The dummy that gave this layer, as the checks take it."""
+    kind: Literal["open", "short"] = "open" if layer.kind == "shunt" else "short"
+    return Dummy(kind, called(kind, network), measured.s(network), layer.matrix)
 
+
+def _removing(
+    measured: Measured, layers: Sequence[Layer], plane: str, dummies: Sequence[Dummy], faults: Sequence[Fault] = ()
+) -> Calibration:
+    """The tier that peels these layers, with what the checks find wrong with their dummies."""
+    f_hz = measured.f_hz
+    faults = [*faults, *(repeated({dummy.name: dummy.s for dummy in dummies}) or dummy_faults(f_hz, dummies))]
     warnings = []
-    mixed_up = any(_looks_mixed_up(values) for values in outermost.values())
-    if mixed_up:
-        warnings.append("an open dummy looks like a short, or a short like an open; are the files swapped?")
-    elif "shunt" in outermost:
-        capacitance = outermost["shunt"].imag.T / (2 * np.pi * measured.f_hz * measured.z_in)
-        if np.nanmedian(capacitance) < _LEAST_PAD_F:
-            warnings.append("the open dummy has next to no capacitance; were the probes down?")
-    all_doubts = doubts | Doubt.ASSUMPTION.where(np.full(len(measured.f_hz), mixed_up))
-    return measured.deembedding(plane, lambda s: peel(s, layers), all_doubts, warnings=tuple(warnings))
-
-
-def _looks_mixed_up(values: Complex) -> bool:
-    """Whether a dummy's Y or Z (F, N) is that of the other kind of dummy, at the bottom of the sweep.
-
-    An open is a small capacitance and a short a small inductance. Taken for each other, they are large or negative.
-    """
-    lowest = values[: max(1, len(values) // 20)]
-    return bool(np.median(np.abs(lowest)) > 10 or np.median(lowest.imag) < -0.3)
+    for dummy in dummies:
+        if dummy.kind == "open" and not faults:
+            warnings += missed_pads(f_hz, dummy, measured.z_in)
+    with explained_by(faults):
+        tier = measured.deembedding(plane, lambda s: peel(s, layers), no_doubts(len(f_hz)), warnings=tuple(warnings))
+    return with_faults(tier, faults)

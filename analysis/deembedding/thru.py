@@ -24,13 +24,18 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest, matrix2, product
+from analysis.calibration.box_checks import delay_of
+from analysis.calibration.faults import Fault, beyond, called, explained_by, with_faults
+from analysis.calibration.line_checks import impossible_gamma
 from analysis.calibration.measured import Measured, by_name
-from analysis.calibration.result import Calibration, Step, amended, warned
+from analysis.calibration.result import Calibration, Step, amended
+from analysis.calibration.standard_checks import repeated
 from analysis.calibration.terms import ErrorTerms
+from analysis.deembedding.dummy_checks import negative_pads
 from analysis.doubts import Doubt, all_if_common, no_doubts
 from analysis.lines.extraction import extract_lines
-from analysis.lines.propagation import phase_slope
 from analysis.networks import flipped, from_chain, symmetrised, to_chain
+from analysis.text.units import format_time
 
 Split: TypeAlias = Literal[
     "auto",
@@ -59,7 +64,11 @@ def thru_only(thru: skrf.Network, split: Split = "auto") -> Calibration:
             five, and says why in the report. The equations are at the top of this function's module.
     """
     measured = Measured("thru-only", [thru], ports=(2,))
-    return _removing_pads(measured, measured.s(thru), split, named_after=thru, doubts=no_doubts(len(thru.f)))
+    s = measured.s(thru)
+    name = called("thru", thru)
+    advice = "has it been de-embedded already, or was it corrected to a plane beyond the pads?"
+    faults = negative_pads(measured.f_hz, to_chain(symmetrised(s)), measured.z_in, name, advice)
+    return _removing_pads(measured, s, split, named_after=thru, name=name, faults=faults)
 
 
 @np.errstate(all="ignore")
@@ -80,22 +89,40 @@ def l_2l(line: skrf.Network, double: skrf.Network, split: Split = "auto", length
     once = to_chain(s_line)
     thru = from_chain(product(product(once, inverse2(to_chain(s_double))), once))
 
-    swapped = phase_slope(measured.f_hz, 1 / s_line[:, 1, 0]) > phase_slope(measured.f_hz, 1 / s_double[:, 1, 0])
-    doubts = Doubt.ASSUMPTION.where(np.full(len(line.f), swapped))
-    calibration = _removing_pads(measured, thru, split, named_after=line, doubts=doubts)
-    if swapped:
-        calibration = warned(calibration, "the first line seems to be the longer one; give L first, and then 2L")
+    first, second = called("line", line), called("double line", double)
+    name = f"the thru that {first} and {second} imply"
+    faults = repeated({first: s_line, second: s_double})
+    faults = faults or _longer_first(measured.f_hz, {first: s_line, second: s_double})
+    advice = "is one line more than twice as long as the other? Their lengths count from pad to pad"
+    faults = faults or negative_pads(measured.f_hz, to_chain(symmetrised(thru)), measured.z_in, name, advice)
+    calibration = _removing_pads(measured, thru, split, named_after=line, name=name, faults=faults)
     if not length:
         return calibration
     bare, flagged = calibration.correct_with_doubts(double)
     found = extract_lines([bare], [2 * length])["line"]
-    return amended(calibration, lines={"line": replace(found, doubts=found.doubts | flagged)})
+    calibration = amended(calibration, lines={"line": replace(found, doubts=found.doubts | flagged)})
+    return with_faults(calibration, [] if faults else impossible_gamma({"line": found}))
+
+
+def _longer_first(f_hz: Real, lines: dict[str, Complex]) -> list[Fault]:
+    """The fault of two lines, by name, of which the first has the longer delay."""
+    first, second = lines
+    once, twice = (delay_of(f_hz, s[:, 1, 0]) for s in lines.values())
+    if not once > twice:
+        return []
+    warning = (
+        f"{first} seems to be the longer one: its delay is {format_time(once, 3)}, and that of {second}"
+        f" {format_time(twice, 3)}; give L first, and then 2L"
+    )
+    return [Fault(Doubt.ASSUMPTION, warning)]
 
 
 def _removing_pads(
-    measured: Measured, s: Complex, split: str, *, named_after: skrf.Network, doubts: Mask
+    measured: Measured, s: Complex, split: str, *, named_after: skrf.Network, name: str, faults: list[Fault]
 ) -> Calibration:
-    """The tier that removes the pads of the thru `s`."""
+    """The tier that removes the pads of the thru `s`, which warnings call `name`."""
+    f_hz = measured.f_hz
+    doubts = no_doubts(len(f_hz))
     symmetric = symmetrised(s)
     thru = to_chain(symmetric)
     notes = []
@@ -108,29 +135,37 @@ def _removing_pads(
         apply = _cancelling(split, thru)
         judge = _doubt_if_lopsided
         residual = largest(s - symmetric)
+        form = "single-shunt" if split == "admittance-cancel" else "single-series"
+        misfit = largest(s - _back_to_back(_half(form, thru)))
         notes.append(f"{split} holds only for a symmetric, reciprocal device; any other is flagged")
     else:
         pad = _half(split, thru)
         box = from_chain(pad)
         apply = ErrorTerms.of_boxes(box, box).with_switch_terms(None).remove_from
         residual = largest(s - _back_to_back(pad))
+        form, misfit = split, residual
         doubts = doubts | Doubt.ILL_CONDITIONED.where(np.abs(thru[:, 0, 0] + 1) < _CLEAR_OF_HALF_WAVE)
 
-    warnings = []
-    unexplained = all_if_common(residual > _WORST_RESIDUAL)
-    if unexplained.any():
-        warnings.append(f"the thru is up to {np.nanmax(residual):.2g} in S from two mirrored {split} pads")
-    missed = np.abs(s[:, 1, 0]) < _LEAST_TRANSMISSION
-    return measured.deembedding(
-        f"the centre of the thru, taking each pad as {split}",
-        apply,
-        doubts | Doubt.ASSUMPTION.where(unexplained) | Doubt.NO_TRANSMISSION.where(missed),
-        residuals=by_name([named_after], [residual]),
-        details={"split": split},
-        notes=tuple(notes),
-        warnings=tuple(warnings),
-        judge=judge,
-    )
+    transmission = np.abs(s[:, 1, 0])
+    missed = transmission < _LEAST_TRANSMISSION
+    if missed.mean() > 0.5:
+        warning = f"{name} passes only {np.median(transmission):.1g}; is it the right file, and did the probes land?"
+        faults = [Fault(Doubt.NO_TRANSMISSION, warning)]
+    else:
+        faults = faults + beyond(
+            Doubt.ASSUMPTION, f_hz, misfit, _WORST_RESIDUAL, f"{name} is up to WORST in S from two mirrored {form} pads"
+        )
+    with explained_by(faults):
+        calibration = measured.deembedding(
+            f"the centre of the thru, taking each pad as {split}",
+            apply,
+            doubts | Doubt.NO_TRANSMISSION.where(missed),
+            residuals=by_name([named_after], [residual]),
+            details={"split": split},
+            notes=tuple(notes),
+            judge=judge,
+        )
+    return with_faults(calibration, faults)
 
 
 def _half(split: str, thru: Complex) -> Complex:

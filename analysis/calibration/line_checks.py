@@ -1,0 +1,143 @@
+"""Whether the lines of a calibration come out as lines of their stated lengths, with a gamma and Z0 that can be."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from analysis.arrays import Complex, Mask, Real, greatest_gain, largest
+from analysis.calibration.faults import Fault, typical, worst
+from analysis.doubts import Doubt, all_if_common, is_widespread
+from analysis.lines.line import Line
+from analysis.lines.plausibility import line_warnings, upper_half
+from analysis.lines.propagation import wavenumber
+from analysis.networks import quarters
+from analysis.text.units import format_length
+
+# With thru and line swapped the solution is consistent, but its boxes reflect more than they get.
+WORST_BOX_MATCH = 1.5
+_WORST_GAIN_NP = 0.05
+_WORST_PASSIVITY = 1.05
+_WORST_RECIPROCITY = 0.1
+# A line below this reflects two thirds of the power, and none that probes can land on exceeds free space.
+_POSSIBLE_Z0 = (5.0, 377.0)
+_COUPLING_MARGIN = 0.9  # the odd Z0 of a loose pair may come out above the even one by an error in C, but not by more
+_LEAST_LINES_TO_OUTVOTE = 4
+_WORST_LENGTH = 0.02  # of the span of the lengths; mismatch and probe placement leave less in the phase
+
+
+def gain(
+    f_hz: Real, lines: Mapping[str, Complex], lengths: Real, *, gamma: Complex, match: Complex, conditioned: Mask
+) -> list[Fault]:
+    """The fault of corrected lines (F, N, N), the thru first, that are not passive or reciprocal, or of active boxes.
+
+    It is judged at the `conditioned` points only: elsewhere noise alone does all this.
+    """
+    signs = [("an error box reflects", largest(match), WORST_BOX_MATCH)]
+    for (name, s), length in zip(lines.items(), lengths, strict=True):
+        signs.append((f"the two directions of {name} differ by", largest(s - s.mT), _WORST_RECIPROCITY))
+        if length >= lengths[0]:  # a shorter one lies between the planes backwards
+            signs.append((f"{name} has a gain of", greatest_gain(s), _WORST_PASSIVITY))
+    growth = np.exp(-gamma.real.min(axis=1) * np.ptp(lengths))
+    signs.append(("gamma gives the longest line a gain of", growth, np.exp(_WORST_GAIN_NP)))
+
+    failures = [(values > limit) & conditioned for _, values, limit in signs]
+    failed = np.any(failures, axis=0)
+    if not is_widespread(failed):
+        return [Fault(Doubt.GAIN, None, all_if_common(failed))] if failed.any() else []
+    words, values, _ = signs[int(np.argmax(np.sum(failures, axis=1)))]
+    warning = (
+        f"{words} {worst(f_hz, np.where(conditioned, values, np.nan))}: at {failed.sum()} of {len(failed)} points a"
+        " passive line shows gain; likely causes are missing or swapped switch terms, a wrong length, and swapped files"
+    )
+    return [Fault(Doubt.GAIN, warning, all_if_scattered(failed))]
+
+
+def all_if_scattered(failed: Mask) -> Mask:
+    """The points that fail, or all if those are most, or are spread over the sweep and not kept to one band of it.
+
+    An error that turns with frequency, as that of switch terms does, shows at some phases and is there at all.
+    """
+    points = np.flatnonzero(failed)
+    if not is_widespread(failed):
+        return all_if_common(failed)
+    first, last = np.percentile(points, [10, 90])
+    return all_if_common(failed) | (last - first > len(failed) / 3)
+
+
+def wrong_length(f_hz: Real, names: Sequence[str], s: Complex, lengths: Real) -> list[Fault]:
+    """The fault of lines (F, L, N, N), as measured, whose delays do not follow their stated lengths.
+
+    The boxes add the same delay to each, so nothing needs to be solved, and a wrong length cannot mislead it.
+    """
+    _, _, forward, _ = quarters(s)
+    relative = np.linalg.det(forward[:, :1]) / np.linalg.det(forward)
+    usable = np.isfinite(relative).all(axis=1)
+    lag = int(usable.sum()) // 3
+    if len(lengths) < 3 or lag == 0:
+        return []
+    k0, phases = wavenumber(f_hz[usable]), np.unwrap(np.angle(relative[usable]), axis=0)
+    delays = np.median((phases[lag:] - phases[:-lag]) / (k0[lag:] - k0[:-lag])[:, None], axis=0)
+
+    def lengths_by(kept: Mask) -> Real:
+        """The length of every line, on the straight line of delay against length that the kept ones give."""
+        if np.ptp(delays[kept]) == 0:
+            return np.full(len(lengths), np.inf)
+        centred = delays - delays[kept].mean()
+        return lengths[kept].mean() + centred * (centred[kept] @ lengths[kept]) / (centred[kept] @ centred[kept])
+
+    def misfit(kept: Mask) -> float:
+        return float(np.abs(lengths_by(kept) - lengths)[kept].max() / np.ptp(lengths[kept]))
+
+    of_all = misfit(np.ones(len(lengths), dtype=bool))
+    if not of_all > _WORST_LENGTH:
+        return []
+    if len(lengths) >= _LEAST_LINES_TO_OUTVOTE:
+        without = ~np.eye(len(lengths), dtype=bool)
+        misfits = np.nan_to_num([misfit(kept) for kept in without], nan=np.inf)
+        odd_one, runner_up = np.argsort(misfits)[:2]
+        if misfits[odd_one] < min(of_all / 3, misfits[runner_up] / 2, _WORST_LENGTH):
+            fitting = round(lengths_by(without[odd_one])[odd_one], 5)
+            warning = (
+                f"{names[odd_one]} is stated as {format_length(lengths[odd_one])} long, but beside the other lines"
+                f" its delay is that of about {format_length(fitting)}; check its length and its file"
+            )
+            return [Fault(Doubt.LINES_DISAGREE, warning)]
+    by_delay = ", ".join(names[line] for line in np.argsort(delays))
+    warning = (
+        f"the lines' delays do not follow their stated lengths; from the shortest delay to the longest they are"
+        f" {by_delay}. Check the lengths and the files"
+    )
+    return [Fault(Doubt.LINES_DISAGREE, warning)]
+
+
+def impossible_gamma(lines: Mapping[str, Line]) -> list[Fault]:
+    """The faults of modes that are faster or slower than any line."""
+    return [Fault(Doubt.IMPOSSIBLE, warning) for warning in line_warnings(lines)]
+
+
+def impossible_z0(lines: Mapping[str, Line], origins: Sequence[str]) -> list[Fault]:
+    """The faults of a Z0 that no calibration line has. `origins` says where that of each mode comes from."""
+    low, high = _POSSIBLE_Z0
+    found = {mode: _lossless_z0(line) for mode, line in lines.items()}
+    faults = []
+    for z0, origin in zip(found.values(), origins, strict=True):
+        if z0 < low or z0 > high:
+            factor = 10.0 ** abs(round(np.log10(max(z0, 1e-30) / 50)))
+            warning = (
+                f"the data would be renormalised from a Z0 of {z0:.4g} ohm ({origin}), but lines lie between {low:g}"
+                f" and {high:g} ohm; is that value, or its unit, {factor:g} times off?"
+            )
+            faults.append(Fault(Doubt.IMPOSSIBLE, warning))
+    if not faults and found.get("even", np.nan) < _COUPLING_MARGIN * found.get("odd", np.nan):
+        warning = (
+            f"the even mode's Z0 of {found['even']:.3g} ohm is below the odd mode's {found['odd']:.3g} ohm, which no"
+            " pair of lines allows; are even and odd swapped in impedance or in eps_estimate?"
+        )
+        faults.append(Fault(Doubt.IMPOSSIBLE, warning))
+    return faults
+
+
+def _lossless_z0(line: Line) -> float:
+    """The typical size of Z0 where the line carries a wave. At low frequencies resistance makes it large by rights."""
+    line = upper_half(line)
+    return typical(np.abs(line.z0[line.gamma.imag > 2 * line.gamma.real]))
