@@ -14,13 +14,13 @@ from analysis.networks import quarters
 from analysis.text.units import format_length
 
 # With thru and line swapped the solution is consistent, but its boxes reflect more than they get.
-WORST_BOX_MATCH = 1.5
+_WORST_BOX_MATCH = 1.5
 _WORST_GAIN_NP = 0.05
 _WORST_PASSIVITY = 1.05
 _WORST_RECIPROCITY = 0.1
 # A line below this reflects two thirds of the power, and none that probes can land on exceeds free space.
 _POSSIBLE_Z0 = (5.0, 377.0)
-_COUPLING_MARGIN = 0.9  # the odd Z0 of a loose pair may come out above the even one by an error in C, but not by more
+_COUPLING_MARGIN = 0.9  # of L or 1 / C, even over odd: a loose pair has 1, and a stated value may be a tenth off
 _LEAST_LINES_TO_OUTVOTE = 4
 _WORST_LENGTH = 0.02  # of the span of the lengths; mismatch and probe placement leave less in the phase
 
@@ -32,7 +32,7 @@ def gain(
 
     It is judged at the `conditioned` points only: elsewhere noise alone does all this.
     """
-    signs = [("an error box reflects", largest(match), WORST_BOX_MATCH)]
+    signs = [("an error box reflects", largest(match), _WORST_BOX_MATCH)]
     for (name, s), length in zip(lines.items(), lengths, strict=True):
         signs.append((f"the two directions of {name} differ by", largest(s - s.mT), _WORST_RECIPROCITY))
         if length >= lengths[0]:  # a shorter one lies between the planes backwards
@@ -128,13 +128,22 @@ def impossible_z0(lines: Mapping[str, Line], origins: Sequence[str]) -> list[Fau
                 f" and {high:g} ohm; is that value, or its unit, {factor:g} times off?"
             )
             faults.append(Fault(Doubt.IMPOSSIBLE, warning))
-    if not faults and found.get("even", np.nan) < _COUPLING_MARGIN * found.get("odd", np.nan):
-        warning = (
-            f"the even mode's Z0 of {found['even']:.3g} ohm is below the odd mode's {found['odd']:.3g} ohm, which no"
-            " pair of lines allows; are even and odd swapped in impedance or in eps_estimate?"
-        )
-        faults.append(Fault(Doubt.IMPOSSIBLE, warning))
-    return faults
+    if faults or len(lines) == 1:
+        return faults
+    return _modes_reversed(lines, found["even"], found["odd"])
+
+
+def _modes_reversed(lines: Mapping[str, Line], even_z0: float, odd_z0: float) -> list[Fault]:
+    """The fault of a pair whose mutual inductance or capacitance would be negative. L is Z0 / v, and 1 / C is Z0 v."""
+    speeds = typical(np.abs(lines["even"].gamma / lines["odd"].gamma))
+    impedances = even_z0 / odd_z0
+    if not (impedances < 0.99 and impedances * min(speeds, 1 / speeds) < _COUPLING_MARGIN):
+        return []
+    warning = (
+        f"the even mode's Z0 of {even_z0:.3g} ohm is below the odd mode's {odd_z0:.3g} ohm, which no pair of lines"
+        " allows; are even and odd swapped in eps_estimate or in impedance?"
+    )
+    return [Fault(Doubt.IMPOSSIBLE, warning)]
 
 
 def _lossless_z0(line: Line) -> float:

@@ -23,14 +23,13 @@ import numpy as np
 import scipy
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest, matrix2, product
+from analysis.arrays import Complex, Mask, Real, entries, inverse2, matrix2, product
 from analysis.calibration.box_checks import delay_of
-from analysis.calibration.faults import Fault, beyond, called, explained_by, typical, with_faults
-from analysis.calibration.line_checks import WORST_BOX_MATCH
+from analysis.calibration.faults import Fault, called, explained_by, typical, with_faults
 from analysis.calibration.line_family import WELL_CONDITIONED
 from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference
-from analysis.calibration.solt import box_faults, one_port_terms, standard_faults
+from analysis.calibration.solt import active_ports, box_faults, one_port_terms, standard_faults
 from analysis.calibration.standards import Definition, Known
 from analysis.calibration.terms import ErrorTerms
 from analysis.doubts import Doubt, all_if_common, is_widespread
@@ -149,8 +148,7 @@ def lrrm(
     reflects_alike = (np.abs(trial_open - trial_short) < _CLOSEST_REFLECTS) & ~singular
     doubts = Doubt.ILL_CONDITIONED.where(singular) | Doubt.ASSUMPTION.where(bad_match)
     doubts |= Doubt.REFLECT.where(all_if_common(reflects_alike))
-    warning = "an error box reflects WORST; were the standards mixed up, or was one missed?"
-    found = beyond(Doubt.GAIN, f_hz, largest(terms.match) * ~singular, WORST_BOX_MATCH, warning)
+    found = active_ports(f_hz, terms.match * ~singular[:, None])
     found += _weak_reflects(port, inductance, {"short": (short, seen_short), "open": (open_, seen_open)})
     if not found and not bad_match.all():
         found = box_faults(measured, terms, short, open_, thru.network)

@@ -75,7 +75,7 @@ def solt(short: Known, open_: Known, load: Known, thru: Known | None = None) -> 
             to_tips=twelve.remove_from,
             warnings=tuple(load.reference_warnings()),
         )
-    return with_faults(calibration, faults or found + active_ports(measured.f_hz, terms))
+    return with_faults(calibration, faults or found + active_ports(measured.f_hz, terms.match))
 
 
 @np.errstate(all="ignore")
@@ -133,7 +133,7 @@ def unknown_thru(
         doubts |= Doubt.TIE.where(unsure)
 
     power_out = (np.abs(terms.remove_from(s_thru)) ** 2).sum(axis=1)  # of the corrected thru, by driving port
-    found = box_faults(measured, terms, short, open_, thru) + active_ports(f_hz, terms)
+    found = box_faults(measured, terms, short, open_, thru) + active_ports(f_hz, terms.match)
     warning = f"{called('thru', thru)} comes out with a gain of WORST; check the switch terms, and the other standards"
     found += beyond(Doubt.GAIN, f_hz, np.sqrt(power_out.max(axis=1)), _WORST_PASSIVE, warning)
     apply = terms.with_switch_terms(measured.switch_terms).remove_from
@@ -169,9 +169,9 @@ def box_faults(
     return faults or ahead_of_time(f_hz, round_trips, advice="check the delays of the standards, and their unit")
 
 
-def active_ports(f_hz: Real, terms: ErrorTerms) -> list[Fault]:
-    """The fault of a port that reflects about all that it receives: two standards were mixed up, or missed."""
-    match = np.abs(terms.match)
+def active_ports(f_hz: Real, match: Complex) -> list[Fault]:
+    """The fault of a port whose match (F, N) is about a total reflection: two standards were mixed up, or missed."""
+    match = np.abs(match)
     port = int(np.argmax((match > _WORST_SOURCE_MATCH).sum(axis=0))) + 1
     warning = f"the match of port {port} comes out as WORST; were short, open and load mixed up, or was one missed?"
     return beyond(Doubt.ASSUMPTION, f_hz, match.max(axis=1), _WORST_SOURCE_MATCH, warning)

@@ -98,7 +98,10 @@ def silent_thru(name: str, thru: Complex, first: Complex, second: Complex) -> li
 
 def of_a_known_kit(reflects: Mapping[str, Complex], thrus: Mapping[str, Complex]) -> list[Fault]:
     """All these checks for a short, an open and a load, in this order, and their thru if there is one."""
-    faults = repeated({**reflects, **thrus}) or alike_at_a_port(reflects)
+    faults = repeated({**reflects, **thrus})
+    if faults:
+        return faults
+    faults = alike_at_a_port(reflects)
     short, open_, _ = reflects.values()
     for name, thru in thrus.items():
         faults += silent_thru(name, thru, short, open_) or transmitting(reflects, thru)
