@@ -137,7 +137,7 @@ def finish(
     lines: LineStandards,
     solution: Solution,
     *,
-    reflects: Sequence[Reflect],
+    reflects: Sequence[Reflect] = (),
     shift: float,
     impedances: Sequence[LineImpedance] | None,
     z_ref: float,

@@ -223,5 +223,5 @@ def thru_line(
 
     solution = joined([PortPair(terms, solved.gamma, doubts, tuple(unlike))])
     impedances = [impedance] if impedance else None
-    calibration = finish(standards, solution, reflects=(), shift=shift, impedances=impedances, z_ref=z_ref)
+    calibration = finish(standards, solution, shift=shift, impedances=impedances, z_ref=z_ref)
     return amended(calibration, to_tips=lambda s: s)  # its data is at the contacts already
