@@ -9,25 +9,29 @@ The key in brackets is what counts, so the words are free to change. Version 0.1
 """
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import skrf
 
 from analysis.arrays import Mask, Real, true_runs
 from analysis.doubts import REASONS, Doubt, describe_doubts, no_doubts
-from analysis.grids import SIX_DIGITS, rounding
+from analysis.grids import SIX_DIGITS, rounding, within
 
 PADS_NOTE = "Pads included: the reference plane is at the probe tips, so any pads are part of this data."
 INTERPOLATED = "Interpolated: "
 WARNING = "Warning: "
 PLANE = "Reference plane: "
-# Those of SOLT and unknown-thru, and of LRRM.
-_PLANES_AT_THE_TIPS = ("that of the standards' definitions", "the ends of the thru")
+AS_CALIBRATED = "the probe tips, by the instrument's or file's own calibration; no correction was applied here"
+# The first two are those of SOLT and unknown-thru, and of LRRM.
+_PLANES_AT_THE_TIPS = ("that of the standards' definitions", "the ends of the thru", AS_CALIBRATED)
+CAME_FLAGGED = "points came flagged"
+_PADS_AS_LINE = "its pads are counted as line"
 
 _UNITS = {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3, "Hz": 1.0}
 _FREQUENCY = r"(\d+(?:\.\d+)?(?:e[+-]?\d{1,3})?) ([GMk]?Hz)"
 _SPAN = re.compile(rf"{_FREQUENCY}(?: to {_FREQUENCY})?")
-_FLAG_LINE = re.compile(r"[!#>\s]*Flagged: (?P<spans>\d[^:]*): (?P<reason>.*)")
+_FLAG_LINE = re.compile(r"[!#>\s]*(?:Flagged:|\?) (?P<spans>\d[^:]*Hz[^:]*): (?P<reason>.*)")  # "?" in 0.1.0's circuits
 _KEY = re.compile(r"\[(\w+)\]\s*$")
 _BY_KEY = {doubt.key: doubt for doubt in Doubt}
 # How each reason began in version 0.1.0. Files that it wrote stay as they are, so these never change.
@@ -63,9 +67,7 @@ def flag_notes(f_hz: Real, doubts: Mask) -> list[str]:
 def doubts_of(network: skrf.Network) -> Mask:
     """The bits of `Doubt` (F,) that a network carries in its comments, as a corrected network or file does."""
     doubts = no_doubts(len(network.f))
-    if "Flagged: " not in (network.comments or ""):
-        return doubts
-    for line in network.comments.splitlines():
+    for line in (network.comments or "").splitlines():
         flag = _FLAG_LINE.fullmatch(line)
         if flag:
             doubts |= _doubts_of_line(network.f, flag["spans"], flag["reason"])
@@ -110,15 +112,41 @@ def includes_pads(network: skrf.Network) -> bool:
     return PADS_NOTE in (network.comments or "") or any(map(is_at_the_tips, notes_of(network, PLANE)))
 
 
-def flag_warnings(network: skrf.Network, consequence: str = "") -> list[str]:
-    """A warning if the network carries flags. `consequence` says what becomes of those points."""
-    doubts = doubts_of(network)
-    if not doubts.any():
+def pads_warnings(lines: Sequence[skrf.Network]) -> list[str]:
+    """A warning if line parameters are to come from one network alone, which still has its pads."""
+    if len(lines) > 1 or not includes_pads(lines[0]):
         return []
-    count = f"{np.count_nonzero(doubts)} of its {len(doubts)} points came flagged"
-    if consequence:
-        count += f", {consequence}"
-    return [f"{network.name}: {count} ({' | '.join(describe_doubts(network.f, doubts))})"]
+    return [
+        f"{lines[0].name}: its reference plane is at the probe tips, so {_PADS_AS_LINE}, which biases Z0 and eps_eff;"
+        " de-embed the pads, or give a second length of the line (in a plan, as a list: two_line_with = [...])"
+    ]
+
+
+def carried_warnings(network: skrf.Network, consequence: str = "", band: Real | None = None) -> list[str]:
+    """What a network brings with it from its correction: its flags, and the warnings that were given then.
+
+    `consequence` says what becomes of the flagged points. With `band`, only those between its ends count.
+    """
+    if not network.comments:
+        return []
+    warnings = []
+    used = within(network.f, [network.f if band is None else band])
+    doubts = doubts_of(network)[used]
+    if doubts.any():
+        count = f"{np.count_nonzero(doubts)} of {len(doubts)} {CAME_FLAGGED}"
+        if consequence:
+            count += f", {consequence}"
+        warnings.append(f"{network.name}: {count} ({' | '.join(describe_doubts(network.f[used], doubts))})")
+    if notes_of(network, PLANE):  # so the comments are ours, and not an instrument's
+        earlier = [text for text in notes_of(network, WARNING) if not (_PADS_AS_LINE in text or CAME_FLAGGED in text)]
+        warnings += [f"{network.name}: from its correction: {text}" for text in earlier]
+    return warnings
+
+
+def model_warnings(text: str) -> list[str]:
+    """The comments of a saved model, in SPICE or as a table, that tell of flags or pads in the data behind it."""
+    comments = (line.strip('#*" \t,;') for line in text.splitlines())
+    return [comment for comment in comments if CAME_FLAGGED in comment or _PADS_AS_LINE in comment]
 
 
 def _span(start_hz: float, stop_hz: float) -> str:

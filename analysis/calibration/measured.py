@@ -40,6 +40,8 @@ class Measured:
         self.ports = self._first.nports
         self.z_in = z_in or real_reference(self._first)
         self.impedance_is_known = all(impedance_is_known(network) for network in networks)
+        self._unknown = [network.name for network in networks if not impedance_is_known(network)]
+        self._are_mixed = 0 < len(self._unknown) < len(networks)
         self._carried = np.bitwise_or.reduce([doubts_of(network) for network in networks])
         if ports is not None and self.ports not in ports:
             allowed = " or ".join(str(count) for count in ports)
@@ -79,6 +81,11 @@ class Measured:
 
     def deembedding(self, plane: str, apply: Step, doubts: Mask, **more: Any) -> Calibration:
         """As `calibration`, for a tier that moves the plane and leaves the impedance as it is."""
+        if self._are_mixed:
+            raise InputError(
+                f"{self._unknown[0]}: its reference impedance is unknown, unlike that of other dummies; correct them"
+                " all with one kit"
+            )
         if self.impedance_is_known:
             reference = Reference(plane, f"{self.z_in:g} ohm, as that of the data", z_ohm=self.z_in, waves=REAL_WAVES)
         else:

@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool
 
+from analysis.carried import carried_warnings, doubts_of, pads_warnings
 from analysis.doubts import describe_doubts
 from analysis.errors import InputError, faults_of
 from analysis.formats.files import parse_network
@@ -191,8 +193,10 @@ def _measured(table: _MeasuredTable, read: Read) -> Measured:
     modes = extract_lines(networks, [each.length for each in table.measured], table.eps_estimate, table.z0_method)
     notes = [f"{network.name}: {SIMULATED_NOTE}" for network in networks if is_simulated(network)]
     for network in networks:
-        notes += pairing_warnings(network)
-    return Measured(modes, table.interpolate, tuple(notes))
+        notes += [*pairing_warnings(network), *carried_warnings(network, "and stay so")]
+    carried = np.bitwise_or.reduce([doubts_of(network) for network in networks])
+    modes = {mode: replace(line, doubts=line.doubts | carried) for mode, line in modes.items()}
+    return Measured(modes, table.interpolate, (*notes, *pads_warnings(networks)))
 
 
 def _require_suitable(use: Use, source: Source) -> None:

@@ -2,14 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import skrf
 
+from analysis.arrays import Mask
+from analysis.carried import doubts_of
 from analysis.errors import InputError
+from analysis.grids import nearest_points
 from analysis.networks import describe_grid, is_simulated
 from analysis.time_domain.channel import ChannelArray, channel_figures
 from analysis.time_domain.options import ChannelOptions
 from station.jobs.arguments import Pairs, Value, as_list, options_from
-from station.jobs.measurements import Source, Sources, file_warnings, files_among, network_from, tell_apart
+from station.jobs.measurements import (
+    Source,
+    Sources,
+    file_warnings,
+    files_among,
+    inherited_warnings,
+    network_from,
+    tell_apart,
+)
 from station.jobs.result import JobResult, listed, result_record
 
 
@@ -18,6 +30,7 @@ class Channels(JobResult):
     """The figures of each channel of an array, and of the array as a whole."""
 
     array: ChannelArray
+    doubts: Mask  # at the array's frequencies: those that any of its files carries
 
     @property
     def figures(self) -> Mapping[str, float]:
@@ -53,9 +66,11 @@ def channel(
     networks = _read(sources, pairs)
     leaks = _read(leak_sources, pairs=None)
     array = channel_figures(networks, options, leaks)
+    carried = [doubts_of(each)[nearest_points(each.f, array.f_hz)] for each in (*networks, *leaks)]
     return Channels(
         array=array,
-        warnings=(*file_warnings([*networks, *leaks]), *array.warnings),
+        doubts=np.bitwise_or.reduce(carried),
+        warnings=(*file_warnings([*networks, *leaks]), *inherited_warnings([*networks, *leaks]), *array.warnings),
         simulated=any(map(is_simulated, [*networks, *leaks])),
         inputs=files_among(*sources, *leak_sources),
     )

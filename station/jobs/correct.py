@@ -8,7 +8,7 @@ import skrf
 from analysis.arrays import Mask, Real
 from analysis.calibration.report import Report
 from analysis.calibration.result import Reference
-from analysis.carried import INTERPOLATED, PADS_NOTE, PLANE, notes_of, with_doubts, with_notes
+from analysis.carried import INTERPOLATED, PADS_NOTE, PLANE, WARNING, notes_of, with_doubts, with_notes
 from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.lines.modes import pairing_warnings
@@ -16,7 +16,7 @@ from analysis.networks import SIMULATED_NOTE, UNKNOWN_IMPEDANCE_NOTE, describe_g
 from station.jobs.arguments import File, Values, as_list, as_path, frequencies, outside_sweep
 from station.jobs.measurements import Source, Sources, file_warnings, files_among, networks_from
 from station.jobs.result import JobResult, listed, result_record
-from station.pipeline.calibration import Solved, solve_kit
+from station.pipeline.calibration import Solved, SolvedKit, solve_kit
 from station.pipeline.devices import Device, Request
 from station.pipeline.interpolating import Interpolator
 from station.plans import sources
@@ -99,7 +99,7 @@ def correct(
         raise InputError(f"{kit_path}: has no standards to show; give the files to correct")
     if port is not None and all(device.network.nports > 1 for device in corrected):
         raise InputError("--port says where a 1-port was measured, but none of these devices is one")
-    corrected = [_marked(device, calibration.kit) for device in corrected]
+    corrected = [_marked(device, calibration) for device in corrected]
     networks = [device.network for device in corrected]
 
     warnings = [*calibration.warnings, *(text for device in corrected for text in device.warnings)]
@@ -154,10 +154,12 @@ def _corrected(
     return devices
 
 
-def _marked(device: Device, kit: Kit) -> Device:
-    """The device with all its flags in its comments, and what was interpolated among the kit's own files."""
+def _marked(device: Device, calibration: SolvedKit) -> Device:
+    """The device with all that travels in its comments: flags, warnings, and what was interpolated in the kit."""
+    kit = calibration.kit
     files = Ingredients(kit.chain, kit.networks, kit.switch_terms).files
     records = [INTERPOLATED + text for file in files for text in notes_of(file, INTERPOLATED)]
+    records += [WARNING + text for text in (*calibration.warnings, *device.warnings)]
     return replace(device, network=with_notes(with_doubts(device.network, device.doubts), *records))
 
 
@@ -168,7 +170,7 @@ def _with_bias(device: Device, raw: skrf.Network) -> Device:
     network = device.network.copy()
     network.params = raw.params
     # What the block says of an earlier correction no longer holds.
-    outdated = (PLANE, "Reference impedance: ", "Waves: ", PADS_NOTE, UNKNOWN_IMPEDANCE_NOTE)
+    outdated = (PLANE, WARNING, "Reference impedance: ", "Waves: ", PADS_NOTE, UNKNOWN_IMPEDANCE_NOTE)
     own = [line for line in (raw.comments or "").splitlines() if not line.strip().startswith(outdated)]
     comments = [*own, *(network.comments or "").splitlines()]
     network.comments = "\n".join(dict.fromkeys(comments))

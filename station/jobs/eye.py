@@ -15,6 +15,7 @@ from station.jobs.measurements import (
     Sources,
     WaveformReading,
     files_among,
+    inherited_warnings,
     is_network,
     label_of,
     name_of,
@@ -185,7 +186,7 @@ def _predicted(source: Source, options: EyeOptions, pairs: Pairs, leaks: Sequenc
     name = f"{name_of(source)}, predicted"
     if simulated:
         name += " from simulated data"
-    return replace(found, name=name, warnings=(*simulated, *found.warnings))
+    return replace(found, name=name, warnings=(*simulated, *inherited_warnings([network, *crosstalk]), *found.warnings))
 
 
 def _predicted_thru(source: Source, options: EyeOptions, pairs: Pairs) -> Eye:

@@ -4,12 +4,15 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from analysis.arrays import Mask
+from analysis.carried import doubts_of
 from analysis.fitting.lumped.fit import LumpedFit, fit_netlist
 from analysis.fitting.lumped.options import FitOptions
+from analysis.grids import nearest_points
 from analysis.networks import is_simulated
 from analysis.text.encodings import read_bytes
 from station.jobs.arguments import File, Names, Value, Values, as_list, frequencies, options_from, outside_sweep
-from station.jobs.measurements import Source, file_warnings, files_among, name_of, network_from
+from station.jobs.measurements import Source, files_among, fit_warnings, name_of, network_from
 from station.jobs.result import JobResult, listed, result_record
 from station.quantities import quantity
 
@@ -20,6 +23,7 @@ class NetlistFit(JobResult):
 
     name: str  # of the measurement
     fit: LumpedFit
+    doubts: Mask  # that the measurement carries, at the fitted frequencies
     data_warnings: tuple[str, ...]  # those that belong in a saved netlist
     at: tuple[float, ...]  # Hz; tables show only the points nearest to these
 
@@ -72,10 +76,11 @@ def fit(
     circuit = options.load(lambda name: read_bytes(Path(name)))
     network = network_from(file)
     fitted = fit_netlist(circuit, network, options)
-    data_warnings = (*file_warnings([network]), *fitted.warnings)
+    data_warnings = (*fit_warnings(network, fitted.f_hz), *fitted.warnings)
     return NetlistFit(
         name=name_of(file),
         fit=fitted,
+        doubts=doubts_of(network)[nearest_points(network.f, fitted.f_hz)],
         data_warnings=data_warnings,
         at=wanted,
         warnings=(*data_warnings, *outside_sweep(fitted.f_hz, wanted)),

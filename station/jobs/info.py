@@ -7,6 +7,7 @@ from pathlib import Path
 
 import skrf
 
+from analysis.carried import carried_warnings
 from analysis.errors import InputError
 from analysis.formats.datasets import oddities
 from analysis.formats.files import holds_networks, read_networks
@@ -90,11 +91,10 @@ def info(
     if not has_networks:
         return _run_info(Run(path))
     networks = read_networks(path)
+    warnings = [f"{path}: {text}" for network in networks for text in oddities(network)]
+    warnings += [text for network in networks for text in carried_warnings(network)]
     return NetworkInfo(
-        path=path,
-        networks=networks,
-        warnings=tuple(f"{path}: {text}" for network in networks for text in oddities(network)),
-        simulated=any(map(is_simulated, networks)),
+        path=path, networks=networks, warnings=tuple(warnings), simulated=any(map(is_simulated, networks))
     )
 
 

@@ -9,6 +9,8 @@ from typing import TypeAlias
 import numpy as np
 import skrf
 
+from analysis.arrays import Real
+from analysis.carried import carried_warnings
 from analysis.errors import InputError
 from analysis.formats.datasets import oddities
 from analysis.formats.files import holds_networks, read_network, read_networks
@@ -16,7 +18,7 @@ from analysis.formats.waveforms import read_waveform
 from analysis.grids import holds, within
 from analysis.interpolation import onto_grid
 from analysis.lines.modes import reorder_ports
-from analysis.networks import SIMULATED_NOTE, is_simulated, left_out_warning, on_shared_grid
+from analysis.networks import SIMULATED_NOTE, impedance_is_known, is_simulated, left_out_warning, on_shared_grid
 from analysis.text.units import TIME
 from analysis.time_domain.waveform import Waveform
 from station.jobs.arguments import File, Pairs, as_path, port_order
@@ -108,6 +110,25 @@ def file_warnings(networks: Iterable[skrf.Network]) -> list[str]:
         warnings += simulation_warnings([network])
         warnings += [f"{network.name}: {text}" for text in oddities(network)]
     return warnings
+
+
+def inherited_warnings(networks: Iterable[skrf.Network]) -> list[str]:
+    """What these networks carry, for a job that makes its result from the whole sweep between matched ends."""
+    warnings = []
+    for network in networks:
+        warnings += carried_warnings(network, "and go into this result like the others")
+        if not impedance_is_known(network):
+            warnings.append(
+                f"{network.name}: its reference impedance is unknown, so this holds between ends that match the"
+                " calibration's lines, and not for 50 ohm; give the kit an [impedance]"
+            )
+    return warnings
+
+
+def fit_warnings(network: skrf.Network, fitted_hz: Real) -> list[str]:
+    """What a network carries, for a model that was fitted to it at these frequencies."""
+    consequence = "and are fitted like the others, unless --start and --stop leave them out"
+    return [*file_warnings([network]), *carried_warnings(network, consequence, band=fitted_hz)]
 
 
 @dataclass(frozen=True, kw_only=True)

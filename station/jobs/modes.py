@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from analysis.arrays import Complex, Real
+from analysis.arrays import Complex, Mask, Real
+from analysis.carried import carried_warnings, doubts_of
 from analysis.lines.modes import mixed_mode, pairing_warnings
 from analysis.networks import describe_grid, impedance_is_known, is_simulated, real_reference
 from station.jobs.arguments import Pairs, Values, frequencies, outside_sweep
@@ -19,6 +20,7 @@ class MixedMode(JobResult):
     name: str
     f_hz: Real
     matrices: Mapping[str, Complex]  # "s", "y" and "z", each (F, 4, 4) in `ORDER`
+    doubts: Mask  # that the file carries
     z_ref: float | None  # ohm, single-ended; None where it is unknown
     at: tuple[float, ...]  # Hz; tables show only the points nearest to these
 
@@ -44,9 +46,15 @@ def modes(file: Source, *, pairs: Pairs = None, at: Values = None) -> MixedMode:
         name=network.name,
         f_hz=network.f,
         matrices=mixed_mode(network),
+        doubts=doubts_of(network),
         z_ref=real_reference(network) if impedance_is_known(network) else None,
         at=wanted,
-        warnings=(*file_warnings([network]), *pairing_warnings(network), *outside_sweep(network.f, wanted)),
+        warnings=(
+            *file_warnings([network]),
+            *carried_warnings(network, "and stay so"),
+            *pairing_warnings(network),
+            *outside_sweep(network.f, wanted),
+        ),
         simulated=is_simulated(network),
         inputs=files_among(file),
     )

@@ -4,16 +4,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.arrays import Complex, Real, reaches
+from analysis.carried import model_warnings
 from analysis.errors import InputError
 from analysis.fitting.rational.fit import RationalFit, RationalOptions, fit_rational, review_table
 from analysis.formats.pole_table import parse_rational
-from analysis.text.encodings import read_bytes
+from analysis.text.encodings import decode, read_bytes
 from analysis.text.units import format_frequency
 from station.jobs.arguments import Value, Values, as_path, frequencies, options_from
 from station.jobs.measurements import (
     Source,
-    file_warnings,
     files_among,
+    fit_warnings,
     is_network,
     name_of,
     network_from,
@@ -83,13 +84,14 @@ def rational(
     if is_table:
         if poles is not None or tolerance is not None:
             raise InputError(f"{file}: a table is not fitted again, so it takes no --poles or --tolerance")
-        fit = review_table(parse_rational(read_bytes(as_path(file)), str(file)), options)
-        data_warnings = fit.warnings
+        table = read_bytes(as_path(file))
+        fit = review_table(parse_rational(table, str(file)), options)
+        data_warnings = (*model_warnings(decode(table, str(file))), *fit.warnings)
         outside = []
     else:
         network = network_from(file)
         fit = fit_rational(network, options)
-        data_warnings = (*file_warnings([network]), *fit.warnings)
+        data_warnings = (*fit_warnings(network, fit.f_hz), *fit.warnings)
         outside = [f_hz for f_hz in wanted if not reaches(fit.f_hz, f_hz)]
     return RationalModel(
         name=name_of(file),

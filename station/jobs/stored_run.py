@@ -11,6 +11,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Mask, nearest, reaches
+from analysis.carried import with_notes
 from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.networks import SIMULATED_NOTE
@@ -21,6 +22,7 @@ from station.jobs.curves import RunCurves
 from station.jobs.mixing import require_kit_for
 from station.jobs.result import listed
 from station.pipeline.analyses import recipe_for, recipe_of
+from station.pipeline.notes import result_notes
 from station.pipeline.replay import each_result
 from station.pipeline.result import Result
 from station.plans.recipe import Recipe
@@ -121,7 +123,7 @@ class StoredRun:
                 repeat=result.condition.repeat,
                 verdict=result.verdict,
                 problem=problem or result.suspect,
-                network=self._marked(result.network()) if has_network else None,
+                network=self._marked(with_notes(result.network(), *result_notes(result))) if has_network else None,
                 flagged=result.doubts != 0,
                 lines=dict(result.lines),
                 _curves=self._curves([result]),

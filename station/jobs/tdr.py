@@ -17,6 +17,7 @@ from station.jobs.measurements import (
     WaveformReading,
     file_warnings,
     files_among,
+    inherited_warnings,
     is_network,
     label_of,
     name_of,
@@ -123,7 +124,7 @@ def tdr(
 
 def reflection_warnings(network: skrf.Network, options: TdrOptions) -> list[str]:
     """What speaks against the file. The order of its ports matters only where two are driven as a pair."""
-    warnings = file_warnings([network])
+    warnings = [*file_warnings([network]), *inherited_warnings([network])]
     if options.mode != "single":
         warnings += pairing_warnings(network)
     return warnings

@@ -206,7 +206,7 @@ def _users_by_structure(recipe: Recipe) -> dict[str, list[str]]:
     """For each structure, the structures whose results are made with its sweeps."""
     users: defaultdict[str, list[str]] = defaultdict(list)
     for subject in recipe.subjects.values():
-        for name in (subject.two_line_with, subject.shift_from, *subject.assemble_with):
+        for name in (*recipe.measured_with(subject), subject.shift_from):
             if name:
                 users[name].append(subject.name)
         if subject.has_shift and not subject.shift_from:

@@ -106,7 +106,7 @@ class Corrector:
 
     def _correct_band(self, sweep: Sweep, subject: Subject | None) -> Corrected:
         calibration = self._calibration(sweep)
-        partners = self._catalogue.partners(sweep, subject.measured_with if subject else [])
+        partners = self._catalogue.partners(sweep, self._recipe.measured_with(subject) if subject else [])
         inputs = {sweep.number, *partners, *calibration.inputs}
         standard = self._standard_name(sweep, calibration)
         if standard:
@@ -130,13 +130,17 @@ class Corrector:
         if subject is None or subject.is_standard:
             return Request(port=self._recipe.port)
         lines = [subject]
-        if subject.two_line_with:
-            lines.append(self._recipe.subjects[subject.two_line_with])
+        if not subject.assemble_with:
+            lines += [self._recipe.subjects[name] for name in self._recipe.measured_with(subject)]
         lengths = tuple(line.length for line in lines if line.length)
+        group = self._recipe.line_groups.get(subject.name, ())
+        estimates = [line.eps_estimate for line in group if line.eps_estimate]
+        z0_methods = [line.z0_method for line in group if "z0_method" in line.model_fields_set]
         return Request(
             lengths=lengths if len(lengths) == len(lines) else (),
-            eps_estimate=subject.eps_estimate,
-            z0_method=subject.z0_method,
+            eps_estimate=estimates[0] if estimates else subject.eps_estimate,
+            z0_method=z0_methods[0] if z0_methods else subject.z0_method,
+            grouped=bool(group),
             pairs=subject.pairs,
             assembled=bool(subject.assemble_with),
             port=self._recipe.port,

@@ -8,7 +8,18 @@ import skrf
 
 from analysis.arrays import Complex, Mask
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference, corrected
-from analysis.carried import PADS_NOTE, PLANE, doubts_of, includes_pads, notes_of, with_doubts, with_notes
+from analysis.carried import (
+    AS_CALIBRATED,
+    PADS_NOTE,
+    PLANE,
+    carried_warnings,
+    doubts_of,
+    includes_pads,
+    notes_of,
+    pads_warnings,
+    with_doubts,
+    with_notes,
+)
 from analysis.deembedding.assembly import assemble
 from analysis.doubts import Doubt
 from analysis.errors import InputError
@@ -30,6 +41,7 @@ class Request:
     z0_method: Z0Method = "bridged"
     pairs: tuple[int, ...] | None = None  # a 4-port's order of ports
     assembled: bool = False
+    grouped: bool = False  # the lines are taken shortest first, so that each of them gets the very same parameters
     port: int | None = None  # the side of the calibration that a 1-port was measured at
 
 
@@ -56,13 +68,13 @@ def correct_device(
         network, doubts, remarks = _corrected(calibration, chain, raw, request.port)
         networks.append(network)
         flags.append(doubts)
-        warnings += remarks
+        warnings += [*carried_warnings(raw, "and stay so"), *remarks]
     grids = [network.f for network in networks]
     networks, left_out = on_shared_grid(networks)
     warnings += left_out
     flags = [own[common_points(f_hz, networks[0].f)[0]] for own, f_hz in zip(flags, grids, strict=True)]
     doubts = np.bitwise_or.reduce(flags)
-    reference = calibrations[0].reference if calibrations[0] else _as_measured(raws[0])
+    reference = calibrations[0].reference if calibrations[0] else _as_measured(networks[0])
 
     if request.assembled:
         whole, contradictions = _assembled(chain, networks)
@@ -74,14 +86,14 @@ def correct_device(
         networks = [reorder_ports(network, request.pairs) for network in networks]
     lines = {}
     if request.lengths:
-        extracted = extract_lines(networks, request.lengths, request.eps_estimate, request.z0_method)
+        order = np.argsort(request.lengths, kind="stable") if request.grouped else range(len(networks))
+        lengths = [request.lengths[place] for place in order]
+        extracted = extract_lines(
+            [networks[place] for place in order], lengths, request.eps_estimate, request.z0_method
+        )
         are_files = not any(calibrations)
         lines = {mode: _flagged(line, doubts, are_files=are_files) for mode, line in extracted.items()}
-    if len(request.lengths) == 1 and includes_pads(networks[0]):
-        warnings.append(
-            f"{networks[0].name}: its reference plane is at the probe tips, so its pads are counted as line and bias"
-            " Z0 and eps_eff; give a second length of the line (two_line_with in a plan), or de-embed the pads"
-        )
+        warnings += pads_warnings(networks)
     return Device(with_doubts(networks[0], doubts), doubts, reference, lines, warnings=tuple(warnings))
 
 
@@ -112,9 +124,10 @@ def _flagged(line: Line, doubts: Mask, *, are_files: bool) -> Line:
     At the bottom of a band both a line and its kit's lines are too short. For files that is listed once, as the
     line's resonance, since scripts have read those bands since 0.1.0. The points are flagged either way.
     """
+    doubts = doubts | line.doubts
     if are_files:
         doubts = doubts & ~Doubt.ILL_CONDITIONED.where(line.doubts & Doubt.RESONANCE.value != 0)
-    return replace(line, doubts=line.doubts | doubts)
+    return replace(line, doubts=doubts)
 
 
 def _assembled(chain: Chain, networks: Sequence[skrf.Network]) -> tuple[skrf.Network, Mask]:
@@ -135,6 +148,8 @@ def _unchanged(raw: skrf.Network) -> tuple[skrf.Network, Mask]:
 
 def _as_measured(network: skrf.Network) -> Reference:
     plane = "that of the instrument or file; no correction was applied here"
+    if includes_pads(network):
+        plane = AS_CALIBRATED
     if not impedance_is_known(network):
         return Reference(plane, "unknown, as the file says", None, "as in the file")
     return Reference(plane, "50 ohm, trusting the instrument's or file's own reference", 50.0, REAL_WAVES)

@@ -8,6 +8,7 @@ from itertools import combinations
 from analysis.text.tables import suggestion
 from station.plans.chain import Chain
 from station.plans.figures import figure_names
+from station.plans.line_groups import group_faults, line_groups
 from station.plans.on_wafer import Chains, OnWafer
 from station.plans.places import die_label
 from station.plans.structures import Limit, Structure, Subject
@@ -28,11 +29,14 @@ def analysis_faults(
         if count > 1:
             yield f"structure: the name {name!r} is used {count} times"
 
+    groups = line_groups(known)
     for subject in known.values():
         chain = chains.get(subject.probe)
         faults = [*_geometry_faults(subject, known, chain), *_circuit_faults(subject, known, chain)]
         if all_are_known:
             faults += _partner_faults(subject, known, chain)
+        if subject.name in groups:
+            faults += group_faults(subject, groups[subject.name])
         for fault in faults:
             yield f"structure {subject.name!r}: {fault}"
     if all_are_known:
@@ -82,9 +86,11 @@ def _geometry_faults(subject: Subject, known: Mapping[str, Subject], chain: Chai
     is_compared = not subject.is_standard or modes > 0
     if is_compared and subject.geometry.coupled != is_coupled:
         yield f"this {subject.role} needs a geometry of kind {'cs-cpw' if is_coupled else 's-cpw'}"
-    partner = known.get(subject.two_line_with or "")
-    if partner and partner.geometry and not subject.geometry.same_cross_section(partner.geometry):
-        yield f"the two-line method needs the same cross-section as {partner.name!r}"
+    group = line_groups(known).get(subject.name, ()) if subject.two_line_with else ()
+    for name in dict.fromkeys([*subject.other_lines, *(each.name for each in group)]):
+        partner = known.get(name)
+        if partner and partner.geometry and not subject.geometry.same_cross_section(partner.geometry):
+            yield f"the two-line method needs the same cross-section as {partner.name!r}"
 
 
 def _circuit_faults(subject: Subject, known: Mapping[str, Subject], chain: Chain | None) -> Iterator[str]:
@@ -96,7 +102,7 @@ def _circuit_faults(subject: Subject, known: Mapping[str, Subject], chain: Chain
 
 
 def _partner_faults(subject: Subject, known: Mapping[str, Subject], chain: Chain | None) -> Iterator[str]:
-    for name in (subject.two_line_with, subject.shift_from, *subject.assemble_with):
+    for name in (*subject.other_lines, subject.shift_from, *subject.assemble_with):
         if name is None:
             continue
         partner = known.get(name)
@@ -106,8 +112,8 @@ def _partner_faults(subject: Subject, known: Mapping[str, Subject], chain: Chain
             yield f"its partner {name!r} must be another device with the same probes"
         elif partner.states not in ((), subject.states):
             yield f"its partner {name!r} must have the same states, or none"
-        elif subject.two_line_with and partner.length in (None, subject.length):
-            yield "two_line_with must name a device of another length"
+        elif name in subject.other_lines and partner.length in (None, subject.length):
+            yield f"two_line_with must name a device of another length, which {name!r} is not"
     if subject.assemble_with and chain:
         if chain.assembly is None:
             yield 'assemble_with needs a last tier with method = "assemble"'
@@ -129,6 +135,10 @@ def layout_faults(
     """The faults in what lies where: structures on a die, and dies on the wafer."""
     if not structures:
         yield "there is no [[structure]] to measure"
+    by_name = {structure.name: structure for structure in valid(structures)}
+    for name, group in line_groups(by_name).items():
+        if set(by_name[name].bands) != set(by_name[group[0].name].bands):
+            yield f"structure {name!r}: all the lines of a two_line_with list must have the same bands"
     probes = {structure.probe for structure in valid(structures)}
     for probe in sorted(probes - set(calibrations)):
         yield f"the table [calibration.{probe}] is missing, though structures use {probe} probes"

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from pydantic import StrictBool
@@ -15,6 +16,7 @@ from analysis.text.tables import Port, Table
 from station.plans import consistency
 from station.plans.fields import PROBE_PORTS
 from station.plans.kit import Kit, is_kit, read_kit
+from station.plans.line_groups import line_groups
 from station.plans.on_wafer import Chains, OnWafer, chains_of, read_calibrations
 from station.plans.one_grid import kit_on_one_grid
 from station.plans.overlay import Content, overlay
@@ -63,6 +65,17 @@ class Recipe:
             if isinstance(calibration, Kit):
                 return calibration
         return None
+
+    @cached_property
+    def line_groups(self) -> Mapping[str, tuple[Subject, ...]]:
+        """For each line that is in one, the group of lengths that share their Z0 and gamma."""
+        return line_groups(self.subjects)
+
+    def measured_with(self, subject: Subject) -> list[str]:
+        """The structures whose sweeps are corrected together with this one's: other lines, or an assembly's parts."""
+        if subject.name in self.line_groups:
+            return [each.name for each in self.line_groups[subject.name] if each.name != subject.name]
+        return [*subject.other_lines, *subject.assemble_with]
 
     def studies_of(self, place: Place) -> list[Study]:
         """The studies that are made of the sweep or capture at this place."""

@@ -3,7 +3,16 @@
 import hashlib
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from analysis.circuits.rational import Rational
 from analysis.lines.extraction import Z0Method
@@ -35,6 +44,9 @@ _DEVICE_KEYS = CIRCUIT_KEYS | {
     "macromodel",
 }
 
+_NAME: TypeAdapter[str] = TypeAdapter(Name)
+_NAMES: TypeAdapter[tuple[str, ...]] = TypeAdapter(Names)
+
 Role = Literal["device", "thru", "line", "reflect", "tie", "open", "short", "load", "short1", "short2", "verify"]
 
 
@@ -48,6 +60,15 @@ def _a_macromodel(value: object) -> object:
     if not isinstance(value, Macromodel):
         raise ValueError('should be the path of a pole-residue table or a netlist, like "via.csv" or "coil.cir"')
     return value
+
+
+def _one_or_several(value: object) -> object:
+    """A name, or a list of them. Each is checked as what it is, so that a fault is not told once for both."""
+    if not isinstance(value, list | tuple):
+        return _NAME.validate_python(value)
+    if not value:
+        raise ValueError("should name at least one other line")
+    return _NAMES.validate_python(value)
 
 
 class Subject(Standard):
@@ -66,7 +87,7 @@ class Subject(Standard):
     state: Name | None = None  # of a circuit that can be tuned
     states: Names = ()  # that the plan's hook steps through, in one landing
     shift_from: Name | None = None  # a device that is such a circuit in another state
-    two_line_with: Name | None = None
+    two_line_with: Annotated[Name | Names | None, PlainValidator(_one_or_several)] = None  # a list serves them all
     assemble_with: tuple[Name, ...] = ()
     eps_estimate: EpsEstimate | None = None
     z0_method: Z0Method = "bridged"
@@ -85,11 +106,11 @@ class Subject(Standard):
         return not self.is_standard and (self.ports == 4 or bool(self.assemble_with))
 
     @property
-    def measured_with(self) -> list[str]:
-        """The structures whose sweeps are corrected together with its own: a second line, or an assembly's parts."""
-        if self.two_line_with:
-            return [self.two_line_with]
-        return list(self.assemble_with)
+    def other_lines(self) -> tuple[str, ...]:
+        """The names in its `two_line_with`."""
+        if isinstance(self.two_line_with, str):
+            return (self.two_line_with,)
+        return self.two_line_with or ()
 
     @property
     def tuned_circuit(self) -> Circuit | None:

@@ -10,12 +10,13 @@ import skrf
 
 from analysis.arrays import Complex, Mask
 from analysis.calibration.result import Reference
-from analysis.doubts import describe_doubts
+from analysis.carried import doubts_of
 from analysis.errors import InputError
 from analysis.networks import SIMULATED_NOTE, UNKNOWN_IMPEDANCE_NOTE, make_network, one_ports
 from analysis.text.literal import file_stem
 from station.jobs.transfer.stamp import Stamp, without_stamps
 from station.pipeline.analyses import latest_recipe
+from station.pipeline.notes import result_notes
 from station.pipeline.replay import current_results
 from station.pipeline.result import Result
 from station.plans.places import Condition, Place
@@ -164,7 +165,8 @@ def _raw_data(run: Run, number: int) -> Data:
     sweep = run.sweep(number)
     if sweep.waveform:
         return Data(None, sweep.waveform)
-    return Data(sweep.network(), switch_terms=sweep.switch_terms)
+    network = sweep.network()
+    return Data(network, switch_terms=sweep.switch_terms, doubts=doubts_of(network))
 
 
 def corrected_items(run: Run, warn: Callable[[str], None]) -> Iterator[Item]:
@@ -198,9 +200,7 @@ def _corrected_notes(result: Result) -> list[str]:
     if result.suspect:
         notes.append(f"SUSPECT: {result.suspect}")
     notes += [f"Stitched: {seam}" for seam in result.seams]
-    notes += [f"Flagged: {sentence}" for sentence in describe_doubts(result.f_hz, result.doubts, most_bands=100)]
-    notes += [f"Warning: {text}" for text in result.warnings]
-    return notes
+    return notes + result_notes(result)
 
 
 def _corrected_data(result: Result) -> Data:

@@ -8,6 +8,8 @@ from analysis.text.units import format_frequency
 from station.jobs.channel import Channels
 from station.quantities import quantity
 from station.views.charts.channels import channel_charts
+from station.views.files import flag_words
+from station.views.flags import flags_json
 from station.views.tables import aligned
 from station.views.view import View
 
@@ -52,7 +54,13 @@ def _json(result: Channels) -> dict[str, Any]:
         }
         for each in array.channels
     ]
-    return {**array.figures, "f_hz": array.f_hz, "channels": channels, "couplings_db": array.crosstalk_db}
+    return {
+        **array.figures,
+        "f_hz": array.f_hz,
+        "channels": channels,
+        "couplings_db": array.crosstalk_db,
+        **flags_json(array.f_hz, result.doubts, np.arange(len(array.f_hz))),
+    }
 
 
 def _columns(result: Channels) -> dict[str, Any]:
@@ -61,7 +69,8 @@ def _columns(result: Channels) -> dict[str, Any]:
     for channel in array.channels:
         columns[f"{channel.name}.transmission_db"] = channel.transmission_db
         columns[f"{channel.name}.group_delay_s"] = channel.group_delay_s
-    return columns | {f"{name}.crosstalk_db": level_db for name, level_db in array.crosstalk_db.items()}
+    columns |= {f"{name}.crosstalk_db": level_db for name, level_db in array.crosstalk_db.items()}
+    return columns | {"flags": flag_words(result.doubts)}
 
 
 VIEW = View(

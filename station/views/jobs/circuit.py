@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.carried import flag_notes
 from analysis.networks import make_network
 from analysis.text.literal import file_stem
 from analysis.text.units import format_frequency, format_length
@@ -109,7 +110,7 @@ def _touchstone(result: CircuitResponse, path: Path) -> Written:
     for target, (state, each) in zip(targets, result.states.items(), strict=True):
         f_hz, points = np.unique(each.f_hz, return_index=True)
         origin = result.name if state is None else f"{result.name} in state {state}"
-        notes = [f"Computed from {origin}; not measured", *each.warnings, *flags_text(f_hz, each.doubts[points])]
+        notes = [f"Computed from {origin}; not measured", *each.warnings, *flag_notes(f_hz, each.doubts[points])]
         files[target] = touchstone_file(target, make_network(f_hz, each.s[points], each.impedance), notes)
     return Written(files)
 

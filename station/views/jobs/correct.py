@@ -6,7 +6,7 @@ from typing import Any
 
 from analysis.arrays import Mask
 from analysis.calibration.report import health
-from analysis.carried import INTERPOLATED, WARNING, includes_pads, notes_of
+from analysis.carried import INTERPOLATED, PADS_NOTE, includes_pads, notes_of
 from analysis.errors import InputError
 from analysis.grids import nearest_points
 from analysis.text.literal import file_stem
@@ -30,7 +30,8 @@ def report_text(result: Correction) -> list[str]:
     for device in result.devices:
         of_the_kit = result.doubts[nearest_points(result.kit_f_hz, device.network.f)]
         flags += flags_text(device.network.f, device.doubts & ~of_the_kit)
-    return [*reports_text(result.reports), *dict.fromkeys(flags), *result.reference.sentences()]
+    pads = [PADS_NOTE] if includes_pads(result.networks[-1]) else []
+    return [*reports_text(result.reports), *dict.fromkeys(flags), *result.reference.sentences(), *pads]
 
 
 def _text(result: Correction) -> list[str]:
@@ -116,18 +117,13 @@ def _title(result: Correction) -> str:
 def _one_file(result: Correction, path: Path) -> Written:
     if len(result.devices) > 1:
         raise InputError(f"{path}: one file cannot hold {len(result.devices)} networks; give --out a folder")
-    return Written({path: _touchstone(result, result.devices[0], path)})
+    return Written({path: touchstone_file(path, result.networks[0])})
 
 
 def _folder(result: Correction, folder: Path) -> Written:
     paths = [folder / f"{file_stem(network.name)}.s{network.nports}p" for network in result.networks]
     require_free(paths, force=True)  # two networks of one name would become one file
-    return Written({path: _touchstone(result, each, path) for path, each in zip(paths, result.devices, strict=True)})
-
-
-def _touchstone(result: Correction, device: Device, path: Path) -> bytes:
-    notes = [WARNING + text for text in dict.fromkeys((*result.kit_warnings, *device.warnings))]
-    return touchstone_file(path, device.network, notes)
+    return Written({path: touchstone_file(path, each) for path, each in zip(paths, result.networks, strict=True)})
 
 
 VIEW = View(

@@ -10,7 +10,8 @@ from analysis.networks import describe_grid
 from station.jobs.arguments import points_at
 from station.jobs.fit import NetlistFit
 from station.quantities import Quantity, quantity
-from station.views.files import SPICE, Written
+from station.views.files import SPICE, Written, flag_words
+from station.views.flags import flags_json
 from station.views.networks import network_csv
 from station.views.pictures.picture import Picture
 from station.views.tables import columns_of, frequency_table
@@ -30,7 +31,7 @@ def _text(result: NetlistFit) -> list[str]:
     if result.at:
         points = points_at(fit.f_hz, result.at)
         errors = {f"error_{kind}_db": fit.worst_db(kind)[points] for kind in "ys"}
-        text += frequency_table(fit.f_hz[points], columns_of(errors))
+        text += frequency_table(fit.f_hz[points], columns_of(errors), result.doubts[points])
     return text
 
 
@@ -50,6 +51,7 @@ def _json(result: NetlistFit) -> dict[str, Any]:
         "s": fit.modelled[points],
         "error_y_db": fit.error_db("y")[points],
         "error_s_db": fit.error_db("s")[points],
+        **flags_json(fit.f_hz, result.doubts, points),
     }
 
 
@@ -61,6 +63,7 @@ def _columns(result: NetlistFit) -> dict[str, Any]:
         **network_csv(fit.measured[points]),
         **network_csv(fit.modelled[points], prefix="model."),
         **{f"error_{kind}_db": fit.worst_db(kind)[points] for kind in "ys"},
+        "flags": flag_words(result.doubts[points]),
     }
 
 

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import skrf
 
+from analysis.carried import doubts_of, includes_pads
 from analysis.formats.files import format_of
 from analysis.networks import describe_grid, impedance_is_known
 from station.jobs.info import NetworkInfo, RunInfo, WaveformInfo
 from station.jobs.transfer.stamp import without_stamps
 from station.quantities import quantity
+from station.views.flags import flags_json
 from station.views.jobs.analyses import analyses_text
 from station.views.view import View
 
@@ -43,6 +45,8 @@ def _network_json(info: NetworkInfo) -> dict[str, Any]:
         "f_last_hz": network.f[-1],
         "s_first": network.s[0],
         "z0_first": network.z0[0] if impedance_is_known(network) else None,
+        **flags_json(network.f, doubts_of(network), np.arange(len(network.f))),
+        "includes_pads": includes_pads(network),
         "noise_points": 0 if network.noise is None else len(network.noise_freq.f),
         "simulated": info.simulated,
         "comments": (network.comments or "").strip(),

@@ -8,6 +8,7 @@ from typing import Any
 import skrf
 
 from analysis.arrays import Complex, Mask
+from analysis.carried import doubts_of
 from analysis.devices.coupler import coupler_curves
 from analysis.networks import s_at
 from station.jobs.arguments import points_at
@@ -28,7 +29,7 @@ def file_charts(
     """Each file's transmission and reflection at 50 ohm, on shared axes, each with its model if there are any."""
     sources = {}
     for place, network in enumerate(networks):
-        waves = Waves(network.f, s_at(network, 50.0))
+        waves = Waves(network.f, s_at(network, 50.0), flagged=doubts_of(network) != 0)
         if models:
             waves = replace(waves, model=models[place], invalid=invalid)
         sources[network.name] = waves.level_and_match()

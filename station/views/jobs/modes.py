@@ -8,6 +8,8 @@ from analysis.arrays import decibels
 from station.jobs.arguments import points_at
 from station.jobs.modes import ORDER, MixedMode
 from station.views.charts.chart import Chart, Trace
+from station.views.files import flag_words
+from station.views.flags import flags_json, flags_text
 from station.views.tables import column, frequency_table
 from station.views.view import View
 
@@ -29,7 +31,8 @@ def _text(result: MixedMode) -> list[str]:
         columns.append(column("z_ohm", np.abs(impedance), label=f"|Z{name}|"))
         columns.append(column("phase_deg", np.degrees(np.angle(impedance)), label=f"Phase of Z{name}"))
     return [
-        *frequency_table(result.f_hz[points], columns),
+        *frequency_table(result.f_hz[points], columns, result.doubts[points]),
+        *flags_text(result.f_hz, result.doubts),
         f"S is referred to {_reference(result)}. --json gives all of S, Y and Z.",
     ]
 
@@ -43,6 +46,7 @@ def _json(result: MixedMode) -> dict[str, Any]:
         **{name: matrix[points] for name, matrix in result.matrices.items()},
         **{name: result.entry(name)[points] for name in _ENTRIES},
         "z_ref": z_ref,
+        **flags_json(result.f_hz, result.doubts, points),
     }
 
 
@@ -53,14 +57,14 @@ def _columns(result: MixedMode) -> dict[str, Any]:
         values = result.entry(name)[points]
         columns[f"{name}_db"] = decibels(values)
         columns[f"{name}_deg"] = np.degrees(np.angle(values))
-    return columns
+    return columns | {"flags": flag_words(result.doubts[points])}
 
 
 def _charts(result: MixedMode) -> dict[str, Chart]:
     charts = {}
     for title, names in _PANELS.items():
         traces = [
-            Trace(name.capitalize(), result.f_hz, decibels(result.entry(name)), colour)
+            Trace(name.capitalize(), result.f_hz, decibels(result.entry(name)), colour, flagged=result.doubts != 0)
             for colour, name in enumerate(names)
         ]
         charts[title] = Chart(title, "dB", tuple(traces))
