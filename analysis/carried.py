@@ -23,7 +23,7 @@ INTERPOLATED = "Interpolated: "
 WARNING = "Warning: "
 PLANE = "Reference plane: "
 AS_CALIBRATED = "the probe tips, by the instrument's or file's own calibration; no correction was applied here"
-# The first two are those of SOLT and unknown-thru, and of LRRM.
+# How the planes begin: that of SOLT and its kin, and that of LRRM and LRM.
 _PLANES_AT_THE_TIPS = ("that of the standards' definitions", "the ends of the thru", AS_CALIBRATED)
 CAME_FLAGGED = "points came flagged"
 _PADS_AS_LINE = "its pads are counted as line"
@@ -104,7 +104,7 @@ def notes_of(network: skrf.Network, heading: str) -> list[str]:
 
 def is_at_the_tips(plane: str) -> bool:
     """Whether this reference plane, in words, leaves the pads with the device."""
-    return plane in _PLANES_AT_THE_TIPS
+    return plane.startswith(_PLANES_AT_THE_TIPS)
 
 
 def includes_pads(network: skrf.Network) -> bool:

@@ -11,7 +11,7 @@ import skrf
 from analysis.arrays import Complex, Mask, Real, largest
 from analysis.calibration.embedding import embed
 from analysis.carried import INTERPOLATED, PADS_NOTE, doubts_of, flag_notes, is_at_the_tips, notes_of
-from analysis.doubts import Doubt
+from analysis.doubts import Doubt, all_if_common
 from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.networks import (
@@ -147,7 +147,7 @@ class Calibration:
 
 @np.errstate(all="ignore")
 def corrected(calibration: Calibration, raw: skrf.Network, port: int | None) -> tuple[skrf.Network, Mask, list[str]]:
-    """The corrected network, its doubts (F,), and a warning if any of its points had to be left out."""
+    """The corrected network, its doubts (F,), and warnings about this device."""
     tiers = calibration._tiers
     embedded = embed(raw, calibration.f_hz, calibration.ports, port, z_ref=tiers[0].z_in)
     reference = calibration.reference
@@ -156,14 +156,24 @@ def corrected(calibration: Calibration, raw: skrf.Network, port: int | None) -> 
         raise InputError(f"{raw.name}: it and the dummies were not corrected alike: one's impedance is unknown")
 
     is_one_side = raw.nports < calibration.ports
+    if is_one_side and (port or 1) not in sides_of(calibration):
+        raise InputError(f"{raw.name}: a {tiers[0].method} calibration measures reflections only at port 1")
     s = embedded.s
     doubts = calibration.doubts
     for tier in tiers:
         if tier.judge and not is_one_side:
             doubts = doubts | tier.judge(s)
         s = tier.apply(s)
+    remarks = []
     if is_one_side:
-        doubts = doubts | Doubt.ASSUMPTION.where(_detour(s, embedded.ports[0]) > _WORST_DETOUR)
+        coupled = all_if_common(_detour(s, embedded.ports[0])[embedded.points] > _WORST_DETOUR)
+        doubts = doubts.copy()
+        doubts[embedded.points] |= Doubt.ASSUMPTION.where(coupled)
+        if coupled.any():
+            remarks.append(
+                f"{raw.name}: at the flagged points the calibration couples its port to another, so one side alone"
+                " cannot correct it; measure it at all ports"
+            )
     s = embedded.taken(s)
     undefined = ~np.isfinite(s.sum(axis=(1, 2)))
     doubts = doubts[embedded.points] | doubts_of(raw)[embedded.kept] | Doubt.UNDEFINED.where(undefined)
@@ -171,9 +181,15 @@ def corrected(calibration: Calibration, raw: skrf.Network, port: int | None) -> 
     f_hz = calibration.f_hz[embedded.points]
     comments = "\n".join([*_notes(raw, reference), *flag_notes(f_hz, doubts)])
     network = make_network(f_hz, s, z0=reference.z_ohm or 50.0, name=raw.name, comments=comments)
-    if len(embedded.kept) == len(raw.f):
-        return network, doubts, []
-    return network, doubts, [left_out_warning(raw, embedded.kept, "the calibration does not have them")]
+    if len(embedded.kept) < len(raw.f):
+        remarks.append(left_out_warning(raw, embedded.kept, "the calibration does not have them"))
+    return network, doubts, remarks
+
+
+def sides_of(calibration: Calibration) -> range:
+    """The ports at which a calibration can correct a 1-port. A one-path test set has no receiver for the others."""
+    drives_one_port = calibration._tiers[0].method == "one-path"
+    return range(1, 2 if drives_one_port else calibration.ports + 1)
 
 
 def _detour(s: Complex, port: int) -> Real:

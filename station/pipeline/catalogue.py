@@ -130,7 +130,7 @@ class Catalogue:
         return max((self._unchecked_ages[each] for each in numbers if each in self._unchecked_ages), default=None)
 
     def _span_of(self, sweep: Sweep) -> _Span:
-        key = (sweep.vna_pass, sweep.calibration)
+        key = (sweep.vna_pass._replace(ports=self._recipe.calibrated_ports(sweep.ports)), sweep.calibration)
         if key not in self._spans:
             self._spans[key] = _Span(DriftWatch(suspects=self._suspects))
         return self._spans[key]

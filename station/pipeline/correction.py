@@ -148,8 +148,8 @@ class Corrector:
 
     def _calibration(self, sweep: Sweep) -> RunCalibration:
         described = self._recipe.calibrations.get(sweep.ports)
-        if described is None and sweep.ports == 1 and kit_file(self._recipe, sweep).role is None:
-            described = self._recipe.kit  # one side of it
+        if kit_file(self._recipe, sweep).role is None:  # a kit's own file for one port may be that of either
+            described = self._recipe.calibrations.get(self._recipe.calibrated_ports(sweep.ports))
         if described is None:
             return RunCalibration(Solved(Chain(()), {}, {}))
         if isinstance(described, Kit):

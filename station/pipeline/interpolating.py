@@ -8,8 +8,9 @@ import skrf
 
 from analysis.calibration.result import Calibration
 from analysis.carried import INTERPOLATED, with_doubts, with_notes
-from analysis.errors import faults_of
+from analysis.errors import InputError
 from analysis.grids import describe_grid, holds, same_grid, within
+from analysis.interpolation import onto_grid
 from analysis.networks import at_points, left_out_warning
 from station.pipeline.calibration import Solved
 from station.pipeline.devices import Device, Request
@@ -25,6 +26,7 @@ class OnGrid:
     solved: Solved
     warnings: tuple[str, ...] = ()
     record: str = ""  # for the device's comments; empty if nothing was interpolated
+    moves_device: bool = False  # the solution is the calibration's own, and the device is put on its grid
 
     def device(self, raws: Sequence[skrf.Network], request: Request, others: Sequence[Solved] = ()) -> Device:
         """As `Solved.device`. What lies outside the calibration's band is left out, with a warning."""
@@ -38,6 +40,12 @@ class OnGrid:
                 warnings.append(left_out_warning(raw, kept, "nothing is extrapolated beyond the calibration"))
                 raw = at_points(raw, kept)
             inside.append(raw)
+        if self.moves_device:
+            f_hz = calibration.f_hz[within(calibration.f_hz, [raw.f for raw in raws])]
+            if not len(f_hz):
+                raise InputError(f"{raws[0].name}: the calibration has no point within its {describe_grid(raws[0].f)}")
+            inside, remarks = onto_grid(raws, f_hz, measured=len(raws))
+            warnings += remarks
         device = self.solved.device(inside, request, others)
         network = with_notes(device.network, INTERPOLATED + self.record) if self.record else device.network
         return replace(device, network=network, warnings=(*warnings, *device.warnings))
@@ -62,11 +70,17 @@ class Interpolator:
         if key not in self._kept:
             if len(self._kept) >= _KEPT_GRIDS:
                 del self._kept[next(iter(self._kept))]
-            moved = for_device(self._flagged(self._solved.calibration), raw)
-            with faults_of(f"on the grid of {raw.name}"):
-                solved = Solved(moved.chain, moved.networks, moved.switch_terms)
-            self._kept[key] = OnGrid(solved, moved.warnings, f"the calibration, from {describe_grid(own_hz)}")
+            self._kept[key] = self._solve(self._solved.calibration, raw)
         return self._kept[key]
+
+    def _solve(self, calibration: Calibration, raw: skrf.Network) -> OnGrid:
+        moved = for_device(self._flagged(calibration), raw)
+        try:
+            solved = Solved(moved.chain, moved.networks, moved.switch_terms)
+        except InputError:  # as from a 2x-thru, which needs harmonics of one frequency
+            warning = "the calibration cannot be solved on the device's frequencies, so the result is on its own"
+            return OnGrid(self._solved, (warning,), moves_device=True)
+        return OnGrid(solved, moved.warnings, f"the calibration, from {describe_grid(calibration.f_hz)}")
 
     def _flagged(self, calibration: Calibration) -> Ingredients:
         """The standards with the calibration's own flags, so that interpolating cannot smooth a fault away."""

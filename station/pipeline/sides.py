@@ -4,7 +4,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex
-from analysis.calibration.result import Calibration, corrected
+from analysis.calibration.result import Calibration, corrected, sides_of
 
 _GAIN = 1.05  # a reflection that a passive device does not reach, even with a real calibration's errors
 # The wrong side leaves the difference of two error boxes in the result, which ripples with their cables.
@@ -14,7 +14,7 @@ _RIPPLE = 0.003  # in S, from point to point; less may be noise
 
 def side_warning(calibration: Calibration, raw: skrf.Network) -> str:
     """Says that port 1 was taken for this 1-port, and names another port if the data speaks for that."""
-    sides = [corrected(calibration, raw, port)[0].s[:, 0, 0] for port in range(1, calibration.ports + 1)]
+    sides = [corrected(calibration, raw, port)[0].s[:, 0, 0] for port in sides_of(calibration)]
     taken = f"{raw.name}: is a 1-port, and was taken to be at port 1"
     for port, other in enumerate(sides[1:], 2):
         evidence = _evidence(sides[0], other)

@@ -56,7 +56,7 @@ class Recipe:
     is_monitored: bool  # whether the run was checked for drift
     caveats: tuple[str, ...] = ()  # warnings on every corrected result
     interpolate: bool = False  # whether a calibration may be interpolated onto a sweep's grid
-    port: int | None = None  # the side of its kit that 1-ports were measured at
+    port: int | None = None  # the side of the calibration that 1-ports were measured at
 
     @property
     def kit(self) -> Kit | None:
@@ -76,6 +76,10 @@ class Recipe:
         if subject.name in self.line_groups:
             return [each.name for each in self.line_groups[subject.name] if each.name != subject.name]
         return [*subject.other_lines, *subject.assemble_with]
+
+    def calibrated_ports(self, ports: int) -> int:
+        """The ports of the calibration that holds for a sweep of so many. A 1-port takes a side of the smallest."""
+        return min(self.calibrations, default=1) if ports == 1 else ports
 
     def studies_of(self, place: Place) -> list[Study]:
         """The studies that are made of the sweep or capture at this place."""
@@ -115,8 +119,6 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
     fitting = parts.table(_Fitting, of_fitting) or _Fitting()
     if kit:
         kit = kit_on_one_grid(kit, interpolate=fitting.interpolate)
-    if fitting.port and (kit is None or fitting.port > kit.ports):
-        parts.add([f"port: it takes a kit that has a port {fitting.port}"])
 
     subjects = parts.tables(Subject, content.get("structure", []), "structure")
     on_wafer = read_calibrations(parts, content.get("calibration", {}), subjects)
@@ -133,6 +135,8 @@ def read_recipe(stored: Sources | None, changes: Sources | None, imported: froze
         if kit and kit.ports == ports:
             chains[probe] = kit.chain
     parts.add(consistency.analysis_faults(subjects, chains, limits, studies))
+    if fitting.port and not (kit or on_wafer):
+        parts.add(["port: there is no calibration to take a side of; name one with kit"])
     if plan:
         parts.add(consistency.temperature_faults(limits, plan.temperatures))
     parts.raise_faults()

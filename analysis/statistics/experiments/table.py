@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.arrays import Real
+from analysis.doubts import Doubt
 from analysis.errors import InputError
 from analysis.statistics.experiments.factors import Factor
 from analysis.statistics.experiments.responses import Observation
@@ -23,6 +24,7 @@ _NAMES = ("name", "variant", "structure", "id")
 _PLACES = ("wafer", "die")
 _CONDITIONS = ("temperature", "temperature_c", "state")
 _FREQUENCY = "f_hz"
+_FLAGS = "flags"
 _WITH_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
 _MISSING = ("", "-", "nan", "na", "n/a", "null")
 _SUMMARIES = ("total", "sum", "mean", "average")
@@ -113,7 +115,11 @@ def parse_observations(
 
     observations = []
     blanks = []
+    flagged = []
     for row, f_hz in _rows_at(sheet, at):
+        if _is_flagged(sheet, row):
+            flagged.append(row.line)
+            continue
         label = sheet.cell(row, name_title) if name_title else ""
         if not has_names_alone:
             settings = _settings(sheet, row, factors, ranges)
@@ -135,6 +141,8 @@ def parse_observations(
             observations.append(Observation(figure, f_hz, variant=label, settings=settings, value=value, die=die))
     if blanks:
         warnings.append(f"{name}: cells without a value are left out: {len(blanks)}, first {blanks[0]}")
+    if flagged:
+        warnings.append(f"{name}: flagged rows are left out: {len(flagged)}, first on line {flagged[0]}")
     return observations, warnings
 
 
@@ -194,6 +202,11 @@ def _headings(row: Row) -> list[_Heading]:
     return headings
 
 
+def _is_flagged(sheet: _Sheet, row: Row) -> bool:
+    """Whether the row has a flag, as the tables of `station line` and `station correct` give them."""
+    return _FLAGS in sheet.headings and any(doubt.key in sheet.cell(row, _FLAGS).split() for doubt in Doubt)
+
+
 def _is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING or starts_with_failed_cell(cell)
 
@@ -206,7 +219,7 @@ def _require_one_condition(sheet: _Sheet, titles: Sequence[str]) -> None:
 
 def _figures(sheet: _Sheet, wanted: Sequence[str], titles: Sequence[str]) -> tuple[Sequence[str], list[str]]:
     """The figures to fit, and warnings. By default they are all those of the `titles` whose column holds a number."""
-    candidates = [title for title in titles if title not in (*_NAMES, *_PLACES, *_CONDITIONS, _FREQUENCY)]
+    candidates = [title for title in titles if title not in (*_NAMES, *_PLACES, *_CONDITIONS, _FREQUENCY, _FLAGS)]
     for figure in wanted:
         if figure.lower() not in candidates:
             raise InputError(f"{sheet.name}: has no column for the figure {figure!r}{suggestion(figure, candidates)}")

@@ -234,3 +234,33 @@ def test_the_files_of_a_line_may_differ_in_their_grids():
         line(files, ["300um", "900um"])
     found = line(files, ["300um", "900um"], interpolate=True)
     np.testing.assert_allclose(found.lines["line"].gamma, lossy_line(found.f_hz)[0], rtol=1e-3)
+
+
+def test_a_1_port_is_corrected_by_standards_that_were_imported_with_it(here):
+    case = kits.lumped("open-short")
+    case.write()
+    save("antenna.s1p", F[:40], case.hide(ends(50, 80))[:40, 1:, 1:])
+    import_files(["antenna.s1p", "open.s2p", "short.s2p"], "run.h5")
+    standards = "".join(f'[[structure]]\nname = "{role}"\nrole = "{role}"\n' for role in ("open", "short"))
+    Path("recipe.toml").write_text(f'port = 2\n[calibration.GSG]\nmethod = "open-short"\n{standards}')
+    np.testing.assert_allclose(reanalyze("run.h5", "recipe.toml").run.network("antenna").s, 30 / 130, atol=2e-3)
+
+
+def test_a_one_path_calibration_has_no_second_side(here):
+    case = kits.CASES["one-path, symmetric"]()
+    raw = network(F, case.hide(ends(80, 80))[:, :1, :1])
+    np.testing.assert_allclose(correct(case.write(), raw).networks[0].s, 30 / 130, atol=1e-8)
+    with pytest.raises(InputError, match="only at port 1"):
+        correct("kit.toml", raw, port=2)
+
+
+def test_for_a_2x_thru_the_device_is_interpolated_instead(here):
+    def between_fixtures(f, length):
+        return section(f, lossy_line(f)[0], 50, 8e-3 + length).s
+
+    save("thru.s2p", F, between_fixtures(F, 0))
+    Path("kit.toml").write_text('method = "2x-thru"\nthru = "thru.s2p"\n')
+    f = np.linspace(10.1e9, 60.1e9, 77)
+    found = correct("kit.toml", network(f, between_fixtures(f, 1e-3)), interpolate=True)
+    assert np.array_equal(found.f_hz, F[(f[0] < F) & (f[-1] > F)]) and found.interpolated == [True]
+    np.testing.assert_allclose(found.networks[0].s[:, 1, 0], np.exp(-lossy_line(found.f_hz)[0] * 1e-3), atol=5e-3)
