@@ -1,7 +1,7 @@
 """What travels with a network in its comments: its flags, and that its pads are still in it.
 
-Every format that we write has comments, and scikit-rf keeps them through copying, slicing and reordering. Flags are
-given by frequency, so they stay on their points. A line reads
+Every format that we write has comments, and scikit-rf keeps them through copying, cropping and reordering, though not
+through a slice by index. Flags are given by frequency, so they stay on their points. A line reads
 
     Flagged: 1 GHz to 4.5 GHz, 60 GHz: the reason in words [ill_conditioned]
 
@@ -122,17 +122,20 @@ def pads_warnings(lines: Sequence[skrf.Network]) -> list[str]:
     ]
 
 
-def carried_warnings(network: skrf.Network, consequence: str = "", band: Real | None = None) -> list[str]:
+def carried_warnings(
+    network: skrf.Network, consequence: str = "", band: Real | None = None, *, shown: bool = False
+) -> list[str]:
     """What a network brings with it from its correction: its flags, and the warnings that were given then.
 
-    `consequence` says what becomes of the flagged points. With `band`, only those between its ends count.
+    `consequence` says what becomes of the flagged points. With `band`, only those between its ends count. Where
+    the flags are `shown` on a result's points, the ill-conditioned ends of a sound kit's band need no warning too.
     """
     if not network.comments:
         return []
     warnings = []
     used = within(network.f, [network.f if band is None else band])
     doubts = doubts_of(network)[used]
-    if doubts.any():
+    if np.any(doubts & ~np.uint32(Doubt.ILL_CONDITIONED) if shown else doubts):
         count = f"{np.count_nonzero(doubts)} of {len(doubts)} {CAME_FLAGGED}"
         if consequence:
             count += f", {consequence}"

@@ -193,7 +193,7 @@ def _measured(table: _MeasuredTable, read: Read) -> Measured:
     modes = extract_lines(networks, [each.length for each in table.measured], table.eps_estimate, table.z0_method)
     notes = [f"{network.name}: {SIMULATED_NOTE}" for network in networks if is_simulated(network)]
     for network in networks:
-        notes += [*pairing_warnings(network), *carried_warnings(network, "and stay so")]
+        notes += [*pairing_warnings(network), *carried_warnings(network, "and stay so", shown=True)]
     carried = np.bitwise_or.reduce([doubts_of(network) for network in networks])
     modes = {mode: replace(line, doubts=line.doubts | carried) for mode, line in modes.items()}
     return Measured(modes, table.interpolate, (*notes, *pads_warnings(networks)))

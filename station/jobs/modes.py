@@ -51,7 +51,7 @@ def modes(file: Source, *, pairs: Pairs = None, at: Values = None) -> MixedMode:
         at=wanted,
         warnings=(
             *file_warnings([network]),
-            *carried_warnings(network, "and stay so"),
+            *carried_warnings(network, "and stay so", shown=True),
             *pairing_warnings(network),
             *outside_sweep(network.f, wanted),
         ),

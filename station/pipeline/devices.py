@@ -68,7 +68,7 @@ def correct_device(
         network, doubts, remarks = _corrected(calibration, chain, raw, request.port)
         networks.append(network)
         flags.append(doubts)
-        warnings += [*carried_warnings(raw, "and stay so"), *remarks]
+        warnings += [*carried_warnings(raw, "and stay so", shown=True), *remarks]
     grids = [network.f for network in networks]
     networks, left_out = on_shared_grid(networks)
     warnings += left_out

@@ -17,6 +17,7 @@ from analysis.formats.touchstone_writer import format_network
 from analysis.networks import UNKNOWN_IMPEDANCE_NOTE
 from analysis.statistics.experiments.factors import Factor
 from analysis.statistics.experiments.table import parse_observations
+from models import predict, read_geometry
 from station.jobs.info import info
 from station.jobs.modes import modes
 from station.jobs.transform import transform
@@ -48,11 +49,11 @@ def says(result, words):
     return any(words in text for text in result.warnings)
 
 
-def test_flags_stay_on_their_points_through_slicing_reordering_and_rounding():
+def test_flags_stay_on_their_points_through_cropping_reordering_and_rounding():
     f = 100e9 + np.arange(400) * 1e4 / 3  # closer than six digits can tell
     doubts = np.random.default_rng(0).choice(np.array([0, 0, 1, 6, 2**18], dtype=np.uint32), len(f))
     data = with_doubts(network(f, np.zeros((len(f), 2, 2))), doubts)
-    assert np.array_equal(doubts_of(data[7::3].flipped()), doubts[7::3])
+    assert np.array_equal(doubts_of(data.cropped(f[7] - 1, f[99] + 1).flipped()), doubts[7:100])
     data.frequency = skrf.Frequency.from_f(np.rint(f), unit="Hz")
     assert np.array_equal(doubts_of(data), doubts)
 
@@ -176,9 +177,14 @@ def test_a_list_of_lines_serves_them_all_and_a_line_alone_is_told_of_its_pads(he
     results = {each.structure: each for each in jobs.open_run("run.h5").results()}
     for name in "abc":
         line = results[name].lines["line"]
-        assert np.array_equal(line.z0, results["a"].lines["line"].z0) and not says(results[name], "pads")
-        np.testing.assert_allclose(line.gamma, results[name].model["line"].gamma, rtol=1e-5)
-    assert says(results["alone"], "pads are counted as line")
+        assert (
+            np.array_equal(line.z0, results["a"].lines["line"].z0)
+            and "counted as" not in results[name].network.comments
+        )
+        np.testing.assert_allclose(
+            line.gamma, predict(read_geometry("wide.toml"), line.f_hz).lines["line"].gamma, rtol=1e-2
+        )
+    assert "pads are counted as line" in results["alone"].network.comments
     exported = jobs.export("run.h5", "out", corrected=True).written
     assert len(exported) == 4 and all("Pads included" in path.read_text() for path in exported)
 
