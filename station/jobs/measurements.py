@@ -104,11 +104,16 @@ def tell_of_simulation(warnings: Iterable[str]) -> bool:
 
 
 def file_warnings(networks: Iterable[skrf.Network]) -> list[str]:
-    """A warning for each network that is simulated, or looks mislabelled."""
+    """A warning for each network that is simulated, looks mislabelled, or may have lost its flags."""
     warnings = []
     for network in networks:
         warnings += simulation_warnings([network])
         warnings += [f"{network.name}: {text}" for text in oddities(network)]
+        if network.comments is None and network.name.endswith("_subset"):  # as scikit-rf names a slice
+            warnings.append(
+                f"{network.name}: slicing a network by index drops its comments, and with them any flags or unknown"
+                ' impedance; slice it like network["10-40ghz"], or copy its comments over'
+            )
     return warnings
 
 

@@ -145,8 +145,15 @@ def test_the_placeholder_of_50_ohm_is_never_used_in_silence():
     data.comments = UNKNOWN_IMPEDANCE_NOTE
     for found in (jobs.channel(data), jobs.eye(data, rate="20GBd"), transform(data, "step")):
         assert says(found, "not for 50 ohm")
+    dummies = [network(F, s) for s in kits.lumped("open-short").files.values()]
+    dummies[0].comments = UNKNOWN_IMPEDANCE_NOTE
     with pytest.raises(InputError, match="unlike that of other dummies"):
-        open_short(data, network(F, kits.ends(0, 0)))
+        open_short(*dummies[:2])
+
+
+def test_a_slice_that_has_lost_its_comments_is_noticed():
+    assert says(jobs.line(flagged()[10:100], "200um"), "drops its comments")
+    assert jobs.line(flagged()["10-50ghz"], "200um").lines["line"].doubts[45] & Doubt.LINES_DISAGREE
 
 
 def test_pads_at_the_probe_tips_are_named_until_they_are_removed(here):
