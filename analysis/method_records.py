@@ -12,11 +12,15 @@ import skrf
 from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.line_family import Reflect
 from analysis.calibration.one_path import Reverse
-from analysis.calibration.result import Calibration
+from analysis.calibration.result import Calibration, Reference
 from analysis.calibration.standards import Known
+from analysis.arrays import Real
+from analysis.calibration.terms_file import SavedTerms
+from analysis.deembedding.port_extension import Extension
 from analysis.deembedding.thru import Split
 
 ROLES = ("thru", "line", "reflect", "tie", "open", "short", "load", "short1", "short2", "match")
+EXTENSION_KEYS = ("delay", "length", "eps_eff", "loss", "loss_at")  # the options of a port extension
 TRANSMITTING = ("thru", "line", "tie")
 
 
@@ -46,6 +50,13 @@ class Measurement:
     delay: float | None  # s, a rough one for an unknown thru or its tie
 
 
+class Grid(NamedTuple):
+    """The frequencies and the number of ports of a chain's data."""
+
+    f_hz: Real
+    ports: int
+
+
 @dataclass(frozen=True)
 class Given:
     """What a method solves from: its standards, corrected by the tiers before it, and its options."""
@@ -62,6 +73,11 @@ class Given:
     right: skrf.Network | None
     isolation: skrf.Network | None = None  # the standard whose transmission is leakage
     reverse: Reverse = "unknown"
+    impedance_from: skrf.Network | None = None  # a device between the fixtures of a 2x-thru
+    extension: Extension | None = None
+    saved_terms: SavedTerms | None = None
+    grid: Grid | None = None  # for a method that has no standards to take it from
+    before: Reference | None = None  # at which the tiers before it leave the data
 
     def having(self, *roles: str) -> list[Measurement]:
         """The standards of these roles, role by role."""
@@ -131,6 +147,11 @@ class Method:
     def finds_lines(self) -> bool:
         """Whether it also gives the propagation constant of its lines."""
         return self.modes > 0 or self.line_is_doubled
+
+    @property
+    def extends(self) -> bool:
+        """Whether it moves the planes by stated values alone, and so has no frequencies of its own."""
+        return "delay" in self.options
 
     @property
     def assembles(self) -> bool:

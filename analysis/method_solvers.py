@@ -22,6 +22,7 @@ from analysis.calibration.trl import Tie, multiline_trl, per_mode_trl, thru_line
 from analysis.calibration.trm import trm
 from analysis.deembedding.fixtures import known_fixtures, two_x_thru
 from analysis.deembedding.thru import l_2l, thru_only
+from analysis.deembedding.port_extension import port_extension
 from analysis.errors import InputError
 from analysis.method_records import TRANSMITTING, Given, Measurement
 
@@ -217,7 +218,17 @@ def mixed_ends(kinds: Sequence[str | float], ends: Mapping[Kind, Definition], f_
 
 
 def by_two_x_thru(given: Given) -> Calibration:
-    return two_x_thru(given.network("thru"))
+    return two_x_thru(given.network("thru"), given.impedance_from)
+
+
+def by_port_extension(given: Given) -> Calibration:
+    assert given.extension is not None and given.grid is not None
+    return port_extension(given.extension, given.grid.f_hz, given.grid.ports, given.before)
+
+
+def by_error_terms(given: Given) -> Calibration:
+    assert given.saved_terms is not None
+    return given.saved_terms.calibration()
 
 
 def by_l_2l(given: Given) -> Calibration:

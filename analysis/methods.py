@@ -13,7 +13,7 @@ from analysis.calibration.result import Calibration
 from analysis.calibration.sixteen_term import LEAST_STANDARDS
 from analysis.deembedding.lumped import open_only, open_short, short_only, short_open, three_step
 from analysis.deembedding.thru import Split, thru_only
-from analysis.method_records import ANY, ONE, OPTIONAL, SOME, Count, Method
+from analysis.method_records import ANY, EXTENSION_KEYS, ONE, OPTIONAL, SOME, Count, Method
 
 
 def _from_dummies(solver: Callable[..., Calibration], *roles: str, ports: tuple[int, ...] = (2, 4)) -> Method:
@@ -128,7 +128,9 @@ METHODS: dict[str, Method] = {
     **{split: _from_a_split_thru(split) for split in get_args(Split) if split != "auto"},
     "l-2l": Method(solvers.by_l_2l, roles={"line": Count(2, 2)}, options=("split",), ports=(2,), line_is_doubled=True),
     "fixtures": Method(solvers.by_fixtures, options=("left", "right")),
-    "2x-thru": Method(solvers.by_two_x_thru, roles={"thru": ONE}, spans_frequencies=True),
+    "2x-thru": Method(solvers.by_two_x_thru, roles={"thru": ONE}, options=("impedance_from",), spans_frequencies=True),
+    "port-extension": Method(solvers.by_port_extension, options=EXTENSION_KEYS, ports=(1, 2, 4)),
+    "error-terms": Method(solvers.by_error_terms, options=("file",), ports=(1, 2, 4)),
     "assemble": Method(None, options=("pairs", "symmetric", "terminations"), ports=(2,), place="last"),
     "instrument": Method(None, place="first"),
 }

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from station.jobs.stats import stats
     from station.jobs.stored_run import Measured, StoredRun, open_run
     from station.jobs.tdr import tdr
+    from station.jobs.terms import terms
 
 __all__ = [
     "Measured",
@@ -59,6 +60,7 @@ __all__ = [
     "run_plan",
     "stats",
     "tdr",
+    "terms",
 ]
 # Every other name is in the module of `station.jobs` that is called like it.
 _ELSEWHERE = {"Measured": "stored_run", "StoredRun": "stored_run", "open_run": "stored_run", "check_plan": "check"}

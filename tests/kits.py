@@ -4,7 +4,7 @@ Fixtures are put together by scikit-rf or from closed forms, never by the code u
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +32,13 @@ class Case:
     symmetric: bool = False  # the method is only for such a device
     tolerance: float = 1e-8
     highest_hz: float = np.inf
+    texts: dict[str, str] = field(default_factory=dict)  # further files, by name
 
     def write(self, folder=Path()):
         for name, s in self.files.items():
             save(folder / name, s)
+        for name, text in self.texts.items():
+            (folder / name).write_text(text)
         (folder / "kit.toml").write_text(self.kit)
         return folder / "kit.toml"
 
@@ -348,6 +351,62 @@ def two_x_thru(ports):
     )
 
 
+def two_x_thru_corrected():
+    """The fixtures around the device are 45 ohm, and those of the 2x-thru 53. Peeling is slow, so they are short."""
+    gamma = 3 * np.sqrt(F / 60e9) + 1j * W * 2 / C0
+    hide, made = (_mirrored(section(F, gamma, z0, 4e-3).s) for z0 in (45, 53))
+    files = {"thru.s2p": made(THRU), "whole.s2p": hide(section(F, gamma, 45, 2e-3).s)}
+    kit = 'method = "2x-thru"\nthru = "thru.s2p"\nimpedance_from = "whole.s2p"'
+    return Case(kit, files, hide, tolerance=0.08)
+
+
+def port_extension():
+    """After SOLT: 150 um of line at port 1, and 400 um with some loss at port 2."""
+    tips = solt()
+    loss = np.log(10) / 20 * 0.3 * np.sqrt(F / 60e9)  # Np
+    beta = W * np.sqrt(6.25) / C0
+    first, second = (THRU * np.exp(-gl)[:, None, None] for gl in (150e-6j * beta, loss + 400e-6j * beta))
+    kit = f"""[[tier]]
+{tips.kit}
+[[tier]]
+method = "port-extension"
+length = ["150um", "400um"]
+eps_eff = 6.25
+loss = ["0dB", "0.3dB"]
+loss_at = "60GHz"
+"""
+    return Case(kit, tips.files, lambda s: tips.hide(cascade(first, s, second)))
+
+
+def citi_terms(terms):
+    """A file of error terms, as another program would write it."""
+    lines = ["CITIFILE A.01.00", "! Ohms after: 50", "NAME CAL", f"VAR FREQ MAG {len(F)}"]
+    lines += [*(f"DATA {name} RI" for name in terms), "VAR_LIST_BEGIN", *map(str, F), "VAR_LIST_END"]
+    for values in terms.values():
+        lines += ["BEGIN", *(f"{value.real},{value.imag}" for value in values), "END"]
+    return "\n".join(lines)
+
+
+TERM_NAMES = {
+    f"{direction} {words}": f"{words.upper().replace(' ', '_')}[{3 - port if across else port},{port}]"
+    for port, direction in ((1, "forward"), (2, "reverse"))
+    for across, group in enumerate(
+        [("directivity", "source match", "reflection tracking"), ("isolation", "load match", "transmission tracking")]
+    )
+    for words in group
+}
+
+
+def error_terms():
+    """Twelve random terms, through which scikit-rf measures."""
+    random = np.random.default_rng(3)
+    terms = {name: 0.1 * random_complex(random, len(F)) + ("tracking" in name) for name in TERM_NAMES}
+    theirs = skrf.calibration.TwelveTerm.from_coefs(MEDIA.frequency, terms, n_thrus=1)
+    text = citi_terms({TERM_NAMES[name]: values for name, values in terms.items()})
+    kit = 'method = "error-terms"\nfile = "terms.cti"'
+    return Case(kit, {}, lambda s: theirs.embed(network(F, s)).s, texts={"terms.cti": text})
+
+
 def assembly():
     pairs, loads = (
         [[1, 2], [3, 1], [1, 4], [2, 3], [2, 4], [3, 4]],
@@ -421,6 +480,9 @@ CASES = {
     "fixtures, 4 ports": lambda: fixtures(4),
     "2x-thru": lambda: two_x_thru(2),
     "2x-thru, 4 ports": lambda: two_x_thru(4),
+    "2x-thru, impedance-corrected": two_x_thru_corrected,
+    "port-extension": port_extension,
+    "error-terms": error_terms,
     "assemble": assembly,
     "three tiers": three_tiers,
 }

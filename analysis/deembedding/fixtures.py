@@ -13,14 +13,17 @@ from analysis.arrays import Complex, Mask, Real, diagonal_of, largest
 from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import Calibration
 from analysis.calibration.terms import CoupledTerms
+from analysis.deembedding.halves import corrected_halves, halves
 from analysis.doubts import Doubt
 from analysis.errors import InputError
 from analysis.networks import describe_grid, flipped, ideal_thru, make_network, quarters
+from analysis.text.units import format_frequency
 
 _LEAST_TRANSMISSION = 0.03
 _LEAST_POINTS = 20
 _ORDER = 4  # of the differences that show a bad point
 _MOST_GLITCHES = 10
+_MOST_CORRECTION = 0.25  # in a fixture's S. Boards are made to 10 % in impedance, which gives 0.1 to 0.2
 _LEAST_RISE_TIMES = 4  # the 2x-thru's delay, in rise times of 0.8 / f_max
 
 
@@ -50,15 +53,17 @@ def known_fixtures(left: skrf.Network, right: skrf.Network | None = None, z_ref:
 
 
 @np.errstate(all="ignore")
-def two_x_thru(thru: skrf.Network) -> Calibration:
+def two_x_thru(thru: skrf.Network, impedance_from: skrf.Network | None = None) -> Calibration:
     """Remove two fixtures, given only the two of them joined: their 2x-thru.
 
     It is split in the time domain, where what returns before the centre belongs to the near fixture. The split is
-    scikit-rf's, of IEEE 370-2020 without impedance correction. The reference plane ends up at the centre of the
-    2x-thru, and the impedance stays that of the data.
+    scikit-rf's, of IEEE 370-2020, on a sweep that is first carried on beyond its last frequency. The reference plane
+    ends up at the centre of the 2x-thru, and the impedance stays that of the data.
 
     Args:
         thru: The corrected 2x-thru, of 2 or 4 ports, at 20 or more frequencies that are multiples of the first.
+        impedance_from: A device between its fixtures. With it the split is the impedance-corrected one: the fixtures
+            get their impedances from this measurement, and only their delay and loss from the 2x-thru.
     """
     measured = Measured("2x-thru", [thru], ports=(2, 4))
     measured.require_known_impedance()
@@ -76,17 +81,33 @@ def two_x_thru(thru: skrf.Network) -> Calibration:
 
     glitches = np.zeros(len(f_hz), dtype=bool)
     mended, glitches[above_dc] = _without_glitches(s[above_dc])
-    # scikit-rf interpolates unless the step equals the first frequency to the last bit.
-    exact_hz = harmonics * np.rint(f_hz[-1] / len(harmonics))
+    step_hz = f_hz[-1] / len(harmonics)
+    unsure = np.zeros(len(f_hz), dtype=bool)
     boxes = np.full((2, *s.shape), np.nan, dtype=complex)
-    boxes[:, above_dc] = _halves(make_network(exact_hz, mended, measured.z_in, waves="power"), measured.z_in)
-    apply = CoupledTerms.of_boxes(*boxes).remove_from
+    boxes[:, above_dc], unsure[above_dc] = halves(mended, step_hz, measured.z_in)
+    residual = largest(CoupledTerms.of_boxes(*boxes).remove_from(s) - ideal_thru(measured.ports))
+    notes = []
+    remarks = []
+    is_unlike = False
+    if impedance_from is not None:
+        whole, _ = _without_glitches(measured.s(impedance_from)[above_dc])
+        plain = boxes[:, above_dc]
+        boxes[:, above_dc] = corrected_halves(mended, whole, step_hz, measured.z_in)
+        change = float(np.median(largest((boxes[:, above_dc] - plain).swapaxes(0, 1))))
+        notes.append(f"the fixtures have the impedances of {impedance_from.name}, which changes them by {change:.2g} in S")
+        is_unlike = not change < _MOST_CORRECTION
+        if is_unlike:
+            remarks.append(f"the fixtures in {impedance_from.name} are quite unlike the 2x-thru; are they the right files?")
 
     transmission = _forward(mended)[:, 0].sum(axis=1)
     rise_times = -np.unwrap(np.angle(transmission))[-1] / (2 * np.pi) / 0.8
     too_short = rise_times < _LEAST_RISE_TIMES
     mismatched = (largest(diagonal_of(s)) > largest(_forward(s))) & ~glitches
-    remarks = []
+    if unsure.any():
+        remarks.append(
+            f"from {format_frequency(f_hz[unsure][0])} on, the split rests on a guess of what lies beyond the sweep;"
+            " sweep further, or with less noise"
+        )
     if too_short:
         remarks.append(
             f"the 2x-thru is only {rise_times:.1f} rise times long, too short to split in time; use thru-only"
@@ -97,22 +118,12 @@ def two_x_thru(thru: skrf.Network) -> Calibration:
         remarks.append("the 2x-thru reflects more than it transmits at the flagged points")
     return measured.deembedding(
         "the centre of the 2x-thru",
-        apply,
-        Doubt.ASSUMPTION.where(glitches | mismatched | too_short),
-        residuals=by_name([thru], [largest(apply(s) - ideal_thru(measured.ports))]),
+        CoupledTerms.of_boxes(*boxes).remove_from,
+        Doubt.ASSUMPTION.where(glitches | mismatched | too_short | unsure | is_unlike),
+        residuals=by_name([thru], [residual]),
+        notes=tuple(notes),
         warnings=tuple(remarks),
     )
-
-
-def _halves(thru: skrf.Network, z_ref: float) -> tuple[Complex, Complex]:
-    """The S-parameters of the near and the far fixture, each with its first ports towards the instrument."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if thru.nports == 2:
-            single_ended = IEEEP370_SE_NZC_2xThru(thru, z0=z_ref)
-            return single_ended.s_side1.s, single_ended.s_side2.s
-        mixed_mode = IEEEP370_MM_NZC_2xThru(thru, z0=z_ref)
-        return mixed_mode.se_side1.s, mixed_mode.se_side2.s
 
 
 def _forward(s: Complex) -> Complex:

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import skrf
 
 from analysis import Calibration, Known, LineImpedance
-from analysis.method_records import Given, Measurement
+from analysis.calibration.result import Reference
+from analysis.method_records import Given, Grid, Measurement
 from models.solver.shunt import solve_electric
 from station.plans.kit import SwitchTerms
-from station.plans.methods import TierSpec, Use
+from station.plans.methods import IMPEDANCE_FROM, TierSpec, Use
 
 
 def solve_tiers(
@@ -21,17 +22,30 @@ def solve_tiers(
     stages: list[Calibration | None] = []
     so_far: Calibration | None = None
     for place, tier in enumerate(tiers):
-        if tier.method.solve:
+        grid = Grid(so_far.f_hz, so_far.ports) if so_far else _grid(tiers, networks)
+        if tier.method.solve and (grid or not tier.method.extends):
             seen = {use.name: networks[use.name] for use in tier.uses}
-            z_in = None
             if so_far:
                 seen = {name: so_far.correct(network) for name, network in seen.items()}
-                z_in = so_far.reference.z_ohm
-            given = _given(tier, seen, switch_terms=switch_terms.get(place), z_in=z_in)
+            given = _given(tier, seen, switch_terms=switch_terms.get(place), grid=grid, before=so_far.reference if so_far else None)
             solved = tier.method.solve(given)
             so_far = so_far.then(solved) if so_far else solved
         stages.append(so_far)
     return stages
+
+
+def _grid(tiers: Sequence[TierSpec], networks: Mapping[str, skrf.Network]) -> Grid | None:
+    """That of the first tier that has files or measurements; or else of any other network that is given."""
+    for tier in tiers:
+        if tier.options.file:
+            return Grid(tier.options.file.terms.f_hz, tier.options.file.terms.ports)
+        own = [networks[use.name] for use in tier.uses]
+        if tier.options.left:
+            own.append(tier.options.left.network)
+        if own:
+            return Grid(own[0].f, own[0].nports)
+    other = next(iter(networks.values()), None)
+    return None if other is None else Grid(other.f, other.nports)
 
 
 def _given(
@@ -39,14 +53,15 @@ def _given(
     networks: Mapping[str, skrf.Network],
     *,
     switch_terms: Sequence[skrf.Network] | None,
-    z_in: float | None,
+    grid: Grid | None,
+    before: Reference | None,
 ) -> Given:
     options = tier.options
     isolation = tier.named(options.isolation)
     return Given(
         standards=tuple(_measurement(use, networks[use.name]) for use in tier.uses),
         switch_terms=switch_terms,
-        z_in=z_in,
+        z_in=before.z_ohm if before else None,
         eps_estimates=options.eps_estimate,
         shift=options.shift,
         impedances=_line_impedances(tier, networks),
@@ -56,6 +71,11 @@ def _given(
         right=options.right.network if options.right else None,
         isolation=networks[isolation.name] if isolation else None,
         reverse=options.reverse,
+        impedance_from=next((networks[use.name] for use in tier.having(IMPEDANCE_FROM)), None),
+        extension=options.extension,
+        saved_terms=options.file.terms if options.file else None,
+        grid=grid,
+        before=before,
     )
 
 

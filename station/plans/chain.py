@@ -49,6 +49,8 @@ class Chain:
         for tier in reversed(self.tiers):
             if tier.method.defined:
                 return True
+            if tier.options.file:
+                return tier.options.file.terms.reference.z_ohm is not None
             if tier.method.modes:
                 impedance = tier.options.impedance
                 if impedance is None:  # a match then gives it

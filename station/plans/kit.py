@@ -15,10 +15,10 @@ from analysis.networks import is_simulated, one_ports
 from analysis.text.paths import beside
 from analysis.text.tables import Key, Table
 from station.plans.chain import Chain
-from station.plans.methods import ISOLATION, TierSpec, Use
+from station.plans.methods import IMPEDANCE_FROM, ISOLATION, TierSpec, Use
 from station.plans.sides import from_sides, side_faults
 from station.plans.sources import Sources
-from station.plans.standards import Standard
+from station.plans.standards import Standard, TermsFile
 from station.plans.tier_faults import chain_faults
 from station.plans.validation import Parts, with_files
 from station.plans.verifiers import VERIFY, verifier_faults
@@ -44,7 +44,8 @@ class Kit:
     @property
     def is_simulated(self) -> bool:
         """Whether any of its standards comes from the virtual wafer."""
-        return any(map(is_simulated, self.networks.values()))
+        files = [tier.options.file for tier in self.chain.tiers if tier.options.file]
+        return any(map(is_simulated, self.networks.values())) or any(file.terms.is_simulated for file in files)
 
 
 def _switch_files(value: object) -> object:
@@ -104,7 +105,8 @@ def read_kit(sources: Sources, reference: str) -> Kit:
     content = with_files(sources.toml(reference), sources, reference)
     scatter = parts.uncertainty(content.pop("uncertainty", None))
     verifiers = _read_uses(parts, {VERIFY: content.pop(VERIFY, [])}, (), [VERIFY])
-    read = [_read_tier(parts, entry, key) for entry, key in parts.tier_entries(content)]
+    written = [(_with_terms(entry, sources, reference), key) for entry, key in parts.tier_entries(content)]
+    read = [_read_tier(parts, entry, key) for entry, key in written]
     parts.raise_faults()
     tiers = [tier for tier in read if tier]
     chain = Chain(tuple(tier.spec for tier in tiers), scatter, tuple(verifiers))
@@ -128,16 +130,26 @@ def read_kit(sources: Sources, reference: str) -> Kit:
         for place, tier in enumerate(tiers):
             if tier.switch_files:
                 switch_terms[place] = _switch_terms([files[file] for file in tier.switch_files])
+    # The measurement that gives a 2x-thru its impedances is a device too.
+    standards = {name: entry for name, entry in entries.items() if roles[entry.files[0]] != IMPEDANCE_FROM}
     return Kit(
         label=label,
         chain=chain,
         networks=networks,
         switch_terms=switch_terms,
         ports=_ports(chain, networks),
-        names={beside(reference, entry.file): name for name, entry in entries.items() if entry.file},
-        roles={beside(reference, file): role for file, role in roles.items()},
+        names={beside(reference, entry.file): name for name, entry in standards.items() if entry.file},
+        roles={beside(reference, file): role for file, role in roles.items() if role != IMPEDANCE_FROM},
         warnings=_warnings(tiers[0]),
     )
+
+
+def _with_terms(tier: dict[str, Any], sources: Sources, kit: str) -> dict[str, Any]:
+    """A tier as written, with the path of its error terms replaced by what that file holds."""
+    if str(tier.get("method")).strip().lower() != "error-terms" or not isinstance(tier.get("file"), str):
+        return tier
+    reference = beside(kit, tier["file"])
+    return tier | {"file": TermsFile(sources.read(reference), sources.label(reference))}
 
 
 def _read_tier(parts: Parts, content: dict[str, Any], key: Key) -> _Tier | None:
@@ -159,6 +171,8 @@ def _read_tier(parts: Parts, content: dict[str, Any], key: Key) -> _Tier | None:
     isolation = options.isolation
     if isolation and isolation not in ROLES and all(use.name != isolation for use in uses):
         uses.append(Use(ISOLATION, isolation, _Entry(file=isolation)))
+    if options.impedance_from:
+        uses.append(Use(IMPEDANCE_FROM, options.impedance_from, _Entry(file=options.impedance_from)))
 
     written = switch.switch_terms if switch else ()
     switch_files = tuple(file for file in written if file != _NO_SWITCH_TERMS)
@@ -209,6 +223,8 @@ def _ports(chain: Chain, networks: Mapping[str, skrf.Network]) -> int:
     for tier in chain.tiers:
         if tier.uses:
             return max(int(networks[use.name].nports) for use in tier.uses)
+        if tier.options.file:
+            return tier.options.file.terms.ports
         if tier.options.left:
             return int(tier.options.left.network.nports)
     return 2

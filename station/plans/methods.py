@@ -6,7 +6,9 @@ from analysis.method_records import Method
 from analysis.methods import METHODS
 from station.plans.standards import Standard, TierTable
 
-ISOLATION = "isolation"  # the role of a standard that serves for nothing else
+# The roles of standards that an option names, and that serve for nothing else.
+ISOLATION = "isolation"
+IMPEDANCE_FROM = "impedance_from"
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,16 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from analysis.calibration.one_path import Reverse
 from analysis.calibration.standards import Definition
+from analysis.arrays import SPEED_OF_LIGHT
+from analysis.calibration.terms_file import parse_terms
+from analysis.deembedding.port_extension import Extension
 from analysis.deembedding.thru import Split
 from analysis.formats.files import parse_network
 from analysis.text import units
 from analysis.text.tables import (
     CapacitancePerLength,
     Delay,
+    Frequency,
     Length,
     NonNegativeLength,
     NonNegativeResistance,
@@ -42,6 +46,29 @@ class NetworkFile:
 
     def __repr__(self) -> str:
         return f"{self.network.name} ({self._digest[:8]})"
+
+
+class TermsFile:
+    """A file of error terms that a kit names. Two are equal if their bytes are."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self.terms = parse_terms(data, name)
+        self._digest = hashlib.sha256(data).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TermsFile) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"error terms ({self._digest[:8]})"
+
+
+def _in_a_kit(value: Any) -> Any:
+    if not isinstance(value, TermsFile):
+        raise ValueError('only a kit with method = "error-terms" takes it, as the path of what `station terms` wrote')
+    return value
 
 
 def _polynomial(dimension: units.Dimension) -> BeforeValidator:
@@ -84,6 +111,7 @@ def _is_a_kind(end: Any) -> bool:
 
 
 EpsEstimate = Annotated[Number, Field(gt=0)]
+_LossDb = Annotated[float, BeforeValidator(units.LEVEL.parse)]
 
 
 class Termination(Table):
@@ -161,9 +189,25 @@ class TierTable(Table):
     isolation: str | None = None  # the standard whose transmission is leakage: its name, or its role
     match: str | None = None  # likewise, in a plan: the load that is the low band of TRL
     reverse: Reverse = "unknown"
+    impedance_from: str | None = None  # in a kit, the file of a device between the fixtures of a 2x-thru
+    file: Annotated[TermsFile | None, BeforeValidator(_in_a_kit)] = None
+    # A port extension. Each is one value, or one for each port.
+    delay: Annotated[tuple[Delay, ...], BeforeValidator(_listed)] = ()
+    length: Annotated[tuple[Length, ...], BeforeValidator(_listed)] = ()
+    eps_eff: Annotated[Number, Field(ge=1)] | None = None
+    loss: Annotated[tuple[_LossDb, ...], BeforeValidator(_listed)] = ()
+    loss_at: Frequency | None = None
     split: Split = "auto"
     left: NetworkFile | None = None
     right: NetworkFile | None = None
     pairs: tuple[tuple[Whole, Whole], ...] = ()
     symmetric: bool = False
     terminations: Annotated[tuple[Termination, ...], BeforeValidator(_listed)] = ()
+
+    @property
+    def extension(self) -> Extension | None:
+        """The port extension that it states, if any."""
+        delays = self.delay or tuple(length * (self.eps_eff or 1) ** 0.5 / SPEED_OF_LIGHT for length in self.length)
+        if not delays:
+            return None
+        return Extension(delays, self.loss, self.loss_at) if self.loss and self.loss_at else Extension(delays)

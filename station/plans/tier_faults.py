@@ -6,11 +6,14 @@ Every rule follows from what `analysis.methods` declares about the tier's method
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from analysis import InputError
+from analysis.text.units import format_length
 from analysis.deembedding.assembly import require_complete
 from analysis.method_records import ANY, NONE, ONE, OPTIONAL, ROLES, TRANSMITTING, Count, Method
-from station.plans.methods import ISOLATION, TierSpec, Use
-from station.plans.standards import DEFINITION_KEYS, Standard
+from station.plans.methods import IMPEDANCE_FROM, ISOLATION, TierSpec, Use
+from station.plans.standards import DEFINITION_KEYS, Standard, TierTable
 
 # The keys that a standard may have, by its role: where standards have definitions, and where they have none.
 _OFFSET_KEYS = {"delay", "loss", "z0", "data"}
@@ -40,6 +43,8 @@ def chain_faults(tiers: Sequence[TierSpec], ports: int | None) -> Iterator[str]:
             faults.append("must be the first tier")
         if tier.method.place == "last" and place < len(tiers) - 1:
             faults.append("must be the last tier")
+        if tier.method.extends and not any(each.uses or each.options.left or each.options.file for each in tiers):
+            faults.append("takes its frequencies from another tier with standards, and there is none")
         for fault in faults:
             yield f"{tier.options.method}: {fault}"
 
@@ -64,7 +69,20 @@ def _option_faults(tier: TierSpec) -> Iterator[str]:
     options = tier.options
     method = tier.method
     for key in sorted(options.model_fields_set - {"method", *method.options}):
-        yield f"takes no {key}"
+        if key == "shift" and (method.extends or options.method == "instrument"):
+            length = format_length(options.shift).replace(" ", "")
+            yield (
+                "takes no shift, as it has no lines to tell the speed of the wave. Write these three lines, with your"
+                f' line\'s eps_eff: method = "port-extension", length = "{length}", eps_eff = 5.0'
+            )
+        else:
+            yield f"takes no {key}"
+    if method.extends and "shift" not in options.model_fields_set:
+        yield from _extension_faults(options)
+    if "file" in method.options and options.file is None:
+        yield 'needs file = "terms.cti", as `station terms` writes it'
+    if options.impedance_from and "impedance_from" in method.options and not tier.having(IMPEDANCE_FROM):
+        yield "impedance_from names a file, so it works in a kit only; reanalyse the run with such a kit"
     if method.modes_are_coupled and len(options.eps_estimate) != 2:
         yield "needs eps_estimate = { even = ..., odd = ... }"
     if method.modes == 1 and len(options.eps_estimate) == 2:
@@ -80,6 +98,22 @@ def _option_faults(tier: TierSpec) -> Iterator[str]:
             require_complete(options.pairs, options.symmetric)
         except InputError as error:
             yield f"pairs: {error}"
+
+
+def _extension_faults(options: TierTable) -> Iterator[str]:
+    if bool(options.delay) == bool(options.length):
+        yield 'needs either a one-way delay, like delay = "1.2ps", or a length with its eps_eff'
+    elif bool(options.length) != (options.eps_eff is not None):
+        yield "length and eps_eff go together; give both or neither"
+    if bool(options.loss) != (options.loss_at is not None):
+        yield 'loss and loss_at go together, like loss = "0.1dB" and loss_at = "10GHz"'
+    extension = options.extension
+    if extension is None:
+        return
+    if len(extension.losses_db) not in (1, len(extension.delays)) and len(extension.delays) > 1:
+        yield "has unlike numbers of delays and losses; give one of each, or one for each port"
+    elif np.any(np.multiply(extension.losses_db, extension.delays) < 0):
+        yield "a loss has the sign of its delay: both are positive for a line that is taken off"
 
 
 def _impedance_faults(tier: TierSpec) -> Iterator[str]:

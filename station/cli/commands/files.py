@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from station.cli.commands.options import Channel, Force, Json, MixSimulated, RunFile, SampleInterval, reporting
+from station.cli.commands.options import At, Channel, Force, Json, MixSimulated, RunFile, SampleInterval, reporting
 
 TITLE = "Bring files in and out"
 app = typer.Typer()
@@ -87,3 +87,22 @@ def export(
         with progress_bar() as progress:
             result = export(run, out, format=form, corrected=corrected, force=force, progress=progress)
         Output(VIEW, as_json=as_json).show(result)
+
+
+@app.command()
+def terms(
+    kit: Annotated[Path, typer.Argument(metavar="KIT.toml")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .cti file, which a kit can read again, or a .csv table.")
+    ] = None,
+    at: At = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Show or export the error terms of a kit."""
+    from station.cli.output import Output
+    from station.jobs.terms import terms
+    from station.views.jobs.terms import VIEW
+
+    with reporting():
+        Output(VIEW, as_json=as_json, out=out, force=force, inputs=[kit]).show(terms(kit, at=at))

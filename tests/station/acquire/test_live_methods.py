@@ -18,6 +18,7 @@ HEAD = HEAD.replace('"20GHz"', '"1GHz"').replace("points = 41", "points = 100")
 LINE = {"geometry": "standard.toml"}
 SOL = [("open", {"capacitance": "-9.3fF"}), ("short", {"inductance": "2.4pH"}), ("load", {"inductance": "-3.5pH"})]
 TIPS = [*SOL, ("thru", {"delay": "1ps"})]
+EXTENSION = 'method = "port-extension"\ndelay = "2ps"'
 MIXED = ("reflect", {"kind": ["short", "load"]})
 DUMMIES = [("open", {}), ("short", {})]
 
@@ -41,6 +42,7 @@ BARE_THRU = [("thru", {})]
 PLANS = {
     "solt": ([('method = "solt"', TIPS), OPEN_SHORT], "GSG"),
     "lrrm": ([('method = "lrrm"', TIPS), ('method = "split-pi"', BARE_THRU)], "GSG"),
+    "port-extension": ([('method = "solt"', TIPS), OPEN_SHORT, (EXTENSION, []), (EXTENSION.replace("2ps", "-2ps"), [])], "GSG"),
     "lrm": ([('method = "lrm"\nisolation = "load"', [*TIPS[2:], ("reflect", {"kind": "short"})]), OPEN_SHORT], "GSG"),
     "sixteen-term": ([('method = "sixteen-term"', [*TIPS, MIXED]), OPEN_SHORT], "GSG"),
     "one-path": ([('method = "one-path"\nreverse = "symmetric"', TIPS), OPEN_SHORT], "GSG"),
@@ -160,7 +162,7 @@ def run_plan(folder, text, simulation=""):
 
 def test_every_method_has_a_plan():
     used = {options.split('"')[1] for tiers, *_ in PLANS.values() for options, _ in tiers}
-    assert set(METHODS) - used - set(APPROXIMATE) == {"assemble", "trm", "16-term"}  # the last two are other names
+    assert set(METHODS) - used - set(APPROXIMATE) == {"assemble", "error-terms", "trm", "16-term"}
 
 
 @pytest.mark.parametrize("name", PLANS)

@@ -1,0 +1,78 @@
+"""Port extension: moving each reference plane along a line that is taken to be matched.
+
+A port's line of one-way delay t and loss L (dB at f0, growing with the root of f as in a conductor) transmits
+
+    T = 10^(-L sqrt(f / f0) / 20) exp(-j 2 pi f t)
+
+and Sij is divided by Ti Tj. Nothing is measured, so nothing can be checked but that no gain comes of it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Complex, Mask, Real, greatest_gain
+from analysis.calibration.result import REAL_WAVES, Calibration, Reference, Tier
+from analysis.doubts import Doubt, all_if_common, no_doubts
+from analysis.errors import InputError
+from analysis.text.units import format_frequency, format_time
+
+_WORST_PASSIVITY = 1.05  # as for a corrected line
+
+
+@dataclass(frozen=True)
+class Extension:
+    """The line at each port. One value serves for all ports."""
+
+    delays: tuple[float, ...]  # s, one way; positive is away from the port
+    losses_db: tuple[float, ...] = (0.0,)  # one way, at `loss_at_hz`
+    loss_at_hz: float = 1e9
+
+    def transmission(self, f_hz: Real, ports: int) -> Complex:
+        """Of each port's line, (F, N)."""
+        for values in (self.delays, self.losses_db):
+            if len(values) not in (1, ports):
+                raise InputError(f"port-extension: has values for {len(values)} ports, but the data has {ports}")
+        f = f_hz[:, None]
+        loss_db = np.array(self.losses_db) * np.sqrt(f / self.loss_at_hz)
+        return 10 ** (-loss_db / 20) * np.exp(-2j * np.pi * f * np.array(self.delays)) * np.ones(ports)
+
+    def __str__(self) -> str:
+        text = ", ".join(map(format_time, self.delays))
+        if any(self.losses_db):
+            losses = ", ".join(f"{loss:g} dB" for loss in self.losses_db)
+            text += f" and {losses} at {format_frequency(self.loss_at_hz)}"
+        return text
+
+
+def port_extension(extension: Extension, f_hz: Real, ports: int, before: Reference | None) -> Calibration:
+    """Move the planes of data that is referred to `before`; or without that, of a file at 50 ohm."""
+    transmission = extension.transmission(f_hz, ports)
+    both_ways = transmission[:, :, None] * transmission[:, None, :]
+
+    def apply(s: Complex) -> Complex:
+        return s / both_ways
+
+    def judge(s: Complex) -> Mask:
+        """A passive device that comes out with gain has had too much loss taken off."""
+        was_passive = greatest_gain(s) <= 1
+        return Doubt.GAIN.where(all_if_common(was_passive & (greatest_gain(apply(s)) > _WORST_PASSIVITY)))
+
+    z_ohm = before.z_ohm if before else 50.0
+    start = before.plane if before else "that of the instrument or file"
+    plane = f"{extension} of matched line beyond {start}"
+    if z_ohm is None:
+        reference = Reference(plane, "unknown, as that of the data", z_ohm=None, waves="as in the data")
+    else:
+        reference = Reference(plane, f"{z_ohm:g} ohm, as that of the data", z_ohm=z_ohm, waves=REAL_WAVES)
+    tier = Tier(
+        method="port-extension",
+        reference=reference,
+        doubts=no_doubts(len(f_hz)),
+        apply=apply,
+        z_in=z_ohm or 50.0,
+        keeps_impedance=True,
+        notes=("the delay and loss are as stated, and any mismatch of the line stays in the result",),
+        judge=judge if any(extension.losses_db) else None,
+    )
+    return Calibration(f_hz, ports, (tier,))
