@@ -9,12 +9,12 @@ from typing import Any, Literal, NamedTuple
 
 import skrf
 
+from analysis.arrays import Real
 from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.line_family import Reflect
 from analysis.calibration.one_path import Reverse
-from analysis.calibration.result import Calibration, Reference
+from analysis.calibration.result import Calibration
 from analysis.calibration.standards import Known
-from analysis.arrays import Real
 from analysis.calibration.terms_file import SavedTerms
 from analysis.deembedding.port_extension import Extension
 from analysis.deembedding.thru import Split
@@ -51,10 +51,12 @@ class Measurement:
 
 
 class Grid(NamedTuple):
-    """The frequencies and the number of ports of a chain's data."""
+    """The frequencies, the number of ports and the reference of the data that comes to a tier."""
 
     f_hz: Real
     ports: int
+    plane: str
+    z_ohm: float | None  # None while it is unknown
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,6 @@ class Given:
     extension: Extension | None = None
     saved_terms: SavedTerms | None = None
     grid: Grid | None = None  # for a method that has no standards to take it from
-    before: Reference | None = None  # at which the tiers before it leave the data
 
     def having(self, *roles: str) -> list[Measurement]:
         """The standards of these roles, role by role."""

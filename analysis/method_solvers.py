@@ -21,8 +21,8 @@ from analysis.calibration.standards import Definition, Kind
 from analysis.calibration.trl import Tie, multiline_trl, per_mode_trl, thru_line
 from analysis.calibration.trm import trm
 from analysis.deembedding.fixtures import known_fixtures, two_x_thru
-from analysis.deembedding.thru import l_2l, thru_only
 from analysis.deembedding.port_extension import port_extension
+from analysis.deembedding.thru import l_2l, thru_only
 from analysis.errors import InputError
 from analysis.method_records import TRANSMITTING, Given, Measurement
 
@@ -223,7 +223,8 @@ def by_two_x_thru(given: Given) -> Calibration:
 
 def by_port_extension(given: Given) -> Calibration:
     assert given.extension is not None and given.grid is not None
-    return port_extension(given.extension, given.grid.f_hz, given.grid.ports, given.before)
+    grid = given.grid
+    return port_extension(given.extension, grid.f_hz, grid.ports, start=grid.plane, z_ohm=grid.z_ohm)
 
 
 def by_error_terms(given: Given) -> Calibration:

@@ -142,7 +142,7 @@ match = { file = "load.s2p", resistance = "49ohm" }
     return _raw(Bench(F, **bench), kit, _sol(2)[1] | {"thru": THRU * np.exp(-1j * W * 1e-12)[:, None, None]})
 
 
-def _leaky(case):
+def leaky(case):
     """With leakage past the error boxes, unlike each way, which the loads are named to take off."""
     leakage = 0.004 * random_complex(np.random.default_rng(8), len(F), 2, 2) * (1 - np.eye(2))
     files = {name: s + leakage if s.shape[-1] == 2 else s for name, s in case.files.items()}
@@ -455,10 +455,10 @@ CASES = {
     "unknown-thru": unknown_thru,
     "unknown-thru, 4 ports": lambda: unknown_thru(4),
     "lrrm": lrrm,
-    "solt, isolation": lambda: _leaky(solt()),
+    "solt, isolation": lambda: leaky(solt()),
     "trm": trm,
     "lrm": lambda: trm(delay_ps=4),
-    "lrm, isolation": lambda: _leaky(trm(delay_ps=4)),
+    "lrm, isolation": lambda: leaky(trm(delay_ps=4)),
     "sixteen-term": sixteen_term,
     "one-path": one_path,
     "one-path, symmetric": lambda: one_path("symmetric"),

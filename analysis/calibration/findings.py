@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.arrays import Mask
-from analysis.doubts import Doubt, is_widespread
+from analysis.doubts import Doubt, all_if_common, is_widespread
 
 
 class Finding(NamedTuple):
@@ -15,6 +15,14 @@ class Finding(NamedTuple):
     doubt: Doubt
     failed: Mask  # (F,)
     warning: str = ""  # for a failure at more than a stray point
+
+
+def all_if_systematic(failed: Mask) -> Mask:
+    """The points that fail a check; or all, if most do, or if more than stray ones in the lower half of the sweep do.
+
+    Parasitics and contact scatter grow with frequency, so they spoil the top first. A wrong file spoils any point.
+    """
+    return all_if_common(failed) | is_widespread(failed[: len(failed) // 2])
 
 
 def doubts_in(findings: Sequence[Finding]) -> Mask:

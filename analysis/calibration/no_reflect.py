@@ -16,7 +16,7 @@ from analysis.calibration.trl_boxes import PortPair, boxes, doubts_of, joined
 from analysis.lines.eigenlines import solve_lines
 
 _WARNING = (
-    "without a reflect, gamma, S21 and S12 are determined, but S11 and S22 are not, so they are left undefined and a"
+    "gamma, S21 and S12 are determined, but S11 and S22 are not, so they are left undefined and a"
     ' device is flagged throughout; add a reflect, or use method = "thru-line" if the two fixtures are mirror images'
 )
 

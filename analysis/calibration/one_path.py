@@ -17,7 +17,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, entries, matrix2
-from analysis.calibration.findings import Finding, doubts_in, warnings_in
+from analysis.calibration.findings import Finding, all_if_systematic, doubts_in, warnings_in
 from analysis.calibration.isolation import MOST_LEAKAGE
 from analysis.calibration.measured import Measured
 from analysis.calibration.result import Calibration, amended, tiers_of
@@ -50,8 +50,9 @@ def one_path(short: Known, open_: Known, load: Known, thru: Known, *, reverse: R
     """
     measured = Measured("one-path", [thru.network], ports=(2,))
     raw_thru = measured.s(thru.network)
-    if not has_direction(raw_thru, driving=0):
-        raise InputError(f"{thru.network.name}: has no S11 and S21; one-path takes port 1 as the one that drives")
+    for network in (thru.network, short.network, open_.network, load.network):
+        if network.nports == 2 and np.any(network.s) and not has_direction(network.s, driving=0):
+            raise InputError(f"{network.name}: has no S11 and S21; one-path takes port 1 as the one that drives")
     ends = [Known(_port_1(each.network), _at_port_1(each.definition)) for each in (short, open_, load)]
     require_alike([_port_1(thru.network), *(each.network for each in ends)])
     tier = tiers_of(solt(*ends))[0]  # for its checks of the three standards
@@ -61,7 +62,7 @@ def one_path(short: Known, open_: Known, load: Known, thru: Known, *, reverse: R
     findings = [
         Finding(
             Doubt.WRONG_STANDARD,
-            all_if_common(load_match > _WORST_LOAD_MATCH),
+            all_if_systematic(load_match > _WORST_LOAD_MATCH),
             f"the receiving port comes out reflecting all; is {thru.network.name} the thru, and are the others right?",
         )
     ]

@@ -15,7 +15,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Real, decibels, diagonal, diagonal_of, divide_right, inverse, largest
-from analysis.calibration.findings import Finding, doubts_in, warnings_in
+from analysis.calibration.findings import Finding, all_if_systematic, doubts_in, warnings_in
 from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference
 from analysis.calibration.terms import CoupledTerms, remove_switch_terms
@@ -69,7 +69,7 @@ def sixteen_term(
         ),
         Finding(
             Doubt.WRONG_STANDARD,
-            all_if_common(~singular & (misfit > _WORST_RESIDUAL)),
+            all_if_systematic(~singular & (misfit > _WORST_RESIDUAL)),
             f"the standards miss their definitions by {np.nanmedian(misfit):.2g} in S; check each one's file and"
             " definition, and the switch terms",
         ),

@@ -1,28 +1,34 @@
-"""Error terms as a CITI file, with what corrected data is referred to, and its flags. docs/calibration.md has the layout.
+"""Error terms as a CITI file, with what corrected data is referred to, and its flags.
 
 A trace is named like LOAD_MATCH[2,1]: its term, the port that receives, and the port that drives.
 """
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, product
 
 import numpy as np
+import skrf
 
 from analysis.arrays import Complex, Mask, Real, diagonal, diagonal_of, inverse
 from analysis.calibration.equivalents import SixteenTerms, Terms, equivalent_terms, in_turn
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference, Tier, tiers_of
 from analysis.calibration.terms import CoupledTerms, TwelveTerms
+from analysis.carried import doubts_of
 from analysis.doubts import Doubt
 from analysis.errors import InputError
 from analysis.formats.citi import parse_citi
-from analysis.networks import SIMULATED_NOTE
+from analysis.networks import SIMULATED_NOTE, make_network
 from analysis.text.numbers import number_or_none
 
 # The names of each matrix, on its diagonal and off it.
-_TWELVE = (("DIRECTIVITY", "ISOLATION"), ("SOURCE_MATCH", "LOAD_MATCH"), ("REFLECTION_TRACKING", "TRANSMISSION_TRACKING"))
+_TWELVE = (
+    ("DIRECTIVITY", "ISOLATION"),
+    ("SOURCE_MATCH", "LOAD_MATCH"),
+    ("REFLECTION_TRACKING", "TRANSMISSION_TRACKING"),
+)
 _SIXTEEN = (("E00", "E00"), ("E11", "E11"), ("E10", "E10"), ("E01", "E01"), ("SWITCH", ""))
 _FLAGS = "FLAGS"
 _STATEMENT = re.compile(r"([A-Z][A-Za-z ]+): (.*)")
@@ -44,6 +50,22 @@ class SavedTerms:
     warnings: tuple[str, ...]
     is_simulated: bool
 
+    def as_network(self, name: str) -> skrf.Network:
+        """All terms as the entries of one matrix, so that they can be cut or interpolated like any other file."""
+        traces = np.nan_to_num(list(traces_of(self.stages).values())).T
+        size = int(np.ceil(np.sqrt(traces.shape[1])))
+        entries = np.pad(traces, ((0, 0), (0, size**2 - traces.shape[1])))
+        return make_network(self.f_hz, entries.reshape(-1, size, size), name=name)
+
+    @np.errstate(all="ignore")
+    def from_network(self, network: skrf.Network) -> "SavedTerms":
+        """The terms that `as_network` gave, on the grid that they now have. A point has both its neighbours' flags."""
+        traces = dict(zip(traces_of(self.stages), network.s.reshape(len(network.f), -1).T, strict=False))
+        place = np.interp(network.f, self.f_hz, np.arange(len(self.f_hz))).round(3)
+        doubts = self.doubts[np.floor(place).astype(int)] | self.doubts[np.ceil(place).astype(int)]
+        stages = _take_stages(traces, self.ports, network.name)
+        return replace(self, f_hz=network.f, stages=stages, doubts=doubts | doubts_of(network))
+
     def calibration(self) -> Calibration:
         undefined = self.doubts & Doubt.UNDEFINED.value != 0
         correct = partial(in_turn, [stage.remove_from for stage in self.stages])
@@ -56,7 +78,6 @@ class SavedTerms:
             keeps_impedance=self.keeps_impedance,
             notes=(f"solved elsewhere, by {self.origin}",),
             warnings=self.warnings,
-            to_tips=(lambda s: s) if self.keeps_impedance else self.stages[0].remove_from,
         )
         return Calibration(self.f_hz, self.ports, (tier,))
 
@@ -65,7 +86,7 @@ def saved_terms(calibration: Calibration, warnings: Sequence[str], *, is_simulat
     """All that a file needs to do what `calibration` does."""
     tiers = tiers_of(calibration)
     stages = equivalent_terms(calibration)
-    is_finite = np.isfinite(list(traces_of(stages).values())).all(axis=0)
+    is_finite = np.isfinite(sum(traces_of(stages).values()))
     return SavedTerms(
         f_hz=calibration.f_hz,
         ports=calibration.ports,
@@ -83,14 +104,16 @@ def saved_terms(calibration: Calibration, warnings: Sequence[str], *, is_simulat
 @np.errstate(all="ignore")
 def traces_of(stages: Sequence[Terms]) -> dict[str, Complex]:
     """Every term (F,) under its name in the file."""
-    traces = {}
+    traces: dict[str, Complex] = {}
     for number, terms in enumerate(stages, 1):
         if isinstance(terms, TwelveTerms):
             named = zip(_TWELVE, (terms.leakage, terms.match, terms.tracking), strict=True)
         else:
             boxes = terms.boxes
             transmissions = (inverse(boxes.inward_undone), inverse(boxes.outward_undone))
-            named = zip(_SIXTEEN, (boxes.directivity, boxes.match, *transmissions, diagonal(terms.switch_terms)), strict=True)
+            named = zip(
+                _SIXTEEN, (boxes.directivity, boxes.match, *transmissions, diagonal(terms.switch_terms)), strict=True
+            )
         for names, matrix in named:
             traces |= {name: matrix[:, row, column] for name, row, column in _entries(number, names, matrix.shape[-1])}
     return traces
@@ -142,16 +165,14 @@ def parse_terms(data: bytes, name: str) -> SavedTerms:
         raise InputError(f"{name}: holds more than one set of terms or of frequencies; keep one")
 
     doubts = _flags(traces.pop(_FLAGS, np.zeros(len(f_hz))), name)
-    stages = []
-    while terms := _take_stage(traces, len(stages) + 1, ports, name):
-        stages.append(terms)
+    stages = _take_stages(traces, ports, name)
     if traces:
         raise InputError(f"{name}: the trace {next(iter(traces))} is no error term of {ports} ports; is it misspelt?")
     probe = np.full((len(f_hz), ports, ports), 0.1 + 0j)
-    is_finite = np.isfinite(in_turn([stage.remove_from for stage in stages], probe)).all(axis=(1, 2))
+    is_finite = np.isfinite(in_turn([stage.remove_from for stage in stages], probe).sum(axis=(1, 2)))
 
     comments = (networks[0].comments or "").splitlines()
-    found = [match.groups() for match in map(_STATEMENT.fullmatch, comments) if match]
+    found = [(match[1], match[2]) for match in map(_STATEMENT.fullmatch, comments) if match]
     said = dict(found)
     warnings = [text for key, text in found if key == "Warning"]
     if "Ohms after" not in said:
@@ -178,6 +199,13 @@ def parse_terms(data: bytes, name: str) -> SavedTerms:
 
 def _has_port(traces: Mapping[str, Complex], port: int) -> bool:
     return any(f"{names[0][0]}[{port},{port}]" in traces for names in (_TWELVE, _SIXTEEN))
+
+
+def _take_stages(traces: dict[str, Complex], ports: int, name: str) -> list[Terms]:
+    stages: list[Terms] = []
+    while terms := _take_stage(traces, len(stages) + 1, ports, name):
+        stages.append(terms)
+    return stages
 
 
 def _take_stage(traces: dict[str, Complex], number: int, ports: int, name: str) -> Terms | None:

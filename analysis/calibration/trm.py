@@ -20,7 +20,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, diagonal_of, entries, inverse2, largest, matrix2, product
-from analysis.calibration.findings import Finding, doubts_in, warnings_in
+from analysis.calibration.findings import Finding, all_if_systematic, doubts_in, warnings_in
 from analysis.calibration.isolation import MOST_LEAKAGE
 from analysis.calibration.line_family import Reflect
 from analysis.calibration.measured import Measured
@@ -38,12 +38,6 @@ _WORST_SOURCE_MATCH = 0.9  # no port that can be measured through reflects more
 _WORST_DISAGREEMENT = 0.2  # relative, between the k of one reflect and the mean of all
 _LEAST_TRACKING = 0.02  # of transmission, relative to reflection
 _WORST_DEFINED_MATCH = 0.8  # a match that reflects everything reads alike from both ends of the thru
-_REFERENCE = Reference(
-    plane="the ends of the thru as it is defined; without a delay, its centre",
-    impedance="50 ohm, by the match's definition",
-    z_ohm=50.0,
-    waves=REAL_WAVES,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +76,9 @@ def trm(
         reflects=reflects,
         gamma=np.zeros(len(f_hz)),
     )
+    plane = "the centre of the thru" if is_flush else "the ends of the thru"
     return measured.calibration(
-        _REFERENCE,
+        Reference(plane, "50 ohm, by the match's definition", z_ohm=50.0, waves=REAL_WAVES),
         solution.terms.with_switch_terms(measured.switch_terms).remove_from,
         doubts_in(solution.findings),
         details={"reflect": solution.reflections[0]},
@@ -173,7 +168,7 @@ def _reflect_findings(name: str, size: Complex, unsure: Mask) -> list[Finding]:
         ),
         Finding(
             Doubt.WRONG_STANDARD,
-            all_if_common(size > _WORST_PASSIVE),
+            all_if_systematic(size > _WORST_PASSIVE),
             f"the reflect {name} comes out with gain; check the files of thru and match, and the switch terms",
         ),
     ]
@@ -194,7 +189,7 @@ def _standard_findings(
         ),
         Finding(
             Doubt.WRONG_STANDARD,
-            all_if_common(~(largest(terms.match) < _WORST_SOURCE_MATCH)),
+            all_if_systematic(largest(terms.match) > _WORST_SOURCE_MATCH),
             f"a port's match comes out near 1 or above; is {match.name} really the match, at both ports?",
         ),
     ]

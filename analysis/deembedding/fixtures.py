@@ -3,11 +3,8 @@
 Either way, each fixture is an error box of `calibration/terms.py`, inside which the conductors may couple.
 """
 
-import warnings
-
 import numpy as np
 import skrf
-from skrf.calibration.deembedding import IEEEP370_MM_NZC_2xThru, IEEEP370_SE_NZC_2xThru
 
 from analysis.arrays import Complex, Mask, Real, diagonal_of, largest
 from analysis.calibration.measured import Measured, by_name
@@ -16,7 +13,7 @@ from analysis.calibration.terms import CoupledTerms
 from analysis.deembedding.halves import corrected_halves, halves
 from analysis.doubts import Doubt
 from analysis.errors import InputError
-from analysis.networks import describe_grid, flipped, ideal_thru, make_network, quarters
+from analysis.networks import describe_grid, flipped, ideal_thru, quarters
 from analysis.text.units import format_frequency
 
 _LEAST_TRANSMISSION = 0.03
@@ -94,10 +91,14 @@ def two_x_thru(thru: skrf.Network, impedance_from: skrf.Network | None = None) -
         plain = boxes[:, above_dc]
         boxes[:, above_dc] = corrected_halves(mended, whole, step_hz, measured.z_in)
         change = float(np.median(largest((boxes[:, above_dc] - plain).swapaxes(0, 1))))
-        notes.append(f"the fixtures have the impedances of {impedance_from.name}, which changes them by {change:.2g} in S")
-        is_unlike = not change < _MOST_CORRECTION
+        notes.append(
+            f"the fixtures have the impedances of {impedance_from.name}, which changes them by {change:.2g} in S"
+        )
+        is_unlike = not change < _MOST_CORRECTION or _arrives_sooner(whole, mended)
         if is_unlike:
-            remarks.append(f"the fixtures in {impedance_from.name} are quite unlike the 2x-thru; are they the right files?")
+            remarks.append(
+                f"the fixtures in {impedance_from.name} are unlike the 2x-thru, or shorter; were the files swapped?"
+            )
 
     transmission = _forward(mended)[:, 0].sum(axis=1)
     rise_times = -np.unwrap(np.angle(transmission))[-1] / (2 * np.pi) / 0.8
@@ -124,6 +125,15 @@ def two_x_thru(thru: skrf.Network, impedance_from: skrf.Network | None = None) -
         notes=tuple(notes),
         warnings=tuple(remarks),
     )
+
+
+def _arrives_sooner(whole: Complex, thru: Complex) -> bool:
+    """Whether a pulse gets through fixtures and device before it gets through the fixtures alone, beyond rounding."""
+    transmissions = np.stack([_forward(s)[:, 0].sum(axis=1) for s in (whole, thru)])
+    pulses = np.abs(np.fft.ifft(transmissions, 4 * len(thru)))  # two samples to each of the sweep's own
+    with_device, without = pulses.argmax(axis=1)
+    is_a_pulse = pulses[0].max() > 0.5 * pulses[1].max()
+    return bool(is_a_pulse and with_device < without - 2)
 
 
 def _forward(s: Complex) -> Complex:

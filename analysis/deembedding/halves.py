@@ -14,8 +14,9 @@ from analysis.arrays import Complex, Mask
 from analysis.deembedding.band_edge import extended
 from analysis.networks import make_network
 
-# IEEE 370 lets a 2x-thru come off itself to within 1 degree. Ringing below that is left as the standard's split has it.
-_TOLERATED_RINGING = np.radians(1)
+# IEEE 370 lets a 2x-thru come off itself to within 0.1 dB and 1 degree, which is 0.02 in S. Where the standard's own
+# split rings by less, it is kept, so that results agree with other programs'. A ramp keeps them smooth in the data.
+_RINGING_RAMP = (0.015, 0.02)
 _WORST_EDGE = 0.01  # in a fixture's S; a device's error is some three times that
 _HELD_OUT = 20  # one point in so many, from the top, to try the extension on
 _LEAD_IN = 4  # samples before the launch, over which its band-limited reflection spreads
@@ -26,7 +27,7 @@ def halves(thru: Complex, step_hz: float, z_ref: float) -> tuple[Complex, Mask]:
     plain = _split(thru, step_hz, z_ref)
     best = _split(extended(thru), step_hz, z_ref)[:, : len(thru)]
     ringing = np.nan_to_num(np.abs(best - plain), nan=1.0).max()
-    share = np.clip(2 * (ringing / _TOLERATED_RINGING - 1), 0, 1)  # a ramp, so that the result is smooth in the data
+    share = np.interp(ringing, _RINGING_RAMP, (0, 1))
     blend = best if share == 1 else plain + share * (best - plain)
     return blend, _unsure_edge(thru, best, step_hz, z_ref)
 
@@ -49,7 +50,7 @@ def corrected_halves(thru: Complex, whole: Complex, step_hz: float, z_ref: float
 
 
 def _unsure_edge(thru: Complex, best: Complex, step_hz: float, z_ref: float) -> Mask:
-    """The sweep is cut short and split again. As far from that edge as the result is off, so it is from the true one."""
+    """The sweep is cut short and split again. The true edge is taken to spoil as many points as that one does."""
     kept = len(thru) - max(2, len(thru) // _HELD_OUT)
     shorter = _split(extended(thru[:kept]), step_hz, z_ref)[:, :kept]
     is_off = ~(np.abs(shorter - best[:, :kept]).max(axis=(0, 2, 3)) < _WORST_EDGE)

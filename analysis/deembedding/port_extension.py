@@ -45,8 +45,8 @@ class Extension:
         return text
 
 
-def port_extension(extension: Extension, f_hz: Real, ports: int, before: Reference | None) -> Calibration:
-    """Move the planes of data that is referred to `before`; or without that, of a file at 50 ohm."""
+def port_extension(extension: Extension, f_hz: Real, ports: int, *, start: str, z_ohm: float | None) -> Calibration:
+    """Move the planes of data that is at the plane `start`, and at `z_ohm` or an unknown impedance."""
     transmission = extension.transmission(f_hz, ports)
     both_ways = transmission[:, :, None] * transmission[:, None, :]
 
@@ -58,8 +58,6 @@ def port_extension(extension: Extension, f_hz: Real, ports: int, before: Referen
         was_passive = greatest_gain(s) <= 1
         return Doubt.GAIN.where(all_if_common(was_passive & (greatest_gain(apply(s)) > _WORST_PASSIVITY)))
 
-    z_ohm = before.z_ohm if before else 50.0
-    start = before.plane if before else "that of the instrument or file"
     plane = f"{extension} of matched line beyond {start}"
     if z_ohm is None:
         reference = Reference(plane, "unknown, as that of the data", z_ohm=None, waves="as in the data")

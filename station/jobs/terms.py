@@ -7,6 +7,7 @@ from station.jobs.arguments import File, Values, as_path, frequencies, outside_s
 from station.jobs.result import JobResult, result_record
 from station.pipeline.calibration import solve_kit
 from station.plans.kit import read_kit
+from station.plans.one_grid import kit_on_one_grid
 from station.plans.sources import Sources
 
 
@@ -27,7 +28,7 @@ def terms(kit: File, *, at: Values = None) -> KitTerms:
     wanted = frequencies(at)
     kit_path = as_path(kit)
     files = Sources.from_disk(kit_path)
-    solution = solve_kit(read_kit(files, files.main))
+    solution = solve_kit(kit_on_one_grid(read_kit(files, files.main), interpolate=False))
     calibration = solution.solved.calibration
     if calibration is None:
         raise InputError(f"{kit_path}: has no standards, and so no error terms")

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import skrf
 
 from analysis import Calibration, Known, LineImpedance
-from analysis.calibration.result import Reference
 from analysis.method_records import Given, Grid, Measurement
+from analysis.networks import impedance_is_known, real_reference
 from models.solver.shunt import solve_electric
 from station.plans.kit import SwitchTerms
 from station.plans.methods import IMPEDANCE_FROM, TierSpec, Use
@@ -22,30 +22,37 @@ def solve_tiers(
     stages: list[Calibration | None] = []
     so_far: Calibration | None = None
     for place, tier in enumerate(tiers):
-        grid = Grid(so_far.f_hz, so_far.ports) if so_far else _grid(tiers, networks)
+        grid = _grid(so_far, tiers, networks) if tier.method.extends else None
         if tier.method.solve and (grid or not tier.method.extends):
             seen = {use.name: networks[use.name] for use in tier.uses}
+            z_in = None
             if so_far:
+                z_in = so_far.reference.z_ohm
                 seen = {name: so_far.correct(network) for name, network in seen.items()}
-            given = _given(tier, seen, switch_terms=switch_terms.get(place), grid=grid, before=so_far.reference if so_far else None)
+            given = _given(tier, seen, switch_terms=switch_terms.get(place), grid=grid, z_in=z_in)
             solved = tier.method.solve(given)
             so_far = so_far.then(solved) if so_far else solved
         stages.append(so_far)
     return stages
 
 
-def _grid(tiers: Sequence[TierSpec], networks: Mapping[str, skrf.Network]) -> Grid | None:
-    """That of the first tier that has files or measurements; or else of any other network that is given."""
+def _grid(so_far: Calibration | None, tiers: Sequence[TierSpec], networks: Mapping[str, skrf.Network]) -> Grid | None:
+    """That which the tiers so far leave. Before any, that of the first file or measurement that a tier has."""
+    if so_far:
+        return Grid(so_far.f_hz, so_far.ports, so_far.reference.plane, so_far.reference.z_ohm)
+    plane = "that of the instrument or file"
+    own: list[skrf.Network] = []
     for tier in tiers:
-        if tier.options.file:
-            return Grid(tier.options.file.terms.f_hz, tier.options.file.terms.ports)
-        own = [networks[use.name] for use in tier.uses]
+        if tier.options.file and not own:
+            terms = tier.options.file.terms
+            return Grid(terms.f_hz, terms.ports, plane, terms.z_in)
+        own += [networks[use.name] for use in tier.uses]
         if tier.options.left:
             own.append(tier.options.left.network)
-        if own:
-            return Grid(own[0].f, own[0].nports)
-    other = next(iter(networks.values()), None)
-    return None if other is None else Grid(other.f, other.nports)
+    first = next(iter([*own, *networks.values()]), None)
+    if first is None:
+        return None
+    return Grid(first.f, first.nports, plane, real_reference(first) if impedance_is_known(first) else None)
 
 
 def _given(
@@ -54,14 +61,14 @@ def _given(
     *,
     switch_terms: Sequence[skrf.Network] | None,
     grid: Grid | None,
-    before: Reference | None,
+    z_in: float | None,
 ) -> Given:
     options = tier.options
     isolation = tier.named(options.isolation)
     return Given(
         standards=tuple(_measurement(use, networks[use.name]) for use in tier.uses),
         switch_terms=switch_terms,
-        z_in=before.z_ohm if before else None,
+        z_in=z_in,
         eps_estimates=options.eps_estimate,
         shift=options.shift,
         impedances=_line_impedances(tier, networks),
@@ -75,7 +82,6 @@ def _given(
         extension=options.extension,
         saved_terms=options.file.terms if options.file else None,
         grid=grid,
-        before=before,
     )
 
 

@@ -1,14 +1,15 @@
 """What kits and plans both say about a standard, and about a tier of calibration."""
 
 import hashlib
+from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from analysis.arrays import SPEED_OF_LIGHT
 from analysis.calibration.one_path import Reverse
 from analysis.calibration.standards import Definition
-from analysis.arrays import SPEED_OF_LIGHT
-from analysis.calibration.terms_file import parse_terms
+from analysis.calibration.terms_file import SavedTerms, parse_terms
 from analysis.deembedding.port_extension import Extension
 from analysis.deembedding.thru import Split
 from analysis.formats.files import parse_network
@@ -48,21 +49,17 @@ class NetworkFile:
         return f"{self.network.name} ({self._digest[:8]})"
 
 
-class TermsFile:
-    """A file of error terms that a kit names. Two are equal if their bytes are."""
+class TermsFile(NetworkFile):
+    """A file of error terms that a kit names. Its `network` holds them all, and may be put on another grid."""
 
     def __init__(self, data: bytes, name: str) -> None:
-        self.terms = parse_terms(data, name)
+        self._as_saved = parse_terms(data, name)
+        self.network = self._as_saved.as_network(PurePath(name).stem)
         self._digest = hashlib.sha256(data).hexdigest()
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, TermsFile) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
-
-    def __repr__(self) -> str:
-        return f"error terms ({self._digest[:8]})"
+    @property
+    def terms(self) -> SavedTerms:
+        return self._as_saved.from_network(self.network)
 
 
 def _in_a_kit(value: Any) -> Any:

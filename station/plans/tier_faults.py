@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from analysis import InputError
-from analysis.text.units import format_length
 from analysis.deembedding.assembly import require_complete
 from analysis.method_records import ANY, NONE, ONE, OPTIONAL, ROLES, TRANSMITTING, Count, Method
+from analysis.text.units import format_length
 from station.plans.methods import IMPEDANCE_FROM, ISOLATION, TierSpec, Use
 from station.plans.standards import DEFINITION_KEYS, Standard, TierTable
 
@@ -72,8 +72,8 @@ def _option_faults(tier: TierSpec) -> Iterator[str]:
         if key == "shift" and (method.extends or options.method == "instrument"):
             length = format_length(options.shift).replace(" ", "")
             yield (
-                "takes no shift, as it has no lines to tell the speed of the wave. Write these three lines, with your"
-                f' line\'s eps_eff: method = "port-extension", length = "{length}", eps_eff = 5.0'
+                "takes no shift, as it has no lines to tell the speed of the wave. Write instead, each on a line of its"
+                f' own, method = "port-extension" and length = "{length}" and your line\'s own eps_eff = 5.0'
             )
         else:
             yield f"takes no {key}"

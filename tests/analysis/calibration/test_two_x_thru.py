@@ -1,0 +1,52 @@
+"""The 2x-thru at the top of its band, and with impedance correction, on fixtures that scikit-rf puts together."""
+
+import numpy as np
+import pytest
+import skrf
+from skrf.media import DefinedGammaZ0
+from synthetic import network, random_complex
+
+import analysis
+
+
+def parts(points, launch_f, delay_s, z0):
+    """A fixture, which is a launch and a lossy line, and a device, up to 50 GHz. Lengths are in seconds."""
+    f = np.arange(1, points + 1) * 50e9 / points
+    frequency = skrf.Frequency.from_f(f, unit="Hz")
+    gamma = 2j * np.pi * f + 6e8 * (1 + 1j) * np.sqrt(f / 50e9)
+    lines = DefinedGammaZ0(frequency, z0_port=50, z0=z0, gamma=gamma)
+    fixture = DefinedGammaZ0(frequency, z0=50).shunt_capacitor(launch_f) ** lines.line(delay_s, "m")
+    return fixture, DefinedGammaZ0(frequency, z0_port=50, z0=65, gamma=gamma).line(17e-12, "m")
+
+
+def noisy(clean, noise):
+    return network(clean.f, clean.s + noise * random_complex(np.random.default_rng(1), *clean.s.shape))
+
+
+@pytest.mark.parametrize(("points", "launch_f", "noise"), [(250, 45e-15, 0), (1000, 20e-15, 3e-4), (100, 25e-15, 1e-4)])
+def test_a_launch_does_not_spoil_the_top_of_the_band(points, launch_f, noise):
+    fixture, device = parts(points, launch_f, 163e-12, z0=48)
+    calibration = analysis.two_x_thru(noisy(fixture ** fixture.flipped(), noise))
+    found = calibration.correct(fixture**device ** fixture.flipped())
+    assert np.abs(found.s - device.s).max() < 0.015
+    assert not calibration.doubts.any() and not calibration.warnings
+
+
+def test_an_edge_that_cannot_be_foreseen_is_flagged():
+    """The launch has a resonance just above the band."""
+    fixture, device = parts(250, 20e-15, 163e-12, z0=50)
+    media = DefinedGammaZ0(fixture.frequency, z0=50)
+    trap = media.shunt(media.inductor(2.4e-9) ** media.resistor(4) ** media.capacitor(4e-15) ** media.short())
+    fixture = trap**fixture
+    calibration = analysis.two_x_thru(noisy(fixture ** fixture.flipped(), 1e-3))
+    error = np.abs(calibration.correct(fixture**device ** fixture.flipped()).s - device.s).max(axis=(1, 2))
+    assert calibration.doubts[-1] and not calibration.doubts[:120].any()
+    assert error[calibration.doubts == 0].max() < 0.05 and "beyond the sweep" in calibration.warnings[0]
+
+
+def test_impedance_correction_follows_the_fixtures_around_the_device():
+    (made, device), (fixture, _) = (parts(150, 8e-15, 90e-12, z0) for z0 in (54, 46))
+    thru, whole = made ** made.flipped(), fixture**device ** fixture.flipped()
+    plain, corrected = (analysis.two_x_thru(thru, each).correct(whole).s - device.s for each in (None, whole))
+    assert np.abs(corrected).max() < 0.05 < 0.15 < np.abs(plain).max()
+    assert analysis.two_x_thru(fixture**device**device ** fixture.flipped(), thru).doubts.all()
