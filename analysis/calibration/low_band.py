@@ -5,12 +5,13 @@ impedance of the TRL. They are poorly known down there, but the stretch of line 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, largest
-from analysis.calibration.findings import doubts_in, warnings_in
+from analysis.calibration.faults import doubts_from, warnings_from
 from analysis.calibration.line_family import Reflect
 from analysis.calibration.measured import Measured
 from analysis.calibration.result import Calibration, Step, amended, tiers_of
@@ -59,14 +60,15 @@ def with_low_band(
         actual_match=_behind(line, offset, match.definition.reflection("load", f_hz, 2)),
         reflects=reflects,
         gamma=line.gamma,
+        judged=by_match,
     )
     by_trm = _moved(solution.terms, line, shift, z_ref).with_switch_terms(measured.switch_terms).remove_from
     to_tips = _moved(solution.terms, line, -lengths[0] / 2, 50.0).remove_from
 
-    findings = [each._replace(failed=each.failed[by_match]) for each in solution.findings]
+    faults = [replace(each, points=None) if each.warning else each for each in solution.mistaken or solution.faults]
     doubts = tier.doubts.copy()
-    doubts[by_match] = doubts_in(findings) | _of_the_whole(tier.doubts)
-    warnings = [*match.reference_warnings(), *warnings_in(findings)]
+    doubts[by_match] = doubts_from(faults, len(f_hz))[by_match] | _of_the_whole(tier.doubts)
+    warnings = [*match.reference_warnings(), *warnings_from(faults)]
     note = f"TRM takes over up to {format_frequency(f_hz[by_match][-1])}, where the lines are too short"
 
     seam = np.flatnonzero(~by_match & (tier.doubts == 0))[:_SEAM_POINTS]

@@ -41,7 +41,7 @@ def lines_only(
     near, far = (trial.inward * trial.outward).T
     terms = boxes(solved, x=np.sqrt(np.abs(far / near)))
     solution = joined([PortPair(terms, solved.gamma, doubts_of(solved))])
-    calibration = finish(standards, solution, shift=shift, impedances=None, z_ref=50.0)
+    calibration = finish(standards, solution, reflects=(), shift=shift, impedances=None, z_ref=50.0)
     tier = tiers_of(calibration)[-1]
     return amended(
         calibration,

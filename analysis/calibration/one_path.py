@@ -17,14 +17,15 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, entries, matrix2
-from analysis.calibration.findings import Finding, all_if_systematic, doubts_in, warnings_in
-from analysis.calibration.isolation import MOST_LEAKAGE
+from analysis.calibration.faults import beyond, called, explained_by, with_faults
 from analysis.calibration.measured import Measured
 from analysis.calibration.result import Calibration, amended, tiers_of
 from analysis.calibration.solt import one_port_terms, solt
+from analysis.calibration.standard_checks import transmitting
 from analysis.calibration.standards import Definition, Kind, Known
+from analysis.calibration.systematic import widened
 from analysis.calibration.terms import TwelveTerms
-from analysis.doubts import Doubt, all_if_common, no_doubts
+from analysis.doubts import Doubt, no_doubts
 from analysis.errors import InputError
 from analysis.networks import flipped, make_network, real_reference, require_alike, s_at
 
@@ -59,18 +60,11 @@ def one_path(short: Known, open_: Known, load: Known, thru: Known, *, reverse: R
     terms = _terms(measured, ends, raw_thru, thru.definition.thru(measured.f_hz))
     load_match = np.abs(terms.match[:, 1, 0])
 
-    findings = [
-        Finding(
-            Doubt.WRONG_STANDARD,
-            all_if_systematic(load_match > _WORST_LOAD_MATCH),
-            f"the receiving port comes out reflecting all; is {thru.network.name} the thru, and are the others right?",
-        )
-    ]
-    for end in (short.network, open_.network, load.network):
-        if end.nports == 2:
-            transmits = np.abs(end.s[:, 1, 0]) > MOST_LEAKAGE * np.abs(raw_thru[:, 1, 0])
-            text = f"{end.name} should end port 1, but transmits like the thru; are they the right files?"
-            findings.append(Finding(Doubt.WRONG_STANDARD, all_if_common(transmits), text))
+    name = called("thru", thru.network)
+    warning = f"through {name}, the receiving port reflects WORST; is it the right file, and are the others?"
+    faults = widened(beyond(Doubt.WRONG_STANDARD, measured.f_hz, load_match, _WORST_LOAD_MATCH, warning))
+    standards = zip(_KINDS, (short.network, open_.network, load.network), strict=True)
+    mistaken = transmitting({called(kind, end): end.s for kind, end in standards if end.nports == 2}, raw_thru)
 
     def enhanced(raw: Complex) -> Complex:
         """Each column as enhanced response corrects it."""
@@ -93,17 +87,18 @@ def one_path(short: Known, open_: Known, load: Known, thru: Known, *, reverse: R
         return no_doubts(len(raw)) if is_complete else Doubt.ASSUMPTION.where(np.ones(len(raw), dtype=bool))
 
     notes, warnings = _statements(reverse, float(np.nanmax(load_match, initial=0)))
-    calibration = measured.calibration(
-        tier.reference,
-        forward_only,
-        tier.doubts | doubts_in(findings),
-        details={"load_match": terms.match[:, 1, 0]},
-        notes=notes,
-        warnings=(*tier.warnings, *warnings_in(findings), *warnings),
-        to_tips=lambda s: enhanced(s) if reverse == "turned" and has_direction(s, driving=1) else forward_only(s),
-        judge=judge,
-    )
-    return amended(calibration, apply=completed)
+    with explained_by(mistaken or faults):
+        calibration = measured.calibration(
+            tier.reference,
+            forward_only,
+            tier.doubts,
+            details={"load_match": terms.match[:, 1, 0]},
+            notes=notes,
+            warnings=(*tier.warnings, *warnings),
+            to_tips=lambda s: enhanced(s) if reverse == "turned" and has_direction(s, driving=1) else forward_only(s),
+            judge=judge,
+        )
+    return with_faults(amended(calibration, apply=completed), mistaken or faults)
 
 
 def both_ways(forward: skrf.Network, turned: skrf.Network) -> skrf.Network:

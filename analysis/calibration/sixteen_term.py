@@ -14,12 +14,25 @@ from collections.abc import Sequence
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Real, decibels, diagonal, diagonal_of, divide_right, inverse, largest
-from analysis.calibration.findings import Finding, all_if_systematic, doubts_in, warnings_in
+from analysis.arrays import (
+    Complex,
+    Mask,
+    Real,
+    decibels,
+    diagonal,
+    diagonal_of,
+    divide_right,
+    entries,
+    inverse,
+    largest,
+)
+from analysis.calibration.faults import Fault, beyond, explained_by, with_faults
 from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference
+from analysis.calibration.standard_checks import repeated
+from analysis.calibration.systematic import widened
 from analysis.calibration.terms import CoupledTerms, remove_switch_terms
-from analysis.doubts import Doubt, all_if_common
+from analysis.doubts import Doubt, is_widespread, no_doubts
 from analysis.errors import InputError
 
 LEAST_STANDARDS = 5
@@ -56,40 +69,41 @@ def sixteen_term(
     terms = fit_coupled_terms(seen, defined)
 
     residuals = [largest(terms.remove_from(seen[:, k]) - defined[:, k]) for k in range(len(standards))]
-    singular = ~(_condition(defined) > _LEAST_CONDITION)
-    inward = inverse(terms.inward_undone)
-    crossed = np.abs(inward[:, 0, 1] * inward[:, 1, 0]) > _WORST_CROSSED**2 * np.abs(diagonal_of(inward).prod(axis=1))
-    misfit = np.max(residuals, axis=0)
-    findings = [
-        Finding(
-            Doubt.ILL_CONDITIONED,
-            singular,
-            "these standards do not fix all 16 terms at the flagged points; a set that does is a thru, two loads, two"
-            " shorts, two opens, and a short with an open or a load",
-        ),
-        Finding(
-            Doubt.WRONG_STANDARD,
-            all_if_systematic(~singular & (misfit > _WORST_RESIDUAL)),
-            f"the standards miss their definitions by {np.nanmedian(misfit):.2g} in S; check each one's file and"
-            " definition, and the switch terms",
-        ),
-        Finding(
-            Doubt.WRONG_STANDARD,
-            all_if_common(~singular & (crossed | (largest(terms.match) > _WORST_SOURCE_MATCH))),
-            "each port comes out joined to the other's probe, or reflecting all; were open and short swapped, or the"
-            " two ends of a mixed standard?",
-        ),
-    ]
+    mistaken = repeated(by_name(standards, list(seen.swapaxes(0, 1))))
     crosstalk = largest(terms.remove_from(diagonal(diagonal_of(terms.directivity))) * (1 - np.eye(2)))
-    return measured.calibration(
-        _REFERENCE,
-        lambda raw: terms.remove_from(remove_switch_terms(raw, measured.switch_terms)),
-        doubts_in(findings),
-        residuals=by_name(standards, residuals),
-        details={"isolation_db": decibels(crosstalk)},
-        warnings=warnings_in(findings),
-        to_tips=terms.remove_from,
+    with explained_by(mistaken):
+        calibration = measured.calibration(
+            _REFERENCE,
+            lambda raw: terms.remove_from(remove_switch_terms(raw, measured.switch_terms)),
+            no_doubts(len(measured.f_hz)),
+            residuals=by_name(standards, residuals),
+            details={"isolation_db": decibels(crosstalk)},
+            to_tips=terms.remove_from,
+        )
+    singular = ~(_condition(defined) > _LEAST_CONDITION)
+    return with_faults(calibration, mistaken or _faults(measured.f_hz, terms, np.max(residuals, axis=0), singular))
+
+
+def _faults(f_hz: Real, terms: CoupledTerms, misfit: Real, singular: Mask) -> list[Fault]:
+    """Five standards give five equations more than are needed. Ports that are exchanged would still fit them all."""
+    warning = (
+        "the standards miss their definitions by WORST; check each one's file and definition, and the switch terms"
     )
+    faults = widened(beyond(Doubt.WRONG_STANDARD, f_hz, misfit * ~singular, _WORST_RESIDUAL, warning))
+    if not any(fault.warning for fault in faults):
+        a, b, c, d = entries(terms.inward_undone)
+        warning = (
+            "each port comes out joined to the other's probe; were open and short swapped, or the two ends of a mixed"
+            " standard?"
+        )
+        faults += beyond(Doubt.WRONG_STANDARD, f_hz, np.abs(b * c / (a * d)) * ~singular, _WORST_CROSSED**2, warning)
+        warning = "a port's match comes out as WORST; were standards mixed up, or was one missed?"
+        faults += beyond(Doubt.WRONG_STANDARD, f_hz, largest(terms.match) * ~singular, _WORST_SOURCE_MATCH, warning)
+    warning = (
+        "these standards do not fix all 16 terms at the flagged points; a set that does is a thru, two loads, two"
+        " shorts, two opens, and a short with an open or a load"
+    )
+    return [Fault(Doubt.ILL_CONDITIONED, warning if is_widespread(singular) else None, singular), *faults]
 
 
 def fit_coupled_terms(seen: Complex, actual: Complex) -> CoupledTerms:

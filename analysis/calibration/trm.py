@@ -14,21 +14,23 @@ calibration", 18th European Microwave Conference, 1988. It has no singular frequ
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, diagonal_of, entries, inverse2, largest, matrix2, product
-from analysis.calibration.findings import Finding, all_if_systematic, doubts_in, warnings_in
-from analysis.calibration.isolation import MOST_LEAKAGE
+from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest, matrix2, product
+from analysis.calibration.box_checks import inverted, is_reciprocal
+from analysis.calibration.faults import Fault, beyond, called, explained_by, with_faults
 from analysis.calibration.line_family import Reflect
 from analysis.calibration.measured import Measured
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference
 from analysis.calibration.roots import signed_root
+from analysis.calibration.standard_checks import repeated, silent_thru, transmitting
 from analysis.calibration.standards import Known
+from analysis.calibration.systematic import widened
 from analysis.calibration.terms import ErrorTerms
-from analysis.doubts import Doubt, all_if_common
+from analysis.doubts import Doubt, no_doubts
 from analysis.errors import InputError
 from analysis.networks import flipped, from_transfer, to_transfer
 
@@ -36,7 +38,6 @@ _WEAKEST_REFLECT = 0.3  # below it the reflect is too like the match, and noise 
 _WORST_PASSIVE = 1.1
 _WORST_SOURCE_MATCH = 0.9  # no port that can be measured through reflects more
 _WORST_DISAGREEMENT = 0.2  # relative, between the k of one reflect and the mean of all
-_LEAST_TRACKING = 0.02  # of transmission, relative to reflection
 _WORST_DEFINED_MATCH = 0.8  # a match that reflects everything reads alike from both ends of the thru
 
 
@@ -46,7 +47,8 @@ class MatchSolution:
 
     terms: ErrorTerms
     reflections: list[Complex]  # (F,) of each reflect
-    findings: list[Finding]
+    mistaken: list[Fault]  # what shows without a solution; if there is any, the others only follow from it
+    faults: list[Fault]
 
 
 @np.errstate(all="ignore")
@@ -67,6 +69,7 @@ def trm(
     networks = [thru.network, match.network, *(reflect.network for reflect in reflects)]
     measured = Measured("trm" if is_flush else "lrm", networks, ports=(2,), switch_terms=switch_terms)
     f_hz = measured.f_hz
+    everywhere = np.ones(len(f_hz), dtype=bool)
     solution = solve_by_match(
         measured,
         thru=thru.network,
@@ -75,16 +78,25 @@ def trm(
         actual_match=match.definition.reflection("load", f_hz, 2),
         reflects=reflects,
         gamma=np.zeros(len(f_hz)),
+        judged=everywhere,
     )
+    faults = widened(solution.faults)
+    terms = solution.terms
+    if not any(fault.warning for fault in faults) and is_reciprocal(measured.s(thru.network)):
+        advice = f"is {called('reflect', reflects[0].network)} a short that is declared as an open, or the reverse?"
+        faults += inverted(f_hz, terms.inward * terms.outward, terms.directivity, everywhere, advice)
     plane = "the centre of the thru" if is_flush else "the ends of the thru"
-    return measured.calibration(
-        Reference(plane, "50 ohm, by the match's definition", z_ohm=50.0, waves=REAL_WAVES),
-        solution.terms.with_switch_terms(measured.switch_terms).remove_from,
-        doubts_in(solution.findings),
-        details={"reflect": solution.reflections[0]},
-        warnings=(*match.reference_warnings(), *warnings_in(solution.findings)),
-        to_tips=solution.terms.remove_from,
-    )
+    with explained_by(solution.mistaken):
+        calibration = measured.calibration(
+            Reference(plane, "50 ohm, by the match's definition", z_ohm=50.0, waves=REAL_WAVES),
+            terms.with_switch_terms(measured.switch_terms).remove_from,
+            no_doubts(len(f_hz)),
+            details={"reflect": solution.reflections[0]},
+            notes=("no standard is to spare, so an error in the definition of the match or the thru cannot show",),
+            warnings=tuple(match.reference_warnings()),
+            to_tips=terms.remove_from,
+        )
+    return with_faults(calibration, solution.mistaken or faults)
 
 
 def solve_by_match(
@@ -96,10 +108,15 @@ def solve_by_match(
     actual_match: Complex,
     reflects: Sequence[Reflect],
     gamma: Complex,
+    judged: Mask,
 ) -> MatchSolution:
-    """Solve with a thru that is (F, 2, 2) and a match that is (F, 2). `gamma` only serves the reflects' offsets."""
+    """Solve with a thru that is (F, 2, 2) and a match that is (F, 2).
+
+    `gamma` only serves the reflects' offsets. The solution is checked at the points `judged`.
+    """
     if not reflects or any(len(reflect.values) != 1 or reflect.values[0] == 0 for reflect in reflects):
         raise InputError('TRM needs a reflect of one kind at both ports, such as "short" or "open"')
+    f_hz = measured.f_hz
     seen_thru = to_transfer(measured.s(thru))
     transfer = to_transfer(actual_thru)
     seen = _from_port_1(seen_thru, measured.reflections(match))
@@ -107,7 +124,7 @@ def solve_by_match(
 
     scales = []
     reflections = []
-    findings = []
+    faults = []
     for reflect in reflects:
         readings = product(inverse2(seen), _from_port_1(seen_thru, measured.reflections(reflect.network)))
         estimate = reflect.values[0] * np.exp(-2 * gamma * reflect.offset)
@@ -115,17 +132,19 @@ def solve_by_match(
         scales.append(scale)
         reflections.append(reflection)
         at_its_own_place = np.abs(reflection * np.exp(2 * gamma * reflect.offset))
-        findings += _reflect_findings(reflect.network.name, at_its_own_place, unsure)
+        name = called("reflect", reflect.network)
+        faults += _reflect_faults(f_hz, name, np.where(judged, at_its_own_place, np.nan), unsure)
     scale = np.mean(scales, axis=0)
-    disagree = np.any(np.abs(np.array(scales) / scale - 1) > _WORST_DISAGREEMENT, axis=0)
-    findings.append(Finding(Doubt.REFLECT, disagree, "the reflects contradict each other; check their kinds"))
+    disagreement = np.abs(np.array(scales) / scale - 1).max(axis=0) * judged
+    warning = "the reflects contradict each other, by WORST; check their kinds"
+    faults += beyond(Doubt.REFLECT, f_hz, disagreement, _WORST_DISAGREEMENT, warning)
 
     near = product(seen * np.stack([scale, np.ones_like(scale)], axis=1)[:, None, :], undo_actual)
     far = product(inverse2(product(near, transfer)), seen_thru)
     terms = ErrorTerms.of_boxes(from_transfer(near), flipped(from_transfer(far)))
-    findings += _standard_findings(measured, terms, thru, match, reflects)
-    findings.append(Finding(Doubt.ILL_CONDITIONED, largest(actual_match) > _WORST_DEFINED_MATCH))
-    return MatchSolution(terms, reflections, findings)
+    faults += _box_faults(f_hz, terms, match, judged)
+    faults.append(Fault(Doubt.ILL_CONDITIONED, None, largest(actual_match) > _WORST_DEFINED_MATCH))
+    return MatchSolution(terms, reflections, mistaken=_mistaken(measured, thru, match, reflects), faults=faults)
 
 
 def _from_port_1(thru: Complex, ends: Complex) -> Complex:
@@ -158,47 +177,30 @@ def _reflect(
     return reflection, p1 / p2 * (u21 * reflection + u22) / (u11 * reflection + u12), unsure
 
 
-def _reflect_findings(name: str, size: Complex, unsure: Mask) -> list[Finding]:
+def _reflect_faults(f_hz: Real, name: str, size: Real, unsure: Mask) -> list[Fault]:
+    """`size` is the magnitude that the reflect comes out with."""
+    weak = f"{name} reads much like the match; are they the right files?"
+    gaining = f"{name} comes out as WORST; check the files of the thru and the match, and the switch terms"
     return [
-        Finding(Doubt.REFLECT, unsure),
-        Finding(
-            Doubt.REFLECT,
-            all_if_common(size < _WEAKEST_REFLECT),
-            f"the reflect {name} reads much like the match; are they the right files?",
-        ),
-        Finding(
-            Doubt.WRONG_STANDARD,
-            all_if_systematic(size > _WORST_PASSIVE),
-            f"the reflect {name} comes out with gain; check the files of thru and match, and the switch terms",
-        ),
+        Fault(Doubt.REFLECT, None, unsure),
+        *beyond(Doubt.REFLECT, f_hz, -size, -_WEAKEST_REFLECT, weak),
+        *beyond(Doubt.WRONG_STANDARD, f_hz, size, _WORST_PASSIVE, gaining),
     ]
 
 
-def _standard_findings(
-    measured: Measured, terms: ErrorTerms, thru: skrf.Network, match: skrf.Network, reflects: Sequence[Reflect]
-) -> list[Finding]:
-    """No standard is to spare, so they are judged by whether they transmit, and by the boxes that they give."""
-    there_and_back = _round_trip(measured.s(thru))
-    # From match to reflect a reading moves by about the reflection tracking, which a thru's round trip equals.
-    swing = np.abs(diagonal_of(measured.s(reflects[0].network) - measured.s(match)).prod(axis=1))
-    findings = [
-        Finding(
-            Doubt.NO_TRANSMISSION,
-            all_if_common(there_and_back < _LEAST_TRACKING**2 * swing),
-            f"the thru {thru.name} transmits next to nothing; is it the right file?",
-        ),
-        Finding(
-            Doubt.WRONG_STANDARD,
-            all_if_systematic(largest(terms.match) > _WORST_SOURCE_MATCH),
-            f"a port's match comes out near 1 or above; is {match.name} really the match, at both ports?",
-        ),
-    ]
-    for end in (match, *(reflect.network for reflect in reflects)):
-        transmits = _round_trip(measured.s(end)) > MOST_LEAKAGE**2 * there_and_back
-        text = f"{end.name} should end each port, but transmits like a thru; is it the right file?"
-        findings.append(Finding(Doubt.WRONG_STANDARD, all_if_common(transmits), text))
-    return findings
+def _box_faults(f_hz: Real, terms: ErrorTerms, match: skrf.Network, judged: Mask) -> list[Fault]:
+    """A match that is far from its definition makes a port seem to reflect all. How far down that goes is unknown."""
+    warning = f"a port's match comes out as WORST; is {called('match', match)} what it is defined as, at both ports?"
+    faults = beyond(Doubt.WRONG_STANDARD, f_hz, largest(terms.match) * judged, _WORST_SOURCE_MATCH, warning)
+    return [replace(fault, points=None) if fault.warning else fault for fault in faults]
 
 
-def _round_trip(s: Complex) -> Complex:
-    return np.abs(s[:, 1, 0] * s[:, 0, 1])
+def _mistaken(measured: Measured, thru: skrf.Network, match: skrf.Network, reflects: Sequence[Reflect]) -> list[Fault]:
+    """What shows, without a solution, that a standard is not what it is declared to be."""
+    ends = {called("match", match): measured.s(match)}
+    ends |= {called("reflect", each.network): measured.s(each.network) for each in reflects}
+    name = called("thru", thru)
+    s_thru = measured.s(thru)
+    s_match, s_reflect, *_ = ends.values()
+    faults = repeated({**ends, name: s_thru})
+    return faults or silent_thru(name, s_thru, s_reflect, s_match) or transmitting(ends, s_thru)

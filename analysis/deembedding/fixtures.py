@@ -21,6 +21,7 @@ _LEAST_POINTS = 20
 _ORDER = 4  # of the differences that show a bad point
 _MOST_GLITCHES = 10
 _MOST_CORRECTION = 0.25  # in a fixture's S. Boards are made to 10 % in impedance, which gives 0.1 to 0.2
+_LEAST_ECHO = 0.02  # below it, a reflection that lands in the wrong fixture does little harm
 _LEAST_RISE_TIMES = 4  # the 2x-thru's delay, in rise times of 0.8 / f_max
 
 
@@ -109,7 +110,15 @@ def two_x_thru(thru: skrf.Network, impedance_from: skrf.Network | None = None) -
             f"from {format_frequency(f_hz[unsure][0])} on, the split rests on a guess of what lies beyond the sweep;"
             " sweep further, or with less noise"
         )
-    if too_short:
+    # Half of the record in time lies before zero. So the far launch's echo must return within half of 1 / step.
+    turns_per_step = np.median(np.angle(transmission[:-1] / transmission[1:])) / (2 * np.pi) % 1
+    is_aliased = 0.25 < turns_per_step < 0.99 and largest(diagonal_of(mended)).max() > _LEAST_ECHO
+    if is_aliased:
+        remarks.append(
+            "the frequency step is too coarse for so long a 2x-thru, whose echoes fold back into the split; use a step"
+            f" under {format_frequency(float(f'{0.25 * step_hz / turns_per_step:.2g}'))}"
+        )
+    elif too_short:
         remarks.append(
             f"the 2x-thru is only {rise_times:.1f} rise times long, too short to split in time; use thru-only"
         )
@@ -120,7 +129,7 @@ def two_x_thru(thru: skrf.Network, impedance_from: skrf.Network | None = None) -
     return measured.deembedding(
         "the centre of the 2x-thru",
         CoupledTerms.of_boxes(*boxes).remove_from,
-        Doubt.ASSUMPTION.where(glitches | mismatched | too_short | unsure | is_unlike),
+        Doubt.ASSUMPTION.where(glitches | mismatched | too_short | is_aliased | unsure | is_unlike),
         residuals=by_name([thru], [residual]),
         notes=tuple(notes),
         warnings=tuple(remarks),

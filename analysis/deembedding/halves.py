@@ -17,7 +17,7 @@ from analysis.networks import make_network
 # IEEE 370 lets a 2x-thru come off itself to within 0.1 dB and 1 degree, which is 0.02 in S. Where the standard's own
 # split rings by less, it is kept, so that results agree with other programs'. A ramp keeps them smooth in the data.
 _RINGING_RAMP = (0.015, 0.02)
-_WORST_EDGE = 0.01  # in a fixture's S; a device's error is some three times that
+_WORST_EDGE = 0.015  # in one fixture's S, relative to the transmission; with two, a device is 0.03 off
 _HELD_OUT = 20  # one point in so many, from the top, to try the extension on
 _LEAD_IN = 4  # samples before the launch, over which its band-limited reflection spreads
 
@@ -53,7 +53,8 @@ def _unsure_edge(thru: Complex, best: Complex, step_hz: float, z_ref: float) -> 
     """The sweep is cut short and split again. The true edge is taken to spoil as many points as that one does."""
     kept = len(thru) - max(2, len(thru) // _HELD_OUT)
     shorter = _split(extended(thru[:kept]), step_hz, z_ref)[:, :kept]
-    is_off = ~(np.abs(shorter - best[:, :kept]).max(axis=(0, 2, 3)) < _WORST_EDGE)
+    passed = np.abs(thru[:kept, thru.shape[1] // 2 :, 0]).max(axis=1)  # a device's error is a fixture's over this
+    is_off = ~(np.abs(shorter - best[:, :kept]).max(axis=(0, 2, 3)) < _WORST_EDGE * passed)
     is_off[: kept // 2] = False  # the edge does not reach so far
     from_there_on = np.logical_or.accumulate(is_off)
     return np.concatenate([np.zeros(len(thru) - kept, dtype=bool), from_there_on])

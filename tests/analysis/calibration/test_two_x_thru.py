@@ -33,15 +33,20 @@ def test_a_launch_does_not_spoil_the_top_of_the_band(points, launch_f, noise):
 
 
 def test_an_edge_that_cannot_be_foreseen_is_flagged():
-    """The launch has a resonance just above the band."""
-    fixture, device = parts(250, 20e-15, 163e-12, z0=50)
-    media = DefinedGammaZ0(fixture.frequency, z0=50)
-    trap = media.shunt(media.inductor(2.4e-9) ** media.resistor(4) ** media.capacitor(4e-15) ** media.short())
-    fixture = trap**fixture
-    calibration = analysis.two_x_thru(noisy(fixture ** fixture.flipped(), 1e-3))
-    error = np.abs(calibration.correct(fixture**device ** fixture.flipped()).s - device.s).max(axis=(1, 2))
-    assert calibration.doubts[-1] and not calibration.doubts[:120].any()
-    assert error[calibration.doubts == 0].max() < 0.05 and "beyond the sweep" in calibration.warnings[0]
+    """The source runs out of power at the top of the band."""
+    fixture, _ = parts(250, 20e-15, 163e-12, z0=50)
+    noise = 0.03 * (fixture.f[:, None, None] / 50e9) ** 8
+    calibration = analysis.two_x_thru(noisy(fixture ** fixture.flipped(), noise))
+    assert calibration.doubts[-1] and not calibration.doubts[:150].any()
+    assert "beyond the sweep" in calibration.warnings[0]
+
+
+@pytest.mark.parametrize(("points", "is_sound"), [(80, False), (160, True)])
+def test_a_step_so_coarse_that_echoes_fold_back_is_flagged(points, is_sound):
+    fixture, device = parts(points, 25e-15, 300e-12, z0=50)
+    calibration = analysis.two_x_thru(fixture ** fixture.flipped())
+    error = np.abs(calibration.correct(fixture ** device ** fixture.flipped()).s - device.s).max()
+    assert (error < 0.05) == is_sound and np.all((calibration.doubts == 0) == is_sound)
 
 
 def test_impedance_correction_follows_the_fixtures_around_the_device():
