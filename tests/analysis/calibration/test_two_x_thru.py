@@ -45,7 +45,7 @@ def test_an_edge_that_cannot_be_foreseen_is_flagged():
 def test_a_step_so_coarse_that_echoes_fold_back_is_flagged(points, is_sound):
     fixture, device = parts(points, 25e-15, 300e-12, z0=50)
     calibration = analysis.two_x_thru(fixture ** fixture.flipped())
-    error = np.abs(calibration.correct(fixture ** device ** fixture.flipped()).s - device.s).max()
+    error = np.abs(calibration.correct(fixture**device ** fixture.flipped()).s - device.s).max()
     assert (error < 0.05) == is_sound and np.all((calibration.doubts == 0) == is_sound)
 
 
