@@ -18,6 +18,7 @@ from analysis.errors import InputError
 from analysis.text.units import format_frequency
 
 _MOST_POINTS = 64  # that a verdict on a whole sweep looks at
+_NARROW = 0.15  # of a sweep
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def explained_by(faults: Sequence[Fault]) -> Iterator[None]:
 
 
 def beyond(doubt: Doubt, f_hz: Real, values: Real, limit: float, warning: str) -> list[Fault]:
-    """The fault of `values` (F,) that exceed `limit`, if any do. Where most do, it is a fault of the whole.
+    """The fault of `values` (F,) that exceed `limit`, if any do. It may be a fault of the whole: see `spoilt`.
 
     In `warning`, WORST stands for the largest value and its frequency.
     """
@@ -76,7 +77,19 @@ def beyond(doubt: Doubt, f_hz: Real, values: Real, limit: float, warning: str) -
     if not failed.any():
         return []
     words = warning.replace("WORST", worst(f_hz, values), 1) if is_widespread(failed) or failed.all() else None
-    return [Fault(doubt, words, all_if_common(failed))]
+    return [Fault(doubt, words, spoilt(failed))]
+
+
+def spoilt(failed: Mask) -> Mask:
+    """The points that a check's failure spoils: those that fail, or all if it is a fault of the whole calibration.
+
+    What one band alone has, such as a higher mode or the edge of an extender, lies in the upper half of a sweep or is
+    narrow. A failure that starts lower and goes on is a mistake, which shows at some phases and is there at all.
+    """
+    if not is_widespread(failed):
+        return all_if_common(failed)
+    first, last = np.percentile(np.flatnonzero(failed), [10, 90]) / len(failed)
+    return all_if_common(failed) | (first < 0.5 and last - first > _NARROW)
 
 
 def worst(f_hz: Real, values: Real) -> str:

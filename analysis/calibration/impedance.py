@@ -37,6 +37,7 @@ class LineImpedance:
 
     _rule: Callable[[Evidence], tuple[Complex, str]]
     uses_gamma: bool = True
+    _load: skrf.Network | None = None
 
     def resolve(self, evidence: Evidence) -> tuple[Complex, str]:
         """Z0 over frequency, and the words that state its origin."""
@@ -102,4 +103,9 @@ class LineImpedance:
             words = f"a capacitance of {capacitance * 1e12:.1f} pF/m, found with a load of {resistance:g} ohm"
             return z0_times_c / capacitance, f"from the measured gamma and {words}"
 
-        return cls(rule)
+        return cls(rule, _load=load)
+
+
+def load_of(impedance: LineImpedance) -> skrf.Network | None:
+    """The raw resistor that a rule reads, if it reads one."""
+    return impedance._load

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real, greatest_gain, largest
-from analysis.calibration.faults import Fault, typical, worst
-from analysis.doubts import Doubt, all_if_common, is_widespread
+from analysis.calibration.faults import Fault, sample, spoilt, typical, worst
+from analysis.calibration.terms import remove_switch_terms
+from analysis.doubts import Doubt, all_if_common, is_widespread, no_doubts
 from analysis.lines.line import Line
 from analysis.lines.plausibility import line_warnings, upper_half
-from analysis.lines.propagation import wavenumber
+from analysis.lines.propagation import phase_slope, wavenumber
 from analysis.networks import quarters
 from analysis.text.units import format_length
 
@@ -21,6 +22,9 @@ _WORST_RECIPROCITY = 0.1
 # A line below this reflects two thirds of the power, and none that probes can land on exceeds free space.
 _POSSIBLE_Z0 = (5.0, 377.0)
 _COUPLING_MARGIN = 0.9  # of L or 1 / C, even over odd: a loose pair has 1, and a stated value may be a tenth off
+_NOTICEABLE_RECIPROCITY = 0.003  # below it, switch terms do not matter either way
+_ROUGH_INDEX = (0.05, 100)  # sqrt(eps_eff); a thousandth of any line's lies outside, and so does a thousand times it
+_WORST_LOAD = 0.1  # in reflection, which is a fifth in resistance
 _LEAST_LINES_TO_OUTVOTE = 4
 _WORST_LENGTH = 0.02  # of the span of the lengths; mismatch and probe placement leave less in the phase
 
@@ -49,19 +53,44 @@ def gain(
         f"{words} {worst(f_hz, np.where(conditioned, values, np.nan))}: at {failed.sum()} of {len(failed)} points a"
         " passive line shows gain; likely causes are missing or swapped switch terms, a wrong length, and swapped files"
     )
-    return [Fault(Doubt.GAIN, warning, all_if_scattered(failed))]
+    is_mixed_up = is_widespread(failures[0])  # no band of a sound bench has an active box
+    return [Fault(Doubt.GAIN, warning, spoilt(failed) | is_mixed_up)]
 
 
-def all_if_scattered(failed: Mask) -> Mask:
-    """The points that fail, or all if those are most, or are spread over the sweep and not kept to one band of it.
+def swapped_switch_terms(raw: Complex, switch_terms: Complex) -> list[Fault]:
+    """The fault of switch terms (F, 2) with which 2-port lines (F, L, 2, 2), as measured, fit far better reversed.
 
-    An error that turns with frequency, as that of switch terms does, shows at some phases and is there at all.
+    Free of switch terms, every reciprocal standard reads the same S12 / S21: that of the error boxes.
     """
-    points = np.flatnonzero(failed)
-    if not is_widespread(failed):
-        return all_if_common(failed)
-    first, last = np.percentile(points, [10, 90])
-    return all_if_common(failed) | (last - first > len(failed) / 3)
+    points = sample(len(raw))
+
+    def spread(terms: Complex) -> float:
+        free = np.stack([remove_switch_terms(line, terms) for line in raw[points].swapaxes(0, 1)], axis=1)
+        ratios = free[..., 0, 1] / free[..., 1, 0]
+        return typical(np.abs(ratios[:, 1:] / ratios[:, :1] - 1).max(axis=1))
+
+    as_given, reversed_ = spread(switch_terms[points]), spread(switch_terms[points, ::-1])
+    if not (as_given > _NOTICEABLE_RECIPROCITY and reversed_ < as_given / 3):
+        return []
+    warning = (
+        f"the lines are {as_given:.2g} from reciprocal with these switch terms, and {reversed_:.1g} with forward and"
+        " reverse exchanged; they seem to be swapped"
+    )
+    return [Fault(Doubt.WRONG_STANDARD, warning)]
+
+
+def wrong_unit(f_hz: Real, s: Complex, lengths: Real) -> list[Fault]:
+    """The fault of lines (F, L, N, N), as measured, whose delay is far from any that their lengths allow.
+
+    Solved near an estimate of eps_eff, such lengths give a gamma that looks possible and means nothing.
+    """
+    _, _, forward, _ = quarters(s)
+    factor = np.linalg.det(forward[:, np.argmin(lengths)]) / np.linalg.det(forward[:, np.argmax(lengths)])
+    index = phase_slope(f_hz, factor) / np.ptp(lengths) / forward.shape[-1]
+    if not index > 0 or _ROUGH_INDEX[0] < index < _ROUGH_INDEX[1]:
+        return []
+    unknown = np.full(len(f_hz), np.nan)
+    return impossible_gamma({"line": Line(f_hz, 1j * index * wavenumber(f_hz), unknown, no_doubts(len(f_hz)))})
 
 
 def wrong_length(f_hz: Real, names: Sequence[str], s: Complex, lengths: Real) -> list[Fault]:
@@ -108,6 +137,16 @@ def wrong_length(f_hz: Real, names: Sequence[str], s: Complex, lengths: Real) ->
         f" {by_delay}. Check the lengths and the files"
     )
     return [Fault(Doubt.LINES_DISAGREE, warning)]
+
+
+def unequal_load(name: str, reflections: Complex) -> list[Fault]:
+    """The fault of a resistor whose corrected reflections (F, N) differ between two ports on one line or mode."""
+    lowest = reflections[: max(1, len(reflections) // 4)]
+    difference = typical(largest(np.subtract(*np.hsplit(lowest, 2))))
+    if not difference > _WORST_LOAD:
+        return []
+    warning = f"{name} differs by {difference:.2g} between its ports; is it the right file, and did the probes land?"
+    return [Fault(Doubt.WRONG_STANDARD, warning)]
 
 
 def impossible_gamma(lines: Mapping[str, Line]) -> list[Fault]:

@@ -16,12 +16,20 @@ import skrf
 
 from analysis.arrays import Complex, Mask, Real, diagonal_of, inverse, largest
 from analysis.calibration.box_checks import inverted, is_reciprocal
-from analysis.calibration.faults import Fault, called, doubts_from, explained_by, sample, typical, with_faults
-from analysis.calibration.impedance import Evidence, LineImpedance
-from analysis.calibration.line_checks import gain, impossible_gamma, impossible_z0, wrong_length
+from analysis.calibration.faults import Fault, called, doubts_from, explained_by, with_faults
+from analysis.calibration.impedance import Evidence, LineImpedance, load_of
+from analysis.calibration.line_checks import (
+    gain,
+    impossible_gamma,
+    impossible_z0,
+    swapped_switch_terms,
+    unequal_load,
+    wrong_length,
+    wrong_unit,
+)
 from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference, Step
-from analysis.calibration.standard_checks import passed, repeated, require_both_directions, transmitting
+from analysis.calibration.standard_checks import repeated, require_both_directions, silent_line, transmitting
 from analysis.calibration.terms import CoupledTerms, ErrorTerms, remove_switch_terms
 from analysis.doubts import Doubt, all_if_common, is_widespread
 from analysis.errors import InputError
@@ -34,7 +42,6 @@ WELL_CONDITIONED = np.sin(np.radians(20))
 WORST_RESIDUAL = 0.2  # in S, of a corrected line standard
 _WORST_CROSSTALK = 0.05
 _NOTICEABLE_RESIDUAL = 0.05  # in S; from here on it is worth asking whether a length is wrong
-_LEAST_SHARE = 0.02  # of the transmission of another line
 _CONDITIONING = (Doubt.ILL_CONDITIONED | Doubt.MODES_ALIKE | Doubt.REFLECT_UNCOUPLED | Doubt.NO_TRANSMISSION).value
 
 Termination: TypeAlias = Literal["short", "open", "load"] | complex
@@ -147,7 +154,8 @@ def finish(
     `impedances` has a rule for the Z0 of each mode. With them, corrected data is renormalised to `z_ref` ohm.
     """
     measured = lines.measured
-    mistaken = _mistaken_standards(lines, reflects)
+    loads = [load for load in map(load_of, impedances or ()) if load is not None][:1]
+    mistaken = _mistaken_standards(lines, reflects, loads)
     residuals, doubts, faults = _check_lines(solution, lines)
     faults += solution.faults
     doubts |= doubts_from(faults, len(doubts))
@@ -175,6 +183,8 @@ def finish(
 
     if not doubts.all():  # or else these would only follow from what is already flagged
         faults += _impossible(lines, by_mode, origins) + _inverted_boxes(lines, solution, reflects, doubts == 0)
+        for load in loads:
+            faults += unequal_load(called("load", load), reflections(slice(None), load)[doubts == 0])
     elif not any(fault.warning for fault in faults):
         faults += _impossible(lines, by_mode, origins)
     with explained_by(mistaken):
@@ -189,21 +199,17 @@ def finish(
     return with_faults(calibration, mistaken or faults)
 
 
-def _mistaken_standards(lines: LineStandards, reflects: Sequence[Reflect]) -> list[Fault]:
-    """What shows, without a solution, that a line or a reflect is not one."""
-    by_line = dict(zip(lines.names, lines.s.swapaxes(0, 1), strict=True))
-    levels = {name: typical(passed(s[sample(len(s))])) for name, s in by_line.items()}
-    weakest, strongest = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
-    if levels[weakest] < _LEAST_SHARE * levels[strongest]:
-        warning = (
-            f"the line {weakest} passes only {levels[weakest] / levels[strongest]:.1g} of what {strongest} does; is it"
-            " the right file, and did the probes land?"
-        )
-        return [Fault(Doubt.NO_TRANSMISSION, warning)]
+def _mistaken_standards(lines: LineStandards, reflects: Sequence[Reflect], loads: list[skrf.Network]) -> list[Fault]:
+    """What shows, without a solution, that a standard is not what it is declared to be."""
+    measured = lines.measured
+    by_line = {f"the line {name}": s for name, s in zip(lines.names, lines.s.swapaxes(0, 1), strict=True)}
     one_of_each_length = dict(zip(lines.lengths, by_line, strict=True)).values()
-    faults = repeated({f"the line {name}": by_line[name] for name in one_of_each_length})
-    by_reflect = {called("reflect", each.network): lines.measured.s(each.network) for each in reflects}
-    return faults + transmitting(by_reflect, thru=by_line[strongest])
+    faults = silent_line(by_line) or repeated({name: by_line[name] for name in one_of_each_length})
+    if faults:
+        return faults
+    ends = {called("reflect", each.network): measured.s(each.network) for each in reflects}
+    ends |= {called("load", load): measured.s(load) for load in loads}
+    return transmitting(ends, thru=lines.s[:, 0], coupled=True)
 
 
 def _impossible(lines: LineStandards, by_mode: dict[str, Line], origins: list[str]) -> list[Fault]:
@@ -285,6 +291,11 @@ def _check_lines(solution: Solution, lines: LineStandards) -> tuple[list[Real], 
     faults = gain(f_hz, corrected, lines.lengths, gamma=solution.gamma, match=match, conditioned=conditioned)
     if is_widespread((worst_residual > _NOTICEABLE_RESIDUAL) & conditioned):
         faults = wrong_length(f_hz, lines.names, lines.s, lines.lengths) + faults
+    if lines.lengths_are_stated and doubts.all():
+        faults = wrong_unit(f_hz, lines.s, lines.lengths) or faults
+    switch_terms = lines.measured.switch_terms
+    if switch_terms is not None and ports == 2:
+        faults += swapped_switch_terms(np.stack([line.s for line in lines.networks], axis=1), switch_terms)
     return residuals, doubts, faults
 
 

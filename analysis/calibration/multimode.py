@@ -25,9 +25,9 @@ from collections.abc import Sequence
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, entries, inverse
+from analysis.arrays import Complex, Mask, Real, entries, inverse, largest
 from analysis.calibration.box_checks import miswired
-from analysis.calibration.faults import Fault, called
+from analysis.calibration.faults import Fault, called, typical
 from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.line_family import Basis, Reflect, Solution, finish, line_standards
 from analysis.calibration.measured import Measured
@@ -42,6 +42,7 @@ from analysis.lines.eigenmodes import solve_modes
 from analysis.networks import flipped, from_transfer, quarters
 
 _WEAKEST = 0.1  # of the reflect's coupling between the modes, and of its stronger reflection within one
+_WORST_DIFFERENCE = 0.1  # in S, between the ends of the corrected reflect; contacts leave a fifth of it
 
 
 @np.errstate(all="ignore")
@@ -93,19 +94,24 @@ def multimode_trl(
         gamma=np.tile(solved.gamma, 2),
         doubts=doubts,
         basis=Basis.PORTS_TO_MODES,
-        faults=tuple(_wiring_faults(measured.f_hz, terms, reflect, trusted=doubts == 0)),
+        faults=tuple(_reflect_faults(measured, terms, reflect, trusted=doubts == 0)),
     )
     return finish(standards, solution, reflects=[reflect], shift=shift, impedances=impedances, z_ref=z_ref)
 
 
-def _wiring_faults(f_hz: Real, terms: CoupledTerms, reflect: Reflect, trusted: Mask) -> list[Fault]:
-    """Whether the near box leads each port to its own conductor."""
+def _reflect_faults(measured: Measured, terms: CoupledTerms, reflect: Reflect, trusted: Mask) -> list[Fault]:
+    """Whether the reflect comes out the same at both ends, and the near box leads each port to its own conductor."""
     if not trusted.any():
         return []
+    name = called("reflect", reflect.network)
+    near, _, _, far = quarters(terms.remove_from(measured.s(reflect.network))[trusted])
+    difference = typical(largest(near - far))
+    if difference > _WORST_DIFFERENCE:
+        return [Fault(Doubt.REFLECT, f"{name} differs by {difference:.2g} between its ends; did all four probes land?")]
     to_conductors = np.array([[1, 1], [1, -1]])  # from even and odd, up to a scale
     inward = to_conductors @ inverse(terms.inward_undone[:, :2, :2])
     outward = inverse(terms.outward_undone[:, :2, :2]) @ to_conductors
-    return miswired(f_hz, inward, outward, trusted, called("reflect", reflect.network))
+    return miswired(measured.f_hz, inward, outward, trusted, name)
 
 
 def _boxes(lines: EigenLines, scales: Complex) -> CoupledTerms:

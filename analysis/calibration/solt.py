@@ -21,7 +21,7 @@ from analysis.calibration.box_checks import ahead_of_time, inverted, is_reciproc
 from analysis.calibration.faults import Fault, beyond, called, explained_by, with_faults
 from analysis.calibration.measured import Measured
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference
-from analysis.calibration.standard_checks import of_a_known_kit, require_both_directions
+from analysis.calibration.standard_checks import of_a_known_kit, require_both_directions, unsure_tie
 from analysis.calibration.standards import Known
 from analysis.calibration.terms import ErrorTerms, TwelveTerms
 from analysis.doubts import Doubt, all_if_common, is_widespread
@@ -115,6 +115,7 @@ def unknown_thru(
     f_hz = measured.f_hz
     s_thru = measured.s(thru)
 
+    found = []
     pairs = []
     pair_count = measured.ports // 2
     for first in range(pair_count):
@@ -124,16 +125,17 @@ def unknown_thru(
         )
         pairs.append(pair)
         doubts |= Doubt.TIE.where(unsure)
+        found += unsure_tie(called("thru", thru), unsure)
     if tie is None:
         terms = pairs[0]
     else:
         terms, unsure = ErrorTerms.of_pairs(*pairs).tied(
             f_hz, measured.s(tie), ports=[1, 3], estimate=_transmission(f_hz, tie_delay), trusted=doubts == 0
         )
-        doubts |= Doubt.TIE.where(unsure)
+        found += unsure_tie(called("tie", tie), unsure)
 
     power_out = (np.abs(terms.remove_from(s_thru)) ** 2).sum(axis=1)  # of the corrected thru, by driving port
-    found = box_faults(measured, terms, short, open_, thru) + active_ports(f_hz, terms.match)
+    found += box_faults(measured, terms, short, open_, thru) + active_ports(f_hz, terms.match)
     warning = f"{called('thru', thru)} comes out with a gain of WORST; check the switch terms, and the other standards"
     found += beyond(Doubt.GAIN, f_hz, np.sqrt(power_out.max(axis=1)), _WORST_PASSIVE, warning)
     apply = terms.with_switch_terms(measured.switch_terms).remove_from

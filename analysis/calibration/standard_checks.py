@@ -9,9 +9,9 @@ from itertools import combinations
 
 import numpy as np
 
-from analysis.arrays import Complex, Real, decibels, diagonal_of, largest
+from analysis.arrays import Complex, Mask, Real, decibels, diagonal_of, largest
 from analysis.calibration.faults import Fault, sample, typical
-from analysis.doubts import Doubt
+from analysis.doubts import Doubt, all_if_common
 from analysis.errors import InputError
 from analysis.networks import quarters
 
@@ -34,21 +34,52 @@ def require_both_directions(method: str, name: str, thru: Complex) -> None:
 
 
 def passed(s: Complex) -> Real:
-    """How much gets from the near ports to the far ones, (F,)."""
+    """How much gets from the near ports to the far ones, (F,): the geometric mean over their paths."""
     _, _, forward, _ = quarters(s)
-    return largest(forward)
+    if forward.shape[-1] == 1:
+        return np.abs(forward[:, 0, 0])
+    return np.abs(np.linalg.det(forward)) ** (1 / forward.shape[-1])
 
 
-def transmitting(reflects: Mapping[str, Complex], thru: Complex) -> list[Fault]:
-    """A fault for each of `reflects` that passes about as much as the thru does, and so does not end its ports."""
+def transmitting(ends: Mapping[str, Complex], thru: Complex, *, coupled: bool = False) -> list[Fault]:
+    """A fault for each of `ends` that passes about as much as the thru does, and so does not end its ports.
+
+    If they are `coupled`, they may pass power between the two ports at one end.
+    """
     points = sample(len(thru))
+    ports = thru.shape[-1]
+    sides = np.arange(ports) // (ports // 2) if coupled else np.arange(ports)
     faults = []
-    for name, s in reflects.items():
-        share = typical(passed(s[points]) / passed(thru[points]))
+    for name, s in ends.items():
+        share = typical(largest(s[points] * (sides[:, None] != sides)) / passed(thru[points]))
         if share > _MOST_LEAKAGE:
-            warning = f"{name} transmits {share:.2g} times as much as the thru; is it the file of a thru or a line?"
+            warning = f"{name} transmits {share:.0%} of what the thru does; is it the file of a thru or a line?"
             faults.append(Fault(Doubt.WRONG_STANDARD, warning))
     return faults
+
+
+def silent_line(lines: Mapping[str, Complex]) -> list[Fault]:
+    """The fault of the line that passes next to nothing of what another does."""
+    levels = {name: typical(passed(s[sample(len(s))])) for name, s in lines.items()}
+    weakest, strongest = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
+    share = np.float64(levels[weakest]) / levels[strongest]
+    if not share < _LEAST_THRU:
+        return []
+    warning = (
+        f"{weakest} passes only {share:.1g} of what {strongest} does; is it the right file, and did the probes land?"
+    )
+    return [Fault(Doubt.NO_TRANSMISSION, warning)]
+
+
+def unsure_tie(name: str, unsure: Mask) -> list[Fault]:
+    """The fault of a tie or an unknown thru that leaves the sign of a transmission in doubt, if it does."""
+    warning = (
+        f"{name} passes under 0.05, or its phase is far from its estimate or jumps, at {unsure.sum()} of {len(unsure)}"
+        " points; check its file, and its stated delay or length"
+    )
+    if not unsure.any():
+        return []
+    return [Fault(Doubt.TIE, warning if unsure.mean() > 0.5 else None, all_if_common(unsure))]
 
 
 def repeated(standards: Mapping[str, Complex]) -> list[Fault]:

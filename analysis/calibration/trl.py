@@ -11,12 +11,13 @@ import numpy as np
 import skrf
 
 from analysis.arrays import largest
-from analysis.calibration.faults import beyond
+from analysis.calibration.faults import beyond, called
 from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.line_family import Basis, LineStandards, Reflect, Solution, finish, line_standards
 from analysis.calibration.measured import Measured
 from analysis.calibration.result import Calibration, amended
 from analysis.calibration.roots import signed_root
+from analysis.calibration.standard_checks import unsure_tie
 from analysis.calibration.terms import ErrorTerms
 from analysis.calibration.trl_boxes import PortPair, boxes, doubts_of, joined, solve_pairs
 from analysis.doubts import Doubt
@@ -115,7 +116,7 @@ def _tied(solution: Solution, lines: LineStandards, tie: Tie) -> Solution:
         estimate=estimate,
         trusted=solution.doubts == 0,
     )
-    return replace(solution, terms=terms, doubts=solution.doubts | Doubt.TIE.where(unsure))
+    return replace(solution, terms=terms, faults=(*solution.faults, *unsure_tie(called("tie", tie.network), unsure)))
 
 
 def _without_gamma(calibration: Calibration, impedance: LineImpedance | None) -> Calibration:

@@ -27,6 +27,8 @@ _SURELY_NOT_LUMPED = 0.5  # the same, for a sweep that is too narrow to show a d
 _WORST_DRIFT = 0.05  # relative, of C or L: a line's at 16 degrees. The skin effect has done its work far below that
 _WORST_GROWTH = 0.1  # the same for one dummy alone, which has no product to say where to look
 _CLEAR_OF_NOISE = 0.03  # a susceptance or reactance that a calibration's errors do not reach
+_MOST_LEFT_OUT = 0.02  # a reactance or susceptance; of a lead the growth shows a third, at each of two ports
+_WORST_STAKES = 0.03  # in the S of one pad, of which a device has two
 _REFERENCE_POINTS = 7
 _MOST_THROUGH = 0.5  # the transmission of a dummy at the bottom of a sweep
 # What a calibration at the tips can overcorrect each pad by: 25 um of misplacement, or an open defined in air.
@@ -61,12 +63,18 @@ def dummy_faults(f_hz: Real, dummies: Sequence[Dummy]) -> list[Fault]:
     return _not_lumped(f_hz, dummies, failed)
 
 
-def missed_pads(f_hz: Real, dummy: Dummy, z_ref: float) -> list[str]:
-    """A warning if an open has less capacitance than any pad. Being a small one, it flags nothing."""
-    capacitance = typical(np.abs(dummy.own.imag).max(axis=1) / (2 * np.pi * f_hz * z_ref))
-    if not capacitance < _LEAST_PAD_F:
+def missed_pads(f_hz: Real, dummy: Dummy, z_ref: float) -> list[Fault]:
+    """The fault of an open with less capacitance than any pad. If that is so at every port, it may have no pads."""
+    capacitances = np.array([typical(np.abs(own.imag) / (2 * np.pi * f_hz * z_ref)) for own in dummy.own.T])
+    port = int(np.argmin(capacitances))
+    if not capacitances[port] < _LEAST_PAD_F:
         return []
-    return [f"{dummy.name} has next to no capacitance, {capacitance * 1e15:.2g} fF; were the probes down?"]
+    warning = (
+        f"{dummy.name} has next to no capacitance at port {port + 1}, {capacitances[port] * 1e15:.1f} fF; were the"
+        " probes down?"
+    )
+    has_a_pad = capacitances.max() > 10 * _LEAST_PAD_F
+    return [Fault(Doubt.WRONG_STANDARD, warning, np.full(len(f_hz), has_a_pad))]
 
 
 def wrong_kind(dummy: Dummy) -> list[Fault]:
@@ -108,19 +116,21 @@ def _not_lumped(f_hz: Real, dummies: Sequence[Dummy], failed: Mask) -> list[Faul
         failed = failed | (size > _SURELY_NOT_LUMPED)
     else:
         reference = np.flatnonzero(size > _LUMPED / 10)[:_REFERENCE_POINTS]
-        drift = np.max([np.abs(_drift(f_hz, dummy, reference)).max(axis=1) for dummy in dummies], axis=0)
+        drift = np.max([np.abs(_drift(f_hz, dummy.own, reference)).max(axis=1) for dummy in dummies], axis=0)
         failed = failed | ((size > _LUMPED) & (drift > _WORST_DRIFT))
-        if _lasting(failed).any() and typical(size[:3]) > _LUMPED:  # so the reference itself has drifted
+        if _from_the_first(failed).any() and typical(size[:3]) > _LUMPED:  # so the reference itself has drifted
             failed = np.ones_like(failed)
 
-    def warning(first: int) -> str:
-        return (
-            f"from {format_frequency(f_hz[first])} up, {open_.name} and {short.name} are not lumped: |Y_open Z_short|"
-            f" is {size[first]:.2g} there and reaches {np.nanmax(size):.2g}, where it should be far below 1; stay below"
-            " that frequency, or use TRL"
-        )
-
-    return [Fault(Doubt.ASSUMPTION, warning(first), points) for first, points in _from_the_first(failed)]
+    points = _from_the_first(failed)
+    if not points.any():
+        return []
+    first = int(points.argmax())
+    warning = (
+        f"from {format_frequency(f_hz[first])} up, {open_.name} and {short.name} are not lumped: |Y_open Z_short| is"
+        f" {size[first]:.2g} there and reaches {np.nanmax(size):.3g}, where it should be far below 1; stay below that"
+        " frequency, or use TRL"
+    )
+    return [Fault(Doubt.ASSUMPTION, warning, points)]
 
 
 def _grown(f_hz: Real, dummy: Dummy, failed: Mask) -> list[Fault]:
@@ -130,21 +140,47 @@ def _grown(f_hz: Real, dummy: Dummy, failed: Mask) -> list[Fault]:
     """
     reactive = dummy.own.imag
     reference = np.flatnonzero(reactive.max(axis=1) > _CLEAR_OF_NOISE)[:_REFERENCE_POINTS]
-    growth = _drift(f_hz, dummy, reference)
+    growth = _drift(f_hz, dummy.own, reference)
     is_clear = np.abs(reactive * growth / (1 + growth)) > _CLEAR_OF_NOISE
     is_past_resonance = reactive < -1
     failed = failed | np.any((growth > _WORST_GROWTH) & is_clear | is_past_resonance, axis=1)
+    points = _from_the_first(failed)
+    if not points.any():
+        return []
+    first = int(points.argmax())
     element = "capacitance" if dummy.kind == "open" else "inductance"
+    change = np.nan_to_num(np.abs(growth[first])).max()
+    evidence = "lies behind a long lead"
+    if change > _WORST_GROWTH:
+        # The growth is the product of this element and the one that is left out, which matters far below.
+        left_out = change / np.abs(reactive[first]).max() * f_hz / f_hz[first]
+        points = points | (left_out > _MOST_LEFT_OUT)
+        evidence = f"has changed by {change:.0%} at {format_frequency(f_hz[first])}"
+    warning = (
+        f"{dummy.name} is not one lumped {element}, as it {evidence}; stay below"
+        f" {format_frequency(f_hz[points.argmax()])}, or use open-short or TRL"
+    )
+    return [Fault(Doubt.ASSUMPTION, warning, points)]
 
-    def warning(first: int) -> str:
-        change = np.nan_to_num(np.abs(growth[first])).max()
-        amount = f"has changed by {change:.0%} there" if change > _WORST_GROWTH else "lies behind a long lead"
-        return (
-            f"from {format_frequency(f_hz[first])} up, {dummy.name} is not one lumped {element}: it {amount}; stay"
-            " below that frequency, or use open-short or TRL"
-        )
 
-    return [Fault(Doubt.ASSUMPTION, warning(first), points) for first, points in _from_the_first(failed)]
+def unlike_its_form(f_hz: Real, elements: Complex, stakes: Real, name: str, form: str) -> list[Fault]:
+    """The fault of a pad's z and y (F, 2), from where they are not constant and the choice of its form matters.
+
+    `stakes` (F,) is how far the pads of other forms, which explain the thru as well, are from this one in S.
+    """
+    size = np.abs(elements.prod(axis=1))
+    reference = np.flatnonzero(size > _LUMPED / 10)[:_REFERENCE_POINTS]
+    drift = np.abs(_drift(f_hz, elements, reference)).max(axis=1)
+    points = _from_the_first((stakes > _WORST_STAKES) & (drift > _WORST_DRIFT))
+    if not points.any():
+        return []
+    first = int(points.argmax())
+    warning = (
+        f"from {format_frequency(f_hz[first])} up, {name} is not two {form} pads: their elements have changed by"
+        f" {drift[first]:.0%}, and pads of other forms differ by {stakes[first]:.2g} in S; stay below that frequency,"
+        " or use TRL"
+    )
+    return [Fault(Doubt.ASSUMPTION, warning, points)]
 
 
 def _alone(dummy: Dummy) -> Complex:
@@ -154,25 +190,19 @@ def _alone(dummy: Dummy) -> Complex:
     return divide_right(identity + s, identity - s)
 
 
-def _drift(f_hz: Real, dummy: Dummy, reference: Mask) -> Real:
-    """The relative change (F, N) of each port's C or L from its value at the `reference` points. NaN without any."""
-    values = dummy.own.imag / f_hz[:, None]
+def _drift(f_hz: Real, elements: Complex, reference: Mask) -> Real:
+    """The relative change (F, N) of the C or L of each Y or Z from its value at the `reference` points."""
+    values = elements.imag / f_hz[:, None]
     usual = np.array([typical(column) for column in values[reference].T])
-    is_clear = np.abs(dummy.own.imag - usual * f_hz[:, None]) > _CLEAR_OF_NOISE / 10
+    is_clear = np.abs(elements.imag - usual * f_hz[:, None]) > _CLEAR_OF_NOISE / 10
     return np.where(is_clear, values / usual - 1, 0)
 
 
-def _lasting(failed: Mask) -> Mask:
-    """The points that fail along with the next two, so that a bad point decides nothing."""
-    if len(failed) < _REFERENCE_POINTS:
-        return failed
-    return failed & np.append(failed[1:-1] & failed[2:], [False, False])
-
-
-def _from_the_first(failed: Mask) -> list[tuple[int, Mask]]:
-    """The first point that fails for good, and all from there up; or nothing. Leads do not get shorter again."""
-    points = np.logical_or.accumulate(_lasting(failed))
-    return [(int(points.argmax()), points)] if points.any() else []
+def _from_the_first(failed: Mask) -> Mask:
+    """All points from the first of three that fail in a row: a bad point decides nothing, and leads get no shorter."""
+    if len(failed) >= _REFERENCE_POINTS:
+        failed = failed & np.append(failed[1:-1] & failed[2:], [False, False])
+    return np.logical_or.accumulate(failed)
 
 
 def negative_pads(f_hz: Real, thru: Complex, z_ref: float, name: str, advice: str) -> list[Fault]:

@@ -30,6 +30,7 @@ from analysis.doubts import Doubt, no_doubts
 from analysis.networks import to_chain
 
 _WORST_THRU = 4  # series impedance over the reference; leads that large are no longer lumped
+_WORST_THRU_SHUNT = 0.5  # admittance times the reference: 15 fF at 110 GHz, for the strip that joins the leads
 _LEAST_OPEN = 0.5  # in reflection: half way to a load or a thru
 
 
@@ -145,6 +146,12 @@ def three_step(open_: skrf.Network, short1: skrf.Network, short2: skrf.Network, 
         f"{called('thru', thru)} is a series impedance of over {_WORST_THRU * measured.z_in:g} ohm; did a probe miss?"
     )
     faults = beyond(Doubt.NO_TRANSMISSION, measured.f_hz, series, _WORST_THRU, warning)
+    # Behind its pads the thru is its leads alone, so it has no shunt admittance.
+    shunt = np.abs(to_chain(peel(measured.s(thru), [pads]))[:, 1, 0])
+    warning = (
+        f"behind its pads, {called('thru', thru)} has a shunt of WORST; is it the right file, and are its leads lumped?"
+    )
+    faults += beyond(Doubt.ASSUMPTION, measured.f_hz, shunt, _WORST_THRU_SHUNT, warning)
     faults += _not_open_at(measured, called("short1", short1), short1, port=1)
     faults += _not_open_at(measured, called("short2", short2), short2, port=0)
     plane = "the device's terminals, as the four dummies define them"
@@ -211,10 +218,9 @@ def _removing(
     """The tier that peels these layers, with what the checks find wrong with their dummies."""
     f_hz = measured.f_hz
     faults = [*faults, *(repeated({dummy.name: dummy.s for dummy in dummies}) or dummy_faults(f_hz, dummies))]
-    warnings = []
     for dummy in dummies:
-        if dummy.kind == "open" and not faults:
-            warnings += missed_pads(f_hz, dummy, measured.z_in)
+        if dummy.kind == "open":
+            faults += missed_pads(f_hz, dummy, measured.z_in)
     with explained_by(faults):
-        tier = measured.deembedding(plane, lambda s: peel(s, layers), no_doubts(len(f_hz)), warnings=tuple(warnings))
+        tier = measured.deembedding(plane, lambda s: peel(s, layers), no_doubts(len(f_hz)))
     return with_faults(tier, faults)

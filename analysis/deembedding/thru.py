@@ -31,7 +31,7 @@ from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import Calibration, Step, amended
 from analysis.calibration.standard_checks import repeated
 from analysis.calibration.terms import ErrorTerms
-from analysis.deembedding.dummy_checks import negative_pads
+from analysis.deembedding.dummy_checks import negative_pads, unlike_its_form
 from analysis.doubts import Doubt, all_if_common, no_doubts
 from analysis.lines.extraction import extract_lines
 from analysis.networks import flipped, from_chain, symmetrised, to_chain
@@ -47,6 +47,7 @@ Split: TypeAlias = Literal[
     "admittance-cancel",
     "impedance-cancel",
 ]
+_TWO_ELEMENTS = ("split-pi", "split-tee", "symmetric")
 _WORST_RESIDUAL = 0.1  # in S, between the thru and the two pads back to back
 _ONE_ELEMENT = 0.01  # the same, for one element to count as enough
 _CLEAR_OF_HALF_WAVE = 0.06  # of |A + 1|, which is 20 degrees from 180
@@ -144,6 +145,8 @@ def _removing_pads(
         apply = ErrorTerms.of_boxes(box, box).with_switch_terms(None).remove_from
         residual = largest(s - _back_to_back(pad))
         form, misfit = split, residual
+        if split in _TWO_ELEMENTS and not faults:
+            faults = _form_faults(f_hz, split, thru, name)
         doubts = doubts | Doubt.ILL_CONDITIONED.where(np.abs(thru[:, 0, 0] + 1) < _CLEAR_OF_HALF_WAVE)
 
     transmission = np.abs(s[:, 1, 0])
@@ -166,6 +169,15 @@ def _removing_pads(
             judge=judge,
         )
     return with_faults(calibration, faults)
+
+
+def _form_faults(f_hz: Real, split: str, thru: Complex, name: str) -> list[Fault]:
+    """Whether the pads have this form. Any form with two elements fits, but only the right one with constants."""
+    pads = {form: from_chain(_half(form, thru)) for form in _TWO_ELEMENTS}
+    stakes = np.max([largest(pad - pads[split]) for pad in pads.values()], axis=0)
+    if split == "symmetric":  # it holds for a line of any length, whose elements can be read only up to a half wave
+        stakes[np.logical_or.accumulate(thru[:, 0, 0].real < -0.9)] = 0
+    return unlike_its_form(f_hz, np.stack(_elements(split, thru), axis=1), stakes, name, split)
 
 
 def _half(split: str, thru: Complex) -> Complex:
@@ -221,6 +233,8 @@ def _choose(f_hz: Real, s: Complex) -> tuple[str, str]:
     """
     thru = to_chain(s)
     usable = np.isfinite(thru).all(axis=(1, 2))
+    if not usable.any():
+        return "split-pi", "the thru passes nothing"
     f_hz, s, thru = f_hz[usable], s[usable], thru[usable]
 
     def misfit(pad: Complex) -> float:
@@ -233,7 +247,7 @@ def _choose(f_hz: Real, s: Complex) -> tuple[str, str]:
 
     two_elements = {}
     pads = []
-    for split in ("split-pi", "split-tee", "symmetric"):
+    for split in _TWO_ELEMENTS:
         z, y = _elements(split, thru)
         two_elements[split] = misfit(_pad(split, _as_constant(f_hz, z), _as_constant(f_hz, y)))
         pads.append(from_chain(_half(split, thru)))

@@ -7,8 +7,22 @@ import numpy as np
 import pytest
 from support import complexes, station, station_json
 
-from analysis import InputError, read_network, read_networks
+from analysis import (
+    Doubt,
+    InputError,
+    LineImpedance,
+    Reflect,
+    extract_lines,
+    multiline_trl,
+    open_only,
+    open_short,
+    read_network,
+    read_networks,
+    short_only,
+    short_open,
+)
 from analysis.formats.mdm import parse_mdm
+from analysis.lines.plausibility import line_warnings
 
 
 def data_set(shared, name):
@@ -44,6 +58,7 @@ def test_lumped_fixtures_around_an_inductor(shared, here, case, method, roles):
     expected = expected[case]
     dummies = "".join(f"{role} = '{folder / file}'\n" for role, file in zip(roles, expected["dummies"], strict=True))
     found = correct(f'method = "{method}"\n{dummies}', folder / expected["dut"], "--at", "10GHz")
+    assert not found["flagged_bands"]
     assert complexes(found["results"][0]["s"])[0, 1, 0] == pytest.approx(complex(*expected["s21"]), abs=1e-4)
     assert not found["warnings"] and found["results"][0]["flagged"] == [False]
 
@@ -88,7 +103,7 @@ reflect = {{ file = '{folder / "reflect.s2p"}', kind = "short" }}
         [s[:, 1, 0], s[:, 0, 0]], [complexes(expected[key]) for key in ("dut_s21", "dut_s11")], atol=0.005
     )
     np.testing.assert_allclose(found["tiers"][0]["details"]["line_phase_deg"], expected["line_s21_deg"], atol=0.5)
-    assert found["line"] is None and not found["flagged_bands"]
+    assert found["line"] is None and not found["flagged_bands"] and not found["warnings"]
 
 
 def test_lrrm_warns_that_the_pcb_match_breaks_its_assumption(shared, here):
@@ -114,11 +129,79 @@ def test_wrong_switch_terms_show_as_gain_in_the_real_kit(shared, here, fault):
         kit.replace(f"{folder.as_posix()}/VNA_switch_term.s2p", "none" if fault == "missing" else "swapped.s2p")
     )
     assert "a passive line shows gain; likely causes are missing or swapped switch terms" in found["warnings"][0]
+    assert "MPI_line_" in found["warnings"][0] and all(found["flagged"])
+    assert any("they seem to be swapped" in warning for warning in found["warnings"]) == (fault == "swapped")
 
 
 def test_sound_real_kits_raise_no_alarm(shared):
     found = station_json("correct", shared / "reference/kits/multiline-trl.toml", "--at", "60GHz")
     assert not found["warnings"] and found["tiers"][0]["usable_bands_hz"] == [[1.6e9, 150e9]]
+
+
+def only_ill_conditioned(calibration):
+    return not calibration.warnings and set(calibration.doubts) <= {0, Doubt.ILL_CONDITIONED}
+
+
+def pcb_kit(shared, millimetres, reflect, kind, offset=0.0, **options):
+    folder = shared / "data/mtrl-lrrm-pcb-microstrip"
+    names = [f"{each:.1f}".replace(".", "_") for each in millimetres]
+    lines = [read_network(folder / f"trl_line_{name}mm.s2p") for name in names]
+    reflects = [Reflect(read_network(folder / f"{reflect}.s2p"), kind, offset)]
+    return multiline_trl(lines, np.array(millimetres) / 1e3, reflects, **options)
+
+
+@pytest.mark.parametrize("millimetres", [(0, 0.5, 4, 5.5, 6.5, 8.5, -3.5), (0, 0.5, 4), (0, 0.5), (0, 8.5), (0, -3.5)])
+@pytest.mark.parametrize(
+    ("reflect", "kind"), [("srm_open", "open"), ("srm_short", "short"), ("trl_open_0_0mm", "open")]
+)
+def test_the_pcb_kit_is_quiet_with_any_of_its_lines_and_reflects(shared, millimetres, reflect, kind):
+    assert only_ill_conditioned(pcb_kit(shared, millimetres, reflect, kind, impedance=LineImpedance.stated(53)))
+
+
+def test_a_reflect_with_gain_is_named_and_no_line_is_blamed(shared):
+    calibration = pcb_kit(shared, (0, 0.5, 4, 5.5, 6.5, 8.5), "srm_open", "open", offset=12e-3)
+    assert calibration.warnings[0].startswith(
+        "multiline-trl: the reflect (srm_open) comes out with a reflection of 1.1"
+    )
+    assert not any("passive line" in warning for warning in calibration.warnings)
+
+
+@pytest.mark.parametrize("line", range(1, 6))
+def test_each_line_of_the_raw_kit_is_quiet_alone_and_with_its_capacitance(shared, line):
+    folder = shared / "data/mtrl-mpi-iss-raw"
+    micrometres = np.array([200, 450, 900, 1800, 3500, 5250])[[0, line]]
+    switch = read_network(folder / "VNA_switch_term.s2p")
+    calibration = multiline_trl(
+        [read_network(folder / f"MPI_line_{each:04d}u.s2p") for each in micrometres],
+        micrometres / 1e6,
+        [Reflect(read_network(folder / "MPI_short.s2p"))],
+        eps_estimate=5,
+        switch_terms=[switch.s12, switch.s21],
+        impedance=LineImpedance.from_capacitance(150e-12),
+    )
+    assert only_ill_conditioned(calibration)
+
+
+def test_the_foundrys_dummies_are_lumped_together_and_alone(shared):
+    folder = shared / "data/openshort-ihp-npn13g2"
+    open_, short = (read_network(folder / name) for name in ("dummy_open_D53.mdm", "dummy_short_D63.mdm"))
+    for calibration in (open_short(open_, short), short_open(short, open_), open_only(open_), short_only(short)):
+        assert not calibration.warnings and not calibration.doubts.any()
+    assert open_short(short, open_).doubts.all()
+
+
+@pytest.mark.parametrize(
+    ("files", "lengths"),
+    [
+        (["microstrip-ihp-measured/LINE_880_corrected.S2P"], [880e-6]),
+        (["lumped-rfic-simulated/line_880um.s2p"], [880e-6]),
+        ([f"tdr-microstrip-fr4/P1-MSL_Thru_{each}-P2.s2p" for each in (100, 200)], [0.1, 0.2]),
+    ],
+)
+def test_real_lines_are_possible_in_their_own_unit_only(shared, files, lengths):
+    networks = [read_network(shared / "data" / file) for file in files]
+    assert not line_warnings(extract_lines(networks, lengths))
+    assert "their unit" in line_warnings(extract_lines(networks, [length / 1e3 for length in lengths]))[0]
 
 
 @pytest.mark.parametrize(
