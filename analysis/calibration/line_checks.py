@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real, greatest_gain, largest
-from analysis.calibration.faults import Fault, sample, spoilt, typical, worst
+from analysis.calibration.faults import Fault, sample, typical, worst
+from analysis.calibration.standard_checks import transmission
 from analysis.calibration.terms import remove_switch_terms
 from analysis.doubts import Doubt, all_if_common, is_widespread, no_doubts
 from analysis.lines.line import Line
 from analysis.lines.plausibility import line_warnings, upper_half
 from analysis.lines.propagation import phase_slope, wavenumber
-from analysis.networks import quarters
 from analysis.text.units import format_length
 
 # With thru and line swapped the solution is consistent, but its boxes reflect more than they get.
@@ -25,6 +25,9 @@ _COUPLING_MARGIN = 0.9  # of L or 1 / C, even over odd: a loose pair has 1, and 
 _NOTICEABLE_RECIPROCITY = 0.003  # below it, switch terms do not matter either way
 _ROUGH_INDEX = (0.05, 100)  # sqrt(eps_eff); a thousandth of any line's lies outside, and so does a thousand times it
 _WORST_LOAD = 0.1  # in reflection, which is a fifth in resistance
+_TOP = 0.7  # of a sweep
+_CLEAR_OF_NOISE_RAD = 0.3
+_LEAST_POINTS = 10  # fewer may favour the wrong switch terms by chance
 _LEAST_LINES_TO_OUTVOTE = 4
 _WORST_LENGTH = 0.02  # of the span of the lengths; mismatch and probe placement leave less in the phase
 
@@ -53,8 +56,9 @@ def gain(
         f"{words} {worst(f_hz, np.where(conditioned, values, np.nan))}: at {failed.sum()} of {len(failed)} points a"
         " passive line shows gain; likely causes are missing or swapped switch terms, a wrong length, and swapped files"
     )
-    is_mixed_up = is_widespread(failures[0])  # no band of a sound bench has an active box
-    return [Fault(Doubt.GAIN, warning, spoilt(failed) | is_mixed_up)]
+    # Only the top of a sweep has causes of its own, such as higher modes; and even they give no active box.
+    is_at_the_top = np.percentile(np.flatnonzero(failed), 10) > _TOP * len(failed)
+    return [Fault(Doubt.GAIN, warning, failed if is_at_the_top and not is_widespread(failures[0]) else None)]
 
 
 def swapped_switch_terms(raw: Complex, switch_terms: Complex) -> list[Fault]:
@@ -62,15 +66,17 @@ def swapped_switch_terms(raw: Complex, switch_terms: Complex) -> list[Fault]:
 
     Free of switch terms, every reciprocal standard reads the same S12 / S21: that of the error boxes.
     """
+    if len(raw) < _LEAST_POINTS:
+        return []
     points = sample(len(raw))
 
     def spread(terms: Complex) -> float:
         free = np.stack([remove_switch_terms(line, terms) for line in raw[points].swapaxes(0, 1)], axis=1)
         ratios = free[..., 0, 1] / free[..., 1, 0]
-        return typical(np.abs(ratios[:, 1:] / ratios[:, :1] - 1).max(axis=1))
+        return typical(np.abs(ratios[:, 1:] / ratios[:, :1] - 1).ravel())
 
     as_given, reversed_ = spread(switch_terms[points]), spread(switch_terms[points, ::-1])
-    if not (as_given > _NOTICEABLE_RECIPROCITY and reversed_ < as_given / 3):
+    if not (as_given > _NOTICEABLE_RECIPROCITY and reversed_ < as_given / 2):
         return []
     warning = (
         f"the lines are {as_given:.2g} from reciprocal with these switch terms, and {reversed_:.1g} with forward and"
@@ -84,10 +90,13 @@ def wrong_unit(f_hz: Real, s: Complex, lengths: Real) -> list[Fault]:
 
     Solved near an estimate of eps_eff, such lengths give a gamma that looks possible and means nothing.
     """
-    _, _, forward, _ = quarters(s)
-    factor = np.linalg.det(forward[:, np.argmin(lengths)]) / np.linalg.det(forward[:, np.argmax(lengths)])
-    index = phase_slope(f_hz, factor) / np.ptp(lengths) / forward.shape[-1]
-    if not index > 0 or _ROUGH_INDEX[0] < index < _ROUGH_INDEX[1]:
+    factor = transmission(s[:, np.argmin(lengths)]) / transmission(s[:, np.argmax(lengths)])
+    electrical_length = phase_slope(f_hz, factor) / (s.shape[-1] // 2)
+    index = electrical_length / np.ptp(lengths)
+    if (
+        not electrical_length * np.ptp(wavenumber(f_hz)) > _CLEAR_OF_NOISE_RAD
+        or _ROUGH_INDEX[0] < index < _ROUGH_INDEX[1]
+    ):
         return []
     unknown = np.full(len(f_hz), np.nan)
     return impossible_gamma({"line": Line(f_hz, 1j * index * wavenumber(f_hz), unknown, no_doubts(len(f_hz)))})
@@ -98,8 +107,7 @@ def wrong_length(f_hz: Real, names: Sequence[str], s: Complex, lengths: Real) ->
 
     The boxes add the same delay to each, so nothing needs to be solved, and a wrong length cannot mislead it.
     """
-    _, _, forward, _ = quarters(s)
-    relative = np.linalg.det(forward[:, :1]) / np.linalg.det(forward)
+    relative = transmission(s[:, :1]) / transmission(s)
     usable = np.isfinite(relative).all(axis=1)
     lag = int(usable.sum()) // 3
     if len(lengths) < 3 or lag == 0:
@@ -154,7 +162,15 @@ def impossible_gamma(lines: Mapping[str, Line]) -> list[Fault]:
     return [Fault(Doubt.IMPOSSIBLE, warning) for warning in line_warnings(lines)]
 
 
-def impossible_z0(lines: Mapping[str, Line], origins: Sequence[str]) -> list[Fault]:
+def impossible(lines: Mapping[str, Line], origins: Sequence[str], *, has_gamma: bool) -> list[Fault]:
+    """The faults of a gamma that no line has; or else of such a Z0, which would follow from a wrong gamma."""
+    faults = impossible_gamma(lines) if has_gamma else []
+    if faults or not origins:
+        return faults
+    return _impossible_z0(lines, origins)
+
+
+def _impossible_z0(lines: Mapping[str, Line], origins: Sequence[str]) -> list[Fault]:
     """The faults of a Z0 that no calibration line has. `origins` says where that of each mode comes from."""
     low, high = _POSSIBLE_Z0
     found = {mode: _lossless_z0(line) for mode, line in lines.items()}

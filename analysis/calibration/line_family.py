@@ -20,8 +20,7 @@ from analysis.calibration.faults import Fault, called, doubts_from, explained_by
 from analysis.calibration.impedance import Evidence, LineImpedance, load_of
 from analysis.calibration.line_checks import (
     gain,
-    impossible_gamma,
-    impossible_z0,
+    impossible,
     swapped_switch_terms,
     unequal_load,
     wrong_length,
@@ -29,7 +28,7 @@ from analysis.calibration.line_checks import (
 )
 from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference, Step
-from analysis.calibration.standard_checks import repeated, require_both_directions, silent_line, transmitting
+from analysis.calibration.standard_checks import of_a_line_kit, require_both_directions
 from analysis.calibration.terms import CoupledTerms, ErrorTerms, remove_switch_terms
 from analysis.doubts import Doubt, all_if_common, is_widespread
 from analysis.errors import InputError
@@ -181,12 +180,13 @@ def finish(
         ends_of_thru = -lines.lengths[0] / 2
         return _correction(solution, shift=ends_of_thru, z0=known_z0, z_ref=50.0, switch_terms=None)(s)
 
-    if not doubts.all():  # or else these would only follow from what is already flagged
-        faults += _impossible(lines, by_mode, origins) + _inverted_boxes(lines, solution, reflects, doubts == 0)
+    trusted = doubts == 0
+    if trusted.any() or not any(fault.warning for fault in faults):  # or else it only follows from what is named
+        faults += impossible(by_mode, origins, has_gamma=lines.lengths_are_stated)
+    if trusted.any():
+        faults += _inverted_boxes(lines, solution, reflects, trusted)
         for load in loads:
-            faults += unequal_load(called("load", load), reflections(slice(None), load)[doubts == 0])
-    elif not any(fault.warning for fault in faults):
-        faults += _impossible(lines, by_mode, origins)
+            faults += unequal_load(called("load", load), reflections(slice(None), load)[trusted])
     with explained_by(mistaken):
         calibration = measured.calibration(
             _reference(shift, origins, z_ref, solution.in_modes),
@@ -203,21 +203,9 @@ def _mistaken_standards(lines: LineStandards, reflects: Sequence[Reflect], loads
     """What shows, without a solution, that a standard is not what it is declared to be."""
     measured = lines.measured
     by_line = {f"the line {name}": s for name, s in zip(lines.names, lines.s.swapaxes(0, 1), strict=True)}
-    one_of_each_length = dict(zip(lines.lengths, by_line, strict=True)).values()
-    faults = silent_line(by_line) or repeated({name: by_line[name] for name in one_of_each_length})
-    if faults:
-        return faults
     ends = {called("reflect", each.network): measured.s(each.network) for each in reflects}
     ends |= {called("load", load): measured.s(load) for load in loads}
-    return transmitting(ends, thru=lines.s[:, 0], coupled=True)
-
-
-def _impossible(lines: LineStandards, by_mode: dict[str, Line], origins: list[str]) -> list[Fault]:
-    """The faults of a gamma that no line has; or else of such a Z0, which would follow from a wrong gamma."""
-    faults = impossible_gamma(by_mode) if lines.lengths_are_stated else []
-    if faults or not origins:
-        return faults
-    return impossible_z0(by_mode, origins)
+    return of_a_line_kit(by_line, lines.lengths, ends)
 
 
 def _inverted_boxes(
@@ -291,7 +279,7 @@ def _check_lines(solution: Solution, lines: LineStandards) -> tuple[list[Real], 
     faults = gain(f_hz, corrected, lines.lengths, gamma=solution.gamma, match=match, conditioned=conditioned)
     if is_widespread((worst_residual > _NOTICEABLE_RESIDUAL) & conditioned):
         faults = wrong_length(f_hz, lines.names, lines.s, lines.lengths) + faults
-    if lines.lengths_are_stated and doubts.all():
+    if lines.lengths_are_stated:
         faults = wrong_unit(f_hz, lines.s, lines.lengths) or faults
     switch_terms = lines.measured.switch_terms
     if switch_terms is not None and ports == 2:

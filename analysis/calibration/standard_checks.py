@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from analysis.arrays import Complex, Mask, Real, decibels, diagonal_of, largest
+from analysis.arrays import Complex, Mask, Real, decibels, diagonal_of, entries, largest
 from analysis.calibration.faults import Fault, sample, typical
 from analysis.doubts import Doubt, all_if_common
 from analysis.errors import InputError
@@ -33,12 +33,18 @@ def require_both_directions(method: str, name: str, thru: Complex) -> None:
         )
 
 
-def passed(s: Complex) -> Real:
-    """How much gets from the near ports to the far ones, (F,): the geometric mean over their paths."""
+def transmission(s: Complex) -> Complex:
+    """S21 of 2-ports (..., 2, 2). Of 4-ports it is the product over both paths from near to far, in any basis."""
     _, _, forward, _ = quarters(s)
     if forward.shape[-1] == 1:
-        return np.abs(forward[:, 0, 0])
-    return np.abs(np.linalg.det(forward)) ** (1 / forward.shape[-1])
+        return forward[..., 0, 0]
+    a, b, c, d = entries(forward)
+    return a * d - b * c
+
+
+def passed(s: Complex) -> Real:
+    """How much gets from the near ports to the far ones, (F,): the geometric mean over their paths."""
+    return np.abs(transmission(s)) ** (2 / s.shape[-1])
 
 
 def transmitting(ends: Mapping[str, Complex], thru: Complex, *, coupled: bool = False) -> list[Fault]:
@@ -125,6 +131,13 @@ def silent_thru(name: str, thru: Complex, first: Complex, second: Complex) -> li
         return []
     amount = f"only {decibels(np.array(level)):.0f} dB" if level else "nothing"
     return [Fault(Doubt.NO_TRANSMISSION, f"{name} passes {amount}; is it the right file, and did the probes land?")]
+
+
+def of_a_line_kit(lines: Mapping[str, Complex], lengths: Real, ends: Mapping[str, Complex]) -> list[Fault]:
+    """All these checks for lines, the thru first, and the reflects and loads that go with them."""
+    one_of_each_length = dict(zip(lengths, lines, strict=True)).values()
+    faults = silent_line(lines) or repeated({name: lines[name] for name in one_of_each_length})
+    return faults or transmitting(ends, thru=next(iter(lines.values())), coupled=True)
 
 
 def of_a_known_kit(reflects: Mapping[str, Complex], thrus: Mapping[str, Complex]) -> list[Fault]:

@@ -115,7 +115,7 @@ def _not_lumped(f_hz: Real, dummies: Sequence[Dummy], failed: Mask) -> list[Faul
     if len(f_hz) < _REFERENCE_POINTS or f_hz[-1] < 1.2 * f_hz[0]:
         failed = failed | (size > _SURELY_NOT_LUMPED)
     else:
-        reference = np.flatnonzero(size > _LUMPED / 10)[:_REFERENCE_POINTS]
+        reference = _reference(size, _LUMPED / 10)
         drift = np.max([np.abs(_drift(f_hz, dummy.own, reference)).max(axis=1) for dummy in dummies], axis=0)
         failed = failed | ((size > _LUMPED) & (drift > _WORST_DRIFT))
         if _from_the_first(failed).any() and typical(size[:3]) > _LUMPED:  # so the reference itself has drifted
@@ -139,7 +139,7 @@ def _grown(f_hz: Real, dummy: Dummy, failed: Mask) -> list[Fault]:
     A lossy substrate or the skin effect only makes an element shrink.
     """
     reactive = dummy.own.imag
-    reference = np.flatnonzero(reactive.max(axis=1) > _CLEAR_OF_NOISE)[:_REFERENCE_POINTS]
+    reference = _reference(reactive.max(axis=1), _CLEAR_OF_NOISE)
     growth = _drift(f_hz, dummy.own, reference)
     is_clear = np.abs(reactive * growth / (1 + growth)) > _CLEAR_OF_NOISE
     is_past_resonance = reactive < -1
@@ -169,7 +169,7 @@ def unlike_its_form(f_hz: Real, elements: Complex, stakes: Real, name: str, form
     `stakes` (F,) is how far the pads of other forms, which explain the thru as well, are from this one in S.
     """
     size = np.abs(elements.prod(axis=1))
-    reference = np.flatnonzero(size > _LUMPED / 10)[:_REFERENCE_POINTS]
+    reference = _reference(size, _LUMPED / 10)
     drift = np.abs(_drift(f_hz, elements, reference)).max(axis=1)
     points = _from_the_first((stakes > _WORST_STAKES) & (drift > _WORST_DRIFT))
     if not points.any():
@@ -188,6 +188,13 @@ def _alone(dummy: Dummy) -> Complex:
     s = dummy.s if dummy.kind == "short" else -dummy.s
     identity = np.eye(s.shape[-1])
     return divide_right(identity + s, identity - s)
+
+
+def _reference(size: Real, least: float) -> Mask:
+    """The first few points at which `size` is over `least`, and so clear of noise, but is not yet ten times that."""
+    points = np.flatnonzero(size > least)[:_REFERENCE_POINTS]
+    small = points[size[points] < 10 * least]
+    return small if small.size else points[:3]
 
 
 def _drift(f_hz: Real, elements: Complex, reference: Mask) -> Real:

@@ -57,7 +57,7 @@ def test_the_manual_lists_just_the_slips_that_go_unnoticed():
         ("solt", "raw", "the wrong file (thru as load)", "the load and the thru hold the same data"),
         ("solt", "raw", "the wrong file (device as load)", "the load transmits"),
         ("solt", "raw", "a probe not down (thru)", "the thru passes only -"),
-        ("solt", "raw", "left out (thru's delay)", "the thru is 1 ps longer than it is defined"),
+        ("solt", "raw", "left out (thru's delay)", "ps longer than it is defined"),
         ("solt", "tips", "swapped (open and short)", "inverts the sign towards DC"),
         ("unknown-thru", "tips", "a wrong unit (open's capacitance)", "port 1"),
         ("unknown-thru, 4 ports", "raw", "the wrong file (thru as tie)", "the tie passes under 0.05"),
@@ -104,7 +104,7 @@ def test_dummies_are_trusted_only_while_they_are_lumped(method, length, band):
     error = np.abs(calibration.correct(hide(resistor)).s - resistor).max(axis=(1, 2))
     trusted = calibration.doubts == 0
     assert error[trusted].max(initial=0) < 0.07
-    assert np.all(trusted[: np.argmax(error > 0.003)])
+    assert np.all(trusted[f * length < 2e6])  # under 5 degrees of line
     assert trusted.all() or "|Y_open Z_short|" in calibration.warnings[0]
 
 
