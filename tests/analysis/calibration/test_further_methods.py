@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import skrf
 from kits import CASES, THRU, F, W, ends, mirror, random_device
+from support import slow
 from synthetic import Bench, network
 
 import analysis
@@ -132,7 +133,7 @@ def test_five_symmetric_standards_are_flagged_as_singular():
     assert np.all(found.doubts & Doubt.ILL_CONDITIONED.value) and "a short with an open" in found.warnings[0]
 
 
-@pytest.mark.parametrize("name", ["lrm", "sixteen-term"])
+@pytest.mark.parametrize("name", ["lrm", slow("sixteen-term")])
 def test_no_swapped_or_repeated_file_passes_unflagged(here, name):
     case = CASES[name]()
     sound = dict(case.files)

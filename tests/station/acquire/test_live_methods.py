@@ -5,7 +5,7 @@ import pytest
 import skrf
 from scipy.linalg import sqrtm
 from skrf.calibration import deembedding
-from support import NO_NOISE, SMALL_PLAN, load_plan, station, station_json, structure
+from support import NO_NOISE, SMALL_PLAN, load_plan, slow, station, station_json, structure
 
 from analysis.methods import METHODS
 from models import predict, read_geometry
@@ -168,7 +168,10 @@ def test_every_method_has_a_plan():
     assert set(METHODS) - used - set(APPROXIMATE) == {"assemble", "error-terms", "trm", "16-term"}
 
 
-@pytest.mark.parametrize("name", PLANS)
+SLOW = ("port-extension", "one-path", "sixteen-term")  # the last also has the test of leakage
+
+
+@pytest.mark.parametrize("name", [slow(name) if name in SLOW else name for name in PLANS])
 def test_a_live_plan_recovers_its_device(here, name):
     tiers, probe = PLANS[name]
     media = skrf.media.DefinedGammaZ0(skrf.Frequency(1, 100, 100, "GHz"), z0=50)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import skrf
 from kits import CASES, TERM_NAMES, THRU, F, W, random_device
-from support import complexes, station_json
+from support import complexes, slow, station_json
 from synthetic import network
 
 import station
@@ -34,7 +34,8 @@ def test_the_terms_of_solt_are_scikit_rfs(here):
 
 
 @pytest.mark.parametrize(
-    "name", ["multiline-trl", "lrm, isolation", "sixteen-term", "multimode-trl, one line", "open-short", "three tiers"]
+    "name",
+    ["multiline-trl", "lrm, isolation", "sixteen-term", slow("multimode-trl, one line"), "open-short", "three tiers"],
 )
 def test_a_kit_of_exported_terms_does_what_the_first_did(here, name):
     case = CASES[name]()
