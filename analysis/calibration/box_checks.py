@@ -18,9 +18,11 @@ _LEAST_POINTS = 5
 _BOTTOM_POINTS = 12
 _STRAIGHT = 0.95  # the mean of unit phasors about their line, for a scatter of 18 degrees
 _NEAR_A_HALF_TURN = np.radians(150)
+_SLOW_RAD = np.radians(30)  # from point to point
 _RECIPROCAL = 0.05  # relative; corrected data keeps to it, and two receivers over a whole sweep do not
 _LOSSLESS = (0.8, 1.1)  # the power that a passive box passes or reflects at the bottom of a sweep
 _MOST_ADVANCE_S = 2e-12  # one way; it is 0.6 mm of air, more than a misplaced plane of an earlier tier explains
+_FREE_OF_LOSS = 0.95  # a round trip at the top of a sweep, which no cable that is long enough to alias keeps
 _CROSSED = 10  # the two crossing paths of a box over its two straight ones
 
 
@@ -46,12 +48,18 @@ def towards_dc(f_hz: Real, values: Complex) -> TowardsDc | None:
     starts_low = f_hz[0] < f_hz[-1] / 10
     count = max(_BOTTOM_POINTS, int(np.searchsorted(f_hz, 3 * f_hz[0])))
     f_hz, values = f_hz[:count], values[:count]
-    phase = np.unwrap(np.angle(values))
+    phase = np.angle(values[0]) + np.append(0, np.cumsum(np.angle(values[1:] / values[:-1])))
     lag = len(f_hz) // 3
     slope = typical((phase[lag:] - phase[:-lag]) / (f_hz[lag:] - f_hz[:-lag]))
     at_dc = np.mean(np.exp(1j * (phase - slope * f_hz)))
     # Over more than half a turn, the dispersion of a waveguide or a filter could supply the sign.
     if abs(at_dc) < _STRAIGHT or not (starts_low or abs(slope) * f_hz[0] < np.pi):
+        return None
+    # Whole turns between points go unseen. They change nothing at DC if it lies on the grid; otherwise only a phase
+    # that falls slowly, or hardly rises, can be believed.
+    step = np.diff(f_hz).min()
+    is_harmonic = np.allclose(f_hz / step, np.rint(f_hz / step), atol=0.01)
+    if not (is_harmonic or -_SLOW_RAD / step < slope < 4 * np.pi * _MOST_ADVANCE_S):
         return None
     return TowardsDc(phase=float(np.angle(at_dc)), delay=-slope / (2 * np.pi), size=typical(np.abs(values)))
 
@@ -92,10 +100,13 @@ def ahead_of_time(f_hz: Real, round_trips: Complex, advice: str) -> list[Fault]:
 
     A long cable on a coarse grid may seem to have one too, so the box must be free of loss over the whole sweep.
     """
+    if len(f_hz) < _BOTTOM_POINTS:
+        return []
     for port, round_trip in enumerate(round_trips.T, start=1):
+        if not typical(np.abs(round_trip[-_BOTTOM_POINTS:])) > _FREE_OF_LOSS:
+            continue
         delay = delay_of(f_hz, round_trip) / 2
-        top = np.abs(round_trip[-_BOTTOM_POINTS:])
-        if delay < -_MOST_ADVANCE_S and typical(top) > 0.95:
+        if delay < -_MOST_ADVANCE_S:
             warning = f"the error box of port {port} has a negative delay, {format_time(delay, 3)}; {advice}"
             return [Fault(Doubt.IMPOSSIBLE, warning)]
     return []

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from analysis.arrays import Complex, Mask, Real, greatest_gain, largest
+from analysis.arrays import Complex, Mask, Real, entries, greatest_gain, largest
 from analysis.calibration.faults import Fault, sample, typical, worst
 from analysis.calibration.standard_checks import transmission
-from analysis.calibration.terms import remove_switch_terms
 from analysis.doubts import Doubt, all_if_common, is_widespread, no_doubts
 from analysis.lines.line import Line
 from analysis.lines.plausibility import line_warnings, upper_half
@@ -69,13 +68,14 @@ def swapped_switch_terms(raw: Complex, switch_terms: Complex) -> list[Fault]:
     if len(raw) < _LEAST_POINTS:
         return []
     points = sample(len(raw))
+    m11, m12, m21, m22 = entries(raw[points])
+    first, second = switch_terms[points].T[:, :, None]
 
-    def spread(terms: Complex) -> float:
-        free = np.stack([remove_switch_terms(line, terms) for line in raw[points].swapaxes(0, 1)], axis=1)
-        ratios = free[..., 0, 1] / free[..., 1, 0]
+    def spread(at_port_1: Complex, at_port_2: Complex) -> float:
+        ratios = m12 * (1 - m11 * at_port_1) / (m21 * (1 - m22 * at_port_2))
         return typical(np.abs(ratios[:, 1:] / ratios[:, :1] - 1).ravel())
 
-    as_given, reversed_ = spread(switch_terms[points]), spread(switch_terms[points, ::-1])
+    as_given, reversed_ = spread(first, second), spread(second, first)
     if not (as_given > _NOTICEABLE_RECIPROCITY and reversed_ < as_given / 2):
         return []
     warning = (
@@ -113,7 +113,11 @@ def wrong_length(f_hz: Real, names: Sequence[str], s: Complex, lengths: Real) ->
     if len(lengths) < 3 or lag == 0:
         return []
     k0, phases = wavenumber(f_hz[usable]), np.unwrap(np.angle(relative[usable]), axis=0)
-    delays = np.median((phases[lag:] - phases[:-lag]) / (k0[lag:] - k0[:-lag])[:, None], axis=0)
+    slopes = (phases[lag:] - phases[:-lag]) / (k0[lag:] - k0[:-lag])[:, None]
+    delays = np.array([typical(of_one_line) for of_one_line in slopes[sample(len(slopes))].T])
+    index = typical(np.abs(delays[1:] / (lengths[1:] - lengths[0])))
+    if index * np.ptp(lengths) * np.diff(k0).max() > np.pi:  # the sweep is too coarse to follow the longest line
+        return []
 
     def lengths_by(kept: Mask) -> Real:
         """The length of every line, on the straight line of delay against length that the kept ones give."""

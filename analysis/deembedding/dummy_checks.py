@@ -11,6 +11,7 @@ whereas the capacitance and inductance of a line drift by theta^2 / 3 and twice 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -29,6 +30,7 @@ _WORST_GROWTH = 0.1  # the same for one dummy alone, which has no product to say
 _CLEAR_OF_NOISE = 0.03  # a susceptance or reactance that a calibration's errors do not reach
 _MOST_LEFT_OUT = 0.02  # a reactance or susceptance; of a lead the growth shows a third, at each of two ports
 _WORST_STAKES = 0.03  # in the S of one pad, of which a device has two
+_MOST_LOSS_TANGENT = 0.2  # of a pad on doped silicon; more is a resonance
 _REFERENCE_POINTS = 7
 _MOST_THROUGH = 0.5  # the transmission of a dummy at the bottom of a sweep
 # What a calibration at the tips can overcorrect each pad by: 25 um of misplacement, or an open defined in air.
@@ -45,10 +47,11 @@ class Dummy:
     s: Complex  # (F, N, N), as measured
     element: Complex  # (F, N, N): its Y if it is an open, or else its Z, behind the dummies outside it
 
-    @property
+    @cached_property
     def own(self) -> Complex:
         """Each port's own Y or Z, (F, N). An infinite one is large, and not NaN."""
-        return np.nan_to_num(diagonal_of(self.element), nan=1e9)
+        own = diagonal_of(self.element)
+        return np.where(np.isfinite(own), own, 1e9)
 
 
 def dummy_faults(f_hz: Real, dummies: Sequence[Dummy]) -> list[Fault]:
@@ -114,7 +117,7 @@ def _not_lumped(f_hz: Real, dummies: Sequence[Dummy], failed: Mask) -> list[Faul
     size = np.abs(diagonal_of(product(_alone(open_), _alone(short)))).max(axis=1)
     if len(f_hz) < _REFERENCE_POINTS or f_hz[-1] < 1.2 * f_hz[0]:
         failed = failed | (size > _SURELY_NOT_LUMPED)
-    else:
+    elif np.any(size > _LUMPED):
         reference = _reference(size, _LUMPED / 10)
         drift = np.max([np.abs(_drift(f_hz, dummy.own, reference)).max(axis=1) for dummy in dummies], axis=0)
         failed = failed | ((size > _LUMPED) & (drift > _WORST_DRIFT))
@@ -168,6 +171,8 @@ def unlike_its_form(f_hz: Real, elements: Complex, stakes: Real, name: str, form
 
     `stakes` (F,) is how far the pads of other forms, which explain the thru as well, are from this one in S.
     """
+    if len(f_hz) < _REFERENCE_POINTS:
+        return []
     size = np.abs(elements.prod(axis=1))
     reference = _reference(size, _LUMPED / 10)
     drift = np.abs(_drift(f_hz, elements, reference)).max(axis=1)
@@ -198,11 +203,19 @@ def _reference(size: Real, least: float) -> Mask:
 
 
 def _drift(f_hz: Real, elements: Complex, reference: Mask) -> Real:
-    """The relative change (F, N) of the C or L of each Y or Z from its value at the `reference` points."""
+    """The relative change (F, N) of the C or L of each Y or Z from its value at the `reference` points.
+
+    A lossy substrate and the skin effect make an element shrink, by up to twice the loss tangent that they add
+    (Kramers and Kronig). That much is left out.
+    """
     values = elements.imag / f_hz[:, None]
     usual = np.array([typical(column) for column in values[reference].T])
     is_clear = np.abs(elements.imag - usual * f_hz[:, None]) > _CLEAR_OF_NOISE / 10
-    return np.where(is_clear, values / usual - 1, 0)
+    change = np.where(is_clear, values / usual - 1, 0)
+    added_loss = np.abs(elements.real - elements.real[:3].mean(axis=0)) / np.abs(usual * f_hz[:, None])
+    added_loss[: reference[0] if reference.size else None] = 0  # there it is mostly noise
+    by_loss = 2 * np.fmax.accumulate(np.minimum(added_loss, _MOST_LOSS_TANGENT), axis=0)
+    return np.where(change < 0, np.minimum(change + by_loss, 0), change)
 
 
 def _from_the_first(failed: Mask) -> Mask:

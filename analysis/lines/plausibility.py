@@ -63,8 +63,8 @@ def impossible_gamma(line: Line) -> str | None:
     line = upper_half(line)
     if len(line.f_hz) == 0:
         return None
-    eps_eff = float(np.median(line.eps_eff))
-    alpha, beta = np.median(line.gamma.real), np.median(np.abs(line.gamma.imag))
+    values = [line.eps_eff, line.gamma.real, np.abs(line.gamma.imag), np.abs(line.slow_wave_factor)]
+    eps_eff, alpha, beta, phase_index = np.sort(values)[:, len(line.f_hz) // 2]  # the median of each
     if alpha > _MOST_NEPER_PER_RAD * beta:
         return (
             f"the line loses {np.median(line.loss_db_per_mm):.3g} dB/mm with next to no phase, as an attenuator or"
@@ -75,7 +75,7 @@ def impossible_gamma(line: Line) -> str | None:
             f"eps_eff comes out as {eps_eff:.3g}, slower than any line; the lengths are too short, so check their"
             f" unit: with mm for um it would be {eps_eff / 1e6:.3g}"
         )
-    if not _outruns_light(line):
+    if not _outruns_light(line, phase_index):
         return None
     reason = f"eps_eff comes out as {eps_eff:.3g}, faster than light; the lengths are too long, so check"
     if 0 < eps_eff * 1e6 < _MOST_EPS_EFF:
@@ -83,9 +83,8 @@ def impossible_gamma(line: Line) -> str | None:
     return f"{reason} them and their unit"
 
 
-def _outruns_light(line: Line) -> bool:
+def _outruns_light(line: Line, phase_index: float) -> bool:
     """Whether both the phase and the signal do. In a waveguide the phase does by rights, and the signal is slow."""
-    phase_index = np.median(np.abs(line.slow_wave_factor))
     lag = len(line.f_hz) // 2
     if lag == 0 or not _LEAST_PHASE_INDEX < phase_index < _LEAST_INDEX:
         return bool(phase_index <= _LEAST_PHASE_INDEX)

@@ -6,6 +6,7 @@ The slips are in `slips.py`, and `mistakes.py` runs them. Below that, what the w
 import kits
 import numpy as np
 import pytest
+import skrf
 from kits import F, W, cascade, ends
 from mistakes import (
     BENCHES,
@@ -106,6 +107,26 @@ def test_dummies_are_trusted_only_while_they_are_lumped(method, length, band):
     assert error[trusted].max(initial=0) < 0.07
     assert np.all(trusted[f * length < 2e6])  # under 5 degrees of line
     assert trusted.all() or "|Y_open Z_short|" in calibration.warnings[0]
+
+
+def test_large_lumped_pads_on_a_lossy_substrate_are_no_fault():
+    shunt = 40e-15j * W * (1 + 0.3 / (1 + 1j * F / 5e9))
+    series = 1 + 20e-12j * W + (1 + 1j) * np.sqrt(F / 50e9)
+    chain = np.array([[1 + 0 * W, series], [shunt, 1 + shunt * series]]).transpose(2, 0, 1)
+    pad = skrf.network.a2s(chain, 50)
+    open_, short, thru = (
+        network(F, cascade(pad, s, kits.mirror(pad))) for s in (ends(None, None), ends(0, 0), kits.THRU)
+    )
+    assert np.abs(shunt * series).max() > 0.3
+    assert not analysis.open_short(open_, short).doubts.any()
+    assert not analysis.thru_only(thru, "split-pi").warnings
+
+
+def test_a_cable_that_turns_more_than_once_between_points_is_no_fault():
+    """Seen on this grid, its phase runs straight to 180 degrees at DC."""
+    f = np.arange(0.5e9, 40e9, 1e9)
+    round_trip = np.exp(-2j * np.pi * f * 1.2e-9)[:, None, None]
+    assert not analysis.solt(*[Known(network(f, end * round_trip)) for end in (-1, 1, 0)]).warnings
 
 
 def test_a_box_with_a_negative_delay_is_impossible():
