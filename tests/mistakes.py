@@ -122,6 +122,7 @@ def run(name, bench, slip):
     """Read the slip's kit, correct a device with it, and see how that ends."""
     case = slip.case
     files = {file: _touchstone(np.ascontiguousarray(s + 0j).tobytes(), s.shape[-1]) for file, s in case.files.items()}
+    files |= {file: text.encode() for file, text in case.texts.items()}
     truth = device(case.ports, case.symmetric)[_POINTS]
     measured = _measured(case.hide, case.ports, case.symmetric)
     try:
@@ -168,6 +169,7 @@ def needing_verification(names=NAMES, benches=BENCHES):
 
 
 def method_of(name):
+    """The method that a case is named after."""
     return name.partition(",")[0]
 
 

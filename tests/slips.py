@@ -53,11 +53,12 @@ def scaled(quantity, factor):
 
 
 class Kit:
-    """A case of one tier, with its kit file as tables that a slip can change."""
+    """A case, with its kit file as tables that a slip can change. Slips strike its last tier."""
 
     def __init__(self, case):
         self.case = case
-        self.table = tomllib.loads(case.kit)
+        self.whole = tomllib.loads(case.kit)
+        self.table = self.whole.get("tier", [self.whole])[-1]
         self.method = METHODS[self.table["method"]]
         self.standards = []  # the role and the table of each
         for role in ROLES:
@@ -79,7 +80,7 @@ class Kit:
     def with_keys(self, kind, role, *changes):
         """The slip that makes these changes: each one of its tables, a key, and a new value or None to omit it."""
         copies = {}
-        whole = deepcopy(self.table, copies)
+        whole = deepcopy(self.whole, copies)
         for table, key, value in changes:
             copies[id(table)][key] = value
             if value is None:
@@ -127,6 +128,11 @@ def wrong_ports(kit):
         at_last_port = np.add.outer(*[np.arange(ports) == ports - 1] * 2)
         s = np.where(at_last_port, lifted, kit.case.files[entry["file"]])
         yield kit.with_files("a probe not down", role, {entry["file"]: s})
+    for file, text in kit.case.texts.items():
+        exchanged = re.sub(r"\[([12]),([12])\]", lambda ports: f"[{3 - int(ports[1])},{3 - int(ports[2])}]", text)
+        yield Slip("ports exchanged", "file", replace(kit.case, texts=kit.case.texts | {file: exchanged}))
+    if isinstance(kit.table.get("length"), list):
+        yield kit.with_keys("ports exchanged", "lengths", (kit.table, "length", kit.table["length"][::-1]))
     if "pairs" in kit.table:
         first, second, *rest = kit.table["pairs"]
         yield kit.with_keys("swapped", "two pairs", (kit.table, "pairs", [second, first, *rest]))
@@ -148,6 +154,9 @@ def wrong_lengths(kit):
         yield kit.with_keys("a wrong unit", "lengths", *changes)
     for role, entry in lines:
         yield kit.with_keys("a wrong length", role, (entry, "length", scaled(entry["length"], 1.5)))
+    for factor in (1e3, 1e-3) if isinstance(kit.table.get("length"), list) else ():
+        lengths = [scaled(length, factor) for length in kit.table["length"]]
+        yield kit.with_keys("a wrong unit", "lengths", (kit.table, "length", lengths))
     if "shift" in kit.table:
         yield kit.with_keys("the wrong sign of `shift`", "", (kit.table, "shift", scaled(kit.table["shift"], -1)))
     if kit.method.line_is_doubled:
@@ -212,7 +221,7 @@ def _behind(kit, words, left, right):
 
 
 def slips_of(case):
-    """Every slip that applies to a case of one tier."""
+    """Every slip that applies to a case."""
     kit = Kit(case)
     kinds = (
         wrong_files,

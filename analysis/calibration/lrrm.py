@@ -152,7 +152,8 @@ def lrrm(
     found += _weak_reflects(port, inductance, {"short": (short, seen_short), "open": (open_, seen_open)})
     if not found and not bad_match.all():
         found = box_faults(measured, terms, short, open_, thru.network)
-        found += _wrong_delay(port, thru, short, open_, np.where(singular, np.nan, [trial_short, trial_open]))
+        if not is_widespread(singular[: len(f_hz) // 2]):  # beside a singular band, noise bends the reflects' phases
+            found += _wrong_delay(port, thru, short, open_, np.where(singular, np.nan, [trial_short, trial_open]))
 
     impedance = f"50 ohm, from the match's resistance of {match.definition.resistance or 50.0:g} ohm"
     with explained_by(faults):

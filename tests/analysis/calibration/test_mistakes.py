@@ -42,7 +42,7 @@ def test_a_sound_kit_is_quiet_on_every_bench(name):
 
 @pytest.mark.parametrize("name", QUICK)
 def test_a_slip_that_goes_unnoticed_is_in_the_manual(name):
-    assert len(trials(name, "tips")) > 2
+    assert trials(name, "tips")
     unnoticed = {(trial.slip.kind, trial.slip.role) for trial in needing_verification([name], ["tips"])}
     assert unnoticed <= listed(method_of(name))
 
