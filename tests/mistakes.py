@@ -25,7 +25,8 @@ from station.pipeline.tiers import solve_tiers
 from station.plans.kit import read_kit
 from station.plans.sources import Sources
 
-TOLERANCE = 0.1  # in S, at any unflagged point
+TOLERANCE = 0.05  # in S, at any unflagged point
+TOLERANCE_IF_WARNED = 0.1  # just below a flagged band, where the error is on its way up
 NOISE = 2e-4
 BENCHES = ("random", "raw", "tips")
 NAMES = [name for name in CASES if name != "three tiers"]  # whose tiers are each a case of their own
@@ -76,7 +77,7 @@ def _benches(kind):
         self.noise = NOISE
         if kind == "raw":
             self.boxes = np.array([_raw_box(self.random) for _ in range(self.ports)])
-            self.switch = np.array([_wave(self.random, 0.15, 300e-12) for _ in range(self.ports)]).T
+            self.switch = np.array([_wave(self.random, 0.25, 300e-12) for _ in range(self.ports)]).T
         if kind == "tips":
             self.boxes = np.array([_pad(self.random) for _ in range(self.ports)])
             self.switch = 0 * self.switch
@@ -135,13 +136,13 @@ def run(name, bench, slip):
     wrong = np.nan_to_num(np.abs(found.network.s - truth).max(axis=(1, 2)), nan=np.inf)
     wrong[case.highest_hz <= F[_POINTS]] = 0
     unflagged = wrong[found.doubts == 0].max(initial=0)
-    if unflagged > TOLERANCE:
+    warnings = tuple(calibration.warnings) if calibration else ()
+    if unflagged > (TOLERANCE_IF_WARNED if warnings else TOLERANCE):
         outcome = "unnoticed"
     elif wrong.max() > TOLERANCE:
         outcome = "flagged"
     else:
         outcome = "right"
-    warnings = tuple(calibration.warnings) if calibration else ()
     return Trial(name, bench, slip, outcome, error=unflagged, flagged=np.mean(found.doubts != 0), warnings=warnings)
 
 

@@ -142,7 +142,8 @@ def lrrm(
             f"the match is not a resistor with a small inductance, as the method assumes: {inductance * 1e12:.3g} pH"
             f" fits best, {match.network.name or 'it'} reflects up to {np.nanmax(match_reflection):.2f}, and"
             f" {called('open', open_.network)} is up to"
-            f" {open_loss.max():.2f} from lossless; use TRL, or SOLT with the match defined by a file"
+            f" {open_loss.max():.2f} from lossless; check the switch terms and the files, or else use TRL, or"
+            " SOLT with the match defined by a file"
         )
         bad_match = np.ones_like(bad_match)  # the one fitted value enters every point
     reflects_alike = (np.abs(trial_open - trial_short) < _CLOSEST_REFLECTS) & ~singular

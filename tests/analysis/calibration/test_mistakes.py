@@ -11,6 +11,7 @@ from kits import F, W, cascade, ends
 from mistakes import (
     BENCHES,
     NAMES,
+    TOLERANCE,
     listed,
     method_of,
     needing_verification,
@@ -36,7 +37,7 @@ def test_a_sound_kit_is_quiet_on_every_bench(name):
         case = sound_case(name, bench)
         if case:
             trial = run(name, bench, Slip("none", "", case))
-            assert not trial.warnings and trial.error < 0.05, bench
+            assert not trial.warnings and trial.error < TOLERANCE, bench
             assert trial.flagged < (0.5 if "one line" in name else 0.25), bench
 
 
