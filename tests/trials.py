@@ -4,7 +4,7 @@ import numpy as np
 from synthetic import C0, Bench, lossy_line, network, random_complex, section, shunt_pad
 
 from analysis import Line
-from analysis.uncertainty.monte_carlo import Scatter
+from analysis.uncertainty.scatter import Scatter
 from station.pipeline.calibration import Solved
 from station.pipeline.devices import Request
 from station.plans.chain import Chain

@@ -15,18 +15,19 @@ from typing import Literal, TypeAlias
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, entries, inverse2
+from analysis.arrays import Complex, Real, entries, inverse2
 from analysis.doubts import Doubt, no_doubts
 from analysis.errors import InputError
-from analysis.lines.eigenlines import solve_lines
+from analysis.lines.eigenlines import EigenLines, solve_lines
 from analysis.lines.line import Line
-from analysis.lines.long_lines import bridged_z0, derivative_z0
+from analysis.lines.long_lines import Bridge, bridged_z0, derivative_z0
 from analysis.lines.modes import split_modes
+from analysis.lines.pads import judge_pads, to_zero_length
 from analysis.lines.plausibility import implausible
 from analysis.lines.propagation import index_from_delay, track_gamma
 from analysis.networks import impedance_is_known, require_alike, s_at, symmetrised, to_chain
 
-_Z_REF = 50.0
+Z_REF = 50.0
 _CLEAR_OF_RESONANCE = np.sin(np.radians(10))
 _WORST_CONVERSION = 0.1
 
@@ -34,15 +35,21 @@ Z0Method: TypeAlias = Literal["bridged", "direct", "derivative"]
 
 
 @dataclass(frozen=True, eq=False)
-class _Direct:
-    """A line whose Z0 was found at each frequency alone."""
+class Worked:
+    """One mode's line, with the steps on the way to it that its error bands need."""
 
     line: Line
+    s: Complex  # (F, L, 2, 2), at `Z_REF`
+    lengths: Real  # m
+    direct_z0: Complex  # as each frequency gives it alone
     b: Complex  # (F,) ohm: Z0 sinh(gamma l), of the line or of the difference of the longest and the shortest
     spans: Real  # m, rising: the line's length, or the differences between the lines' lengths
+    boxes: EigenLines | None = None  # of several lines
+    pad_series: Complex | None = None  # (F,) ohm, where the pads' series impedance was taken out
+    bridges: Sequence[Bridge] = ()
+    warnings: tuple[str, ...] = ()
 
 
-@np.errstate(all="ignore")
 def extract_lines(
     networks: Sequence[skrf.Network],
     lengths: Sequence[float],
@@ -52,7 +59,8 @@ def extract_lines(
     """Z0 and gamma from corrected measurements of a line, or of several lengths of it.
 
     One network is taken as a bare uniform line. With two or more, the pads cancel: gamma is right for any pads, and
-    Z0 for pads that are a shunt admittance (Mangan's two-line method).
+    Z0 for pads that are a shunt admittance (Mangan's two-line method). A series impedance behind that is taken out
+    where the data shows it, and Z0 is flagged where other pads may spoil it.
 
     Args:
         networks: 2-ports, or 4-ports of coupled lines in which port 1 runs to 3 and 2 to 4.
@@ -66,11 +74,19 @@ def extract_lines(
         The line by mode: "line" for 2-ports, and "even" and "odd" for 4-ports. Z0 is NaN if the data's reference
         impedance is unknown.
     """
+    return {mode: work.line for mode, work in work_out_lines(networks, lengths, eps_estimate, z0_method).items()}
+
+
+@np.errstate(all="ignore")
+def work_out_lines(
+    networks: Sequence[skrf.Network], lengths: Sequence[float], eps_estimate: float | None, z0_method: Z0Method
+) -> dict[str, Worked]:
+    """As `extract_lines`, with the working."""
     _check(networks, lengths)
     if z0_method == "derivative" and len(networks) > 2:
         raise InputError("the derivative formula takes one line or two")
     f_hz = networks[0].f
-    s = np.stack([s_at(network, _Z_REF) for network in networks], axis=1)
+    s = np.stack([s_at(network, Z_REF) for network in networks], axis=1)
     if s.shape[-1] == 2:
         modes = {"line": s}
         conversion_doubts = no_doubts(len(f_hz))
@@ -84,11 +100,12 @@ def extract_lines(
     for mode, two_ports in modes.items():
         direct = extract(f_hz, two_ports, np.asarray(lengths, dtype=float), eps_estimate)
         doubts = direct.line.doubts | conversion_doubts | implausible(two_ports, direct.line, max(lengths))
+        work = replace(direct, line=replace(direct.line, doubts=doubts))
         if all(impedance_is_known(network) for network in networks):
-            z0 = _z0(direct, z0_method, doubts)
+            lines[mode] = _with_best_z0(work, z0_method)
         else:
-            z0 = np.full_like(direct.line.z0, complex(np.nan, np.nan))
-        lines[mode] = replace(direct.line, z0=z0, doubts=doubts)
+            unknown = np.full_like(work.direct_z0, complex(np.nan, np.nan))
+            lines[mode] = replace(work, line=replace(work.line, z0=unknown))
     return lines
 
 
@@ -102,7 +119,7 @@ def _check(networks: Sequence[skrf.Network], lengths: Sequence[float]) -> None:
         raise InputError("a line's length must be greater than zero")
 
 
-def _single_line(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | None) -> _Direct:
+def _single_line(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | None) -> Worked:
     """From one bare line (F, 1, 2, 2): sinh(gamma l) = sqrt(B C), exp(gamma l) = A + sinh, and Z0 = B / sinh."""
     cosh, b, c, _ = entries(to_chain(symmetrised(s[:, 0])))
     sinh = np.sqrt(b * c)
@@ -111,10 +128,11 @@ def _single_line(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | No
     index = index_from_delay(f_hz, factor, lengths[0]) if eps_estimate is None else np.sqrt(eps_estimate)
     found = track_gamma(f_hz, factor[:, None], lengths, index, index_is_given=eps_estimate is not None, directed=True)
     doubts = found.doubts | Doubt.RESONANCE.where(np.abs(sinh) < _CLEAR_OF_RESONANCE)
-    return _Direct(Line(f_hz, found.gamma, _Z_REF * b / sinh, doubts), b=_Z_REF * b, spans=lengths)
+    z0 = Z_REF * b / sinh
+    return Worked(Line(f_hz, found.gamma, z0, doubts), s, lengths, z0, b=Z_REF * b, spans=lengths)
 
 
-def _several_lines(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | None) -> _Direct:
+def _several_lines(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | None) -> Worked:
     """From lines (F, L, 2, 2) between pads, by Mangan's method as given in Franc's thesis (2011), eq. 2.2 to 2.9.
 
     Averaging the Y matrix of long @ inv(short) with its mirror image removes the pads and leaves the B
@@ -123,23 +141,60 @@ def _several_lines(f_hz: Real, s: Complex, lengths: Real, eps_estimate: float | 
     solved = solve_lines(f_hz, s, lengths, eps_estimate)
     chain = to_chain(s)
     differences = lengths[:, None] - lengths
-    b = _Z_REF * np.einsum("fia,fja->fij", chain[:, :, 0, :], inverse2(chain)[:, :, :, 1])  # of line i @ inv(line j)
+    b = Z_REF * np.einsum("fia,fja->fij", chain[:, :, 0, :], inverse2(chain)[:, :, :, 1])  # of line i @ inv(line j)
     sinh = np.sinh(solved.gamma[:, None, None] * differences)
     z0 = (sinh.conj() * b).sum(axis=(1, 2)) / (np.abs(sinh) ** 2).sum(axis=(1, 2))
     doubts = solved.doubts | Doubt.RESONANCE.where(solved.separation < _CLEAR_OF_RESONANCE)
-    return _Direct(
+    return Worked(
         Line(f_hz, solved.gamma, z0, doubts),
+        s,
+        lengths,
+        z0,
+        boxes=solved,
         b=b[:, np.argmax(lengths), np.argmin(lengths)],
         spans=np.unique(np.abs(differences))[1:],
     )
 
 
-def _z0(direct: _Direct, method: Z0Method, doubts: Mask) -> Complex:
-    line = direct.line
+def _with_best_z0(work: Worked, method: Z0Method) -> Worked:
+    """The line with Z0 free of its pads' series impedance, and with its resonances treated by `method`."""
+    no_other_doubt = (work.line.doubts == 0) | (work.line.doubts == Doubt.RESONANCE.value)
+    if work.boxes:
+        work = _without_pad_series(work)
+    line = work.line
     if method == "derivative":
-        return derivative_z0(line.gamma, direct.b, direct.spans[0])
+        return replace(work, line=replace(line, z0=derivative_z0(line.gamma, work.b, work.spans[0])))
     if method == "bridged":
-        sinh = np.abs(np.sinh(line.gamma[:, None] * direct.spans)).max(axis=1)
-        no_other_doubt = (doubts == 0) | (doubts == Doubt.RESONANCE.value)
-        return bridged_z0(line, length=direct.spans[0], sinh=sinh, usable=no_other_doubt)
-    return line.z0
+        sinh = np.abs(np.sinh(line.gamma[:, None] * work.spans)).max(axis=1)
+        z0, bridges = bridged_z0(line, length=work.spans[0], sinh=sinh, usable=no_other_doubt)
+        return replace(work, line=replace(line, z0=z0), bridges=bridges)
+    return work
+
+
+def _without_pad_series(work: Worked) -> Worked:
+    line = work.line
+    at_zero, _ = to_zero_length(line.gamma, work.lengths)
+    _, b, c, _ = entries((at_zero[:, :, None, None] * to_chain(work.s)).sum(axis=1))
+    trusted = line.doubts == 0
+    pads = judge_pads(line.f_hz, line.gamma, line.z0, Z_REF * b, c / Z_REF, trusted)
+    if pads.series is None and not pads.unsure[trusted].any():
+        return work
+
+    inductance = np.median((Z_REF * b.imag / 2 / line.omega)[trusted]) * 1e12
+    found = f"taken to zero length, the lines leave {inductance:.3g} pH in series in each pad"
+    warnings = []
+    if pads.series is not None:
+        warnings.append(f"{found}; Z0 is corrected for that, with the pad's capacitance on the probe's side of it")
+    if pads.unsure[trusted].any():
+        warnings.append(
+            f"{found}, and Z0 may be over 2 % off at the flagged points, though gamma is not; check that the lengths"
+            " run from pad to pad, or de-embed the pads first"
+        )
+    return replace(
+        work,
+        line=replace(line, z0=pads.z0, doubts=line.doubts | Doubt.ASSUMPTION.where(pads.unsure)),
+        direct_z0=pads.z0,
+        b=work.b * pads.z0 / line.z0,
+        pad_series=pads.series,
+        warnings=tuple(warnings),
+    )

@@ -22,6 +22,7 @@ class Line:
         z0: The complex characteristic impedance, in ohm.
         doubts: Bits of `Doubt`; 0 where the point is trusted.
         band95: Half-widths of the 95 % bands by name, such as "z0", if they were asked for.
+        budget95: The same for each source of uncertainty alone, by its name, where a budget was made.
     """
 
     f_hz: Real
@@ -29,6 +30,7 @@ class Line:
     z0: Complex
     doubts: Mask
     band95: Mapping[str, Complex] = field(default_factory=dict)
+    budget95: Mapping[str, Mapping[str, Complex]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         if len(self.f_hz) == 0:
@@ -90,7 +92,8 @@ class Line:
     def take(self, points: Mask | slice) -> "Line":
         """The line at some of its frequencies. `points` is a mask, an array of indices or a slice."""
         bands = {name: band[points] for name, band in self.band95.items()}
-        return Line(self.f_hz[points], self.gamma[points], self.z0[points], self.doubts[points], bands)
+        budget = {source: {name: band[points] for name, band in own.items()} for source, own in self.budget95.items()}
+        return Line(self.f_hz[points], self.gamma[points], self.z0[points], self.doubts[points], bands, budget)
 
     def section(self, length: float, z_ref: float = 50.0) -> Complex:
         """S-parameters (F, 2, 2) of this line over `length` metres, between ports of `z_ref` ohm."""

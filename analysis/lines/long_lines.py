@@ -3,6 +3,9 @@
 At each half wave a line is transparent whatever its Z0, so sqrt(B / C) is noise there.
 """
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real
@@ -15,7 +18,29 @@ _WANTED_POINTS = 40
 _LEAST_POINTS = 8
 
 
-def bridged_z0(line: Line, *, length: float, sinh: Real, usable: Mask) -> Complex:
+@dataclass(frozen=True, eq=False)
+class Bridge:
+    """The fit across one resonance. Its arrays run over the points of its window."""
+
+    window: Mask  # indices into the sweep
+    own: Real  # each point's share of its direct Z0
+    fitted: Complex  # the shunt admittance, S/m
+    basis: Real  # (window, terms); the fit is basis @ projection @ the direct admittances
+    projection: Real
+
+    @property
+    def leaning(self) -> Mask:
+        return self.own < 1
+
+
+class _Fit(NamedTuple):
+    fitted: Complex
+    scatter: float  # the typical relative error of a point of weight 1
+    basis: Real
+    projection: Real
+
+
+def bridged_z0(line: Line, *, length: float, sinh: Real, usable: Mask) -> tuple[Complex, list[Bridge]]:
     """The line's Z0, leaning near each resonance on gamma / Y, with the shunt admittance Y fitted across it.
 
         Z0 = own * direct Z0 + (1 - own) * gamma / fitted Y
@@ -24,7 +49,7 @@ def bridged_z0(line: Line, *, length: float, sinh: Real, usable: Mask) -> Comple
     fit, so clean data is left exactly as it is. The method is our own.
 
     `length` is the line's, or the least difference of several. `sinh` is |sinh(gamma l)|, which says how well each
-    point shows Z0. Only the `usable` points are fitted or changed.
+    point shows Z0. Only the `usable` points are fitted or changed. Also returns the fits that it leans on.
     """
     half_waves = line.gamma.imag * length / np.pi
     shunt = line.gamma / line.z0
@@ -33,6 +58,7 @@ def bridged_z0(line: Line, *, length: float, sinh: Real, usable: Mask) -> Comple
     ordered = half_waves[points]
 
     z0 = line.z0.copy()
+    bridges = []
     for resonance in np.unique(np.rint(ordered[ordered > 0.5])):
         low, high = np.searchsorted(ordered, [resonance - _WINDOW, resonance + _WINDOW])
         spare = max(0, _WANTED_POINTS - (high - low) + 1) // 2  # a sparse sweep gets a wider window
@@ -40,7 +66,7 @@ def bridged_z0(line: Line, *, length: float, sinh: Real, usable: Mask) -> Comple
         weights = np.where(np.isfinite(shunt[window]), np.minimum(sinh[window], 1), 0)
         if np.count_nonzero(weights > _OWN_VALUE_FROM / 2) < _LEAST_POINTS:
             continue
-        fitted, scatter = _smooth_shunt(line.f_hz[window], np.nan_to_num(shunt[window]), weights)
+        fitted, scatter, basis, projection = _smooth_shunt(line.f_hz[window], np.nan_to_num(shunt[window]), weights)
 
         stands_alone_from = min(_OWN_VALUE_FROM, scatter / _TOLERATED_ERROR + 1e-9)
         own = np.minimum(1, weights / stands_alone_from) ** 2
@@ -48,27 +74,30 @@ def bridged_z0(line: Line, *, length: float, sinh: Real, usable: Mask) -> Comple
         blended = own * np.nan_to_num(line.z0[window]) + (1 - own) * line.gamma[window] / fitted
         leaning = own < 1
         z0[window[leaning]] = blended[leaning]
-    return z0
+        if leaning.any():
+            bridges.append(Bridge(window, own, fitted, basis, projection))
+    return z0, bridges
 
 
-def _smooth_shunt(f_hz: Real, shunt: Complex, weights: Real) -> tuple[Complex, float]:
+def _smooth_shunt(f_hz: Real, shunt: Complex, weights: Real) -> _Fit:
     """As `_fit`: a parabola, or a closer curve if the data is so clean that dispersion could pass for scatter."""
-    fitted, scatter = _fit(f_hz, shunt, weights, degree=2)
-    if scatter < _TOLERATED_ERROR:
-        fitted_closely, scatter_left = _fit(f_hz, shunt, weights, degree=5)
-        if scatter_left < scatter / 3:
-            return fitted_closely, scatter_left
-    return fitted, scatter
+    parabola = _fit(f_hz, shunt, weights, degree=2)
+    if parabola.scatter < _TOLERATED_ERROR:
+        closer = _fit(f_hz, shunt, weights, degree=5)
+        if closer.scatter < parabola.scatter / 3:
+            return closer
+    return parabola
 
 
-def _fit(f_hz: Real, values: Complex, weights: Real, degree: int) -> tuple[Complex, float]:
-    """A weighted polynomial without its outliers, and the typical relative error of a point of weight 1."""
+def _fit(f_hz: Real, values: Complex, weights: Real, degree: int) -> _Fit:
+    """A weighted polynomial without its outliers."""
     basis = np.vander(2 * (f_hz - f_hz[0]) / np.ptp(f_hz) - 1, degree + 1)
     weights = weights / f_hz * f_hz.mean()  # the values, and so their errors, grow with frequency
     kept = weights
     for _ in range(3):
         weighted = basis.T * kept**2
-        fitted = basis @ np.linalg.solve(weighted @ basis, weighted @ values)
+        projection = np.linalg.solve(weighted @ basis, weighted)
+        fitted = basis @ (projection @ values)
         errors = np.abs(values - fitted) * weights
         middle = len(errors) // 2
         typical = np.partition(errors, middle)[middle]  # the median, more quickly
@@ -78,7 +107,7 @@ def _fit(f_hz: Real, values: Complex, weights: Real, degree: int) -> tuple[Compl
         # Only the worst go, as they may have pulled the fit away from good points.
         limit = max(6 * typical, errors[outliers].max() / 2)
         kept = np.where(errors > limit, 0, kept)
-    return fitted, float(typical / np.abs(fitted).mean())
+    return _Fit(fitted, float(typical / np.abs(fitted).mean()), basis, projection)
 
 
 def derivative_z0(gamma: Complex, b: Complex, length: float) -> Complex:

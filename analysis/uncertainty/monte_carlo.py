@@ -24,6 +24,7 @@ from analysis.deembedding.lumped import Layer, peel
 from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.networks import make_network, real_reference, s_at
+from analysis.uncertainty.scatter import Scatter
 
 _LINE_KEYS = ("z0", "gamma", "eps_eff", "loss_db_per_mm", "q")
 _COMPLEX_KEYS = ("s", "z0", "gamma")
@@ -33,17 +34,6 @@ _STANDARDS = 1
 _DEVICES = 2
 _MOST_BALANCED = 200
 _MOST_KEPT_POINTS = 400_000  # trials times frequencies times ports; beyond it each twin is solved again when needed
-
-
-@dataclass(frozen=True)
-class Scatter:
-    """How much a repeat of the measurements would differ: standard deviations, independent between measurements."""
-
-    noise: float = 0.0  # rms size of the complex noise on every number read, switch terms too
-    contact_resistance: float = 0.0  # ohm, in series with each probe tip, per landing
-    contact_inductance: float = 0.0  # H, likewise; this is how an error in placing a probe shows
-    length: float = 0.0  # m, of each stated length
-    trials: int = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +63,7 @@ class Trial:
             self._random = np.random.default_rng([number])
             self._switch_terms = self._noisy(self._tier.switch_terms)
         self._random = np.random.default_rng([number, stream])
-        row = _balanced_draws(scatter.trials)[number]
+        row = _balanced_draws(scatter.trials or 0)[number]
         split = 3 * len(row) // 4
         self._balanced = iter(row[:split] if stream == _STANDARDS else row[split:])
 
@@ -123,7 +113,8 @@ class Ensemble:
         self._scatter = scatter
         self._nominal = nominal
         self._solve = solve
-        self._keep = nominal is None or scatter.trials * len(nominal.f_hz) * nominal.ports <= _MOST_KEPT_POINTS
+        self._trials = scatter.trials or 0
+        self._keep = nominal is None or self._trials * len(nominal.f_hz) * nominal.ports <= _MOST_KEPT_POINTS
         self._twins: dict[int, Calibration | None] = {}
 
     def bands(
@@ -142,7 +133,7 @@ class Ensemble:
     def _repeats(
         self, analyse: Callable[[Calibration | None, Trial], Sequence[Finding]]
     ) -> Iterator[Sequence[Finding]]:
-        for number in range(self._scatter.trials):
+        for number in range(self._trials):
             try:
                 yield analyse(self._twin(number), Trial(self._scatter, self._nominal, number, _DEVICES))
             except InputError as error:

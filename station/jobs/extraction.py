@@ -11,7 +11,7 @@ from analysis.lines.extraction import Z0Method
 from analysis.lines.modes import pairing_warnings
 from analysis.networks import impedance_is_known
 from analysis.text.tables import validate
-from analysis.uncertainty.monte_carlo import Scatter
+from analysis.uncertainty.scatter import Scatter
 from station.jobs.arguments import Pairs, Value, Values, as_list, length_of
 from station.jobs.measurements import Source, file_warnings, network_from, tell_apart
 from station.pipeline.calibration import Solved

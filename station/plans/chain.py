@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from analysis.uncertainty.monte_carlo import Scatter
+from analysis.uncertainty.scatter import Scatter
 from station.plans.methods import TierSpec, Use
 from station.plans.standards import TierTable
 

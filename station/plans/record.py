@@ -175,7 +175,7 @@ def _without_connection(table: Table) -> dict[str, Any]:
 
 
 def _calibration_content(calibration: OnWafer) -> dict[str, Any]:
-    content: dict[str, Any] = {"die": calibration.die, "uncertainty": calibration.chain.scatter}
+    content: dict[str, Any] = {"die": calibration.die}
     for number, tier in enumerate(calibration.chain.tiers, 1):
         content[f"tier[{number}]"] = tier.options.model_dump() | {"standards": [use.name for use in tier.uses]}
     return content

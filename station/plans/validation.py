@@ -8,14 +8,14 @@ from analysis.errors import InputError
 from analysis.methods import METHODS
 from analysis.text.paths import beside
 from analysis.text.tables import Key, Table, key_path, suggestion, validate
-from analysis.uncertainty.monte_carlo import Scatter
+from analysis.uncertainty.scatter import Scatter
 from models.circuits.macromodels import parse_macromodel
 from models.circuits.reader import parse_circuit
 from models.geometry.geometry import parse_geometry
 from station.plans.die_map import parse_map
 from station.plans.sources import Sources
 from station.plans.standards import NetworkFile, TierTable
-from station.plans.uncertainty import UncertaintyTable
+from station.plans.uncertainty import ESTIMATE, UncertaintyTable
 
 T = TypeVar("T", bound=Table)
 Part = TypeVar("Part")
@@ -117,6 +117,11 @@ class Parts:
     def uncertainty(self, content: Any, *within: str) -> Scatter | None:
         """The scatter that a calibration's [uncertainty] states, if it has a valid one."""
         if content is None:
+            return None
+        if isinstance(content, str):
+            if content.strip().lower() == ESTIMATE:
+                return Scatter(estimate=True)
+            self.add([f'{key_path([*within, "uncertainty"])}: should be "{ESTIMATE}" or a table, not {content!r}'])
             return None
         table = self.table(UncertaintyTable, content, *within, "uncertainty")
         return table.scatter if table else None

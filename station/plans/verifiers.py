@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 from station.plans.chain import Chain
 from station.plans.standards import DEFINITION_KEYS, Standard
+from station.plans.uncertainty import unused_sources
 
 VERIFY = "verify"  # the role of such a standard, and its key in a kit
 Form: TypeAlias = Literal["data", "reflection", "line", "delay"]
@@ -31,7 +32,8 @@ def form_of(standard: Standard) -> Form | None:
 
 
 def verifier_faults(chain: Chain) -> Iterator[str]:
-    """What can be known to be wrong with a chain's verification standards before any data is read."""
+    """What can be known to be wrong with a chain's verification and its uncertainty before any data is read."""
+    yield from unused_sources(chain)
     for use in chain.verifiers:
         for fault in _faults(use.standard, chain):
             yield f"the verification standard {use.name} {fault}"

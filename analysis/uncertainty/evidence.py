@@ -1,0 +1,147 @@
+"""How large each source of uncertainty is taken to be: as stated, or as a calibration's own data shows it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from analysis.arrays import Complex, Mask, Real
+from analysis.uncertainty import estimate
+from analysis.uncertainty.causes import line_length
+from analysis.uncertainty.deviations import Deviations, summed
+from analysis.uncertainty.linear import Linearised, standard_label
+from analysis.uncertainty.residuals import Residual, between, modelled, non_reciprocity, together
+from analysis.uncertainty.scatter import Scatter
+from analysis.uncertainty.solved_tier import Medium
+
+Pair = tuple[Complex, Complex]  # two raw measurements (F, N, N) of one thing
+
+
+@dataclass(frozen=True, eq=False)
+class Size:
+    """How large one source is, and how that is known."""
+
+    deviation: float | Real  # one standard deviation in SI units; an array runs over frequency
+    origin: str  # "stated", or the data that shows it
+    widening: float = 1.0  # Student's factor, where few samples show it
+
+    @property
+    def typical(self) -> float:
+        return float(np.median(self.deviation))
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """What a run has measured twice under one calibration."""
+
+    landings: Sequence[Pair] = ()
+    air: Pair | None = None  # the probes in the air: at the calibration, and since
+
+
+class Evidence:
+    """What a calibration's standards show of noise, contacts and lengths. `unit` is for causes of size 1."""
+
+    def __init__(self, scatter: Scatter, unit: Linearised, raws: Mapping[str, Complex], usable: Mask) -> None:
+        self._scatter = scatter
+        self._unit = unit
+        self._raws = raws
+        self._usable = usable if usable.any() else np.ones_like(usable)
+
+    def sizes(self, repeats: Repeats, device: Complex | None = None) -> dict[str, Size]:
+        """By source. `device` is a raw measurement whose own roughness serves where nothing else shows the noise."""
+        sizes = {source: Size(size, "stated") for source, size in self._scatter.sizes.items()}
+        landings = [self._difference(pair) for pair in repeats.landings] if self._scatter.estimate else []
+        air = self._reflections_of(repeats.air) if repeats.air and "drift" in self._unit.sizes else None
+        if self._scatter.estimate:
+            if "noise" not in sizes:
+                sizes |= self._noise(landings, air, device)
+            noise = sizes["noise"].deviation if "noise" in sizes else 0.0
+            sizes = self._smooth(landings, noise) | sizes
+        if air and "drift" not in sizes:
+            noise = sizes["noise"].deviation if "noise" in sizes else 0.0
+            sizes["drift"] = Size(estimate.drift_size(air, noise, self._usable), "the probes in the air")
+        return sizes
+
+    @property
+    def shows_noise(self) -> bool:
+        """Whether the noise is known without looking at a device."""
+        return bool(self._scatter.noise) or not self._scatter.estimate or self._noise_of_standards is not None
+
+    @cached_property
+    def _noise_of_standards(self) -> Real | None:
+        """That of the first tier's standards: once corrected if they are raw, as only then are they reciprocal."""
+        if not self._unit.solved:
+            return None
+        first = self._unit.solved[0]
+        standards = [self._standard(each.name, tiers=int(first.method.raw)) for each in first.standards]
+        if first.ports == 1 and first.method.raw:
+            return None
+        return estimate.noise_size([non_reciprocity(*each) for each in standards], self._usable)
+
+    def _noise(self, landings: Sequence[Residual], air: Residual | None, device: Complex | None) -> dict[str, Size]:
+        """The larger of what standards and repeats show, as a reflect's leakage shows only the receivers' floor."""
+        found = {
+            "the standards": self._noise_of_standards,
+            "repeated sweeps": estimate.noise_size([*landings, air] if air else landings, self._usable),
+        }
+        if device is not None and all(noise is None for noise in found.values()):
+            own = non_reciprocity(*self._unit.measured(device, "device", len(self._unit.linear)))
+            found["the sweep's own roughness"] = estimate.noise_size([own], self._usable)
+        sizes = [Size(noise, origin) for origin, noise in found.items() if noise is not None]
+        return {"noise": max(sizes, key=lambda size: size.typical)} if sizes else {}
+
+    def _smooth(self, landings: Sequence[Residual], noise: Real | float) -> dict[str, Size]:
+        samples: dict[str, list[Real]] = {}
+        origins: dict[str, dict[str, None]] = {}
+        shown = [("the lines' residuals", each) for each in self._line_residuals]
+        for origin, residual in [*shown, *(("repeated landings", each) for each in landings)]:
+            for source, found in estimate.smooth_samples(residual, noise, self._usable).items():
+                samples.setdefault(source, []).append(found)
+                origins.setdefault(source, {})[origin] = None
+        sizes = {}
+        for source, parts in samples.items():
+            deviation, widening = estimate.deviation_of(np.concatenate(parts))
+            sizes[source] = Size(deviation, " and ".join(origins[source]), widening)
+        return sizes
+
+    @cached_property
+    def _line_residuals(self) -> list[Residual]:
+        """For each tier that has a line to spare, how far its corrected lines are from their common gamma."""
+        residuals = []
+        for place, (solved, linear) in enumerate(zip(self._unit.solved, self._unit.linear, strict=True)):
+            lines = solved.having("thru", "line")
+            if solved.medium is None or len(lines) < 3:
+                continue
+            parts = []
+            for line in lines:
+                assert line.length is not None
+                s, deviations = self._standard(line.name, tiers=place + 1)
+                longer = line_length(solved.medium, line.length, standard_label(self._unit, line.name))
+                model = modelled(partial(Medium.line, length=line.length), solved.medium, linear.lines)
+                parts.append(between((s, summed([deviations, longer])), model))
+            residuals.append(together(parts))
+        return residuals
+
+    def _standard(self, name: str, tiers: int) -> tuple[Complex, Deviations]:
+        key = (name, tiers)
+        if key not in self._standards:
+            self._standards[key] = self._unit.measured(self._raws[name], standard_label(self._unit, name), tiers)
+        return self._standards[key]
+
+    @cached_property
+    def _standards(self) -> dict[tuple[str, int], tuple[Complex, Deviations]]:
+        return {}
+
+    def _difference(self, pair: Pair) -> Residual:
+        """Between two measurements. What the calibration does to both alike is left out."""
+        first, second = (self._unit.alone(raw, label) for raw, label in zip(pair, ("first", "second"), strict=True))
+        return between(first, second)
+
+    def _reflections_of(self, pair: Pair) -> Residual:
+        return self._difference(pair).take(slice(None, None, pair[0].shape[-1] + 1))
+
+
+def as_sizes(sizes: Mapping[str, Size]) -> dict[str, float | Real]:
+    """The standard deviations that bands are made with."""
+    return {source: size.deviation * size.widening for source, size in sizes.items()}
