@@ -14,12 +14,13 @@ from analysis.arrays import Complex
 from analysis.uncertainty.solved_tier import SeenStandard, SolvedTier
 
 # One sum, as its weight (F,) on entry (row, column) of each standard that takes part.
-Condition: TypeAlias = list[tuple[SeenStandard, int, int, Complex | float]]
+Entry: TypeAlias = tuple[SeenStandard, int, int, Complex | float]
+Condition: TypeAlias = Sequence[Entry]
 Corrected: TypeAlias = Mapping[SeenStandard, Complex]  # for lines, in their own waves at the centre of the thru
 
 
 def of_known_standards(solved: SolvedTier) -> Iterator[Condition]:
-    """Those of SOLT, the unknown thru and LRRM."""
+    """Those of SOLT, the unknown thru, LRRM and TRM."""
     ports = solved.ports
     if solved.name == "lrrm":
         yield [(solved.having("load")[0], 0, 0, 1)]
@@ -28,6 +29,10 @@ def of_known_standards(solved: SolvedTier) -> Iterator[Condition]:
     else:
         for standard in solved.having("short", "open", "load"):
             yield from ([(standard, port, port, 1)] for port in range(ports))
+
+    reflects = solved.having("reflect")
+    if reflects:
+        yield _equal_ends(reflects, {each: each.corrected for each in reflects}, 0, 1)
 
     for thru in solved.having("thru"):
         if solved.method.thru_is_unknown:
@@ -79,7 +84,7 @@ def _off_the_diagonal(
     half = ports // 2
     column = (second + half) % ports
     for side in (first, second):
-        condition: Condition = []
+        condition: list[Entry] = []
         for line, wave in zip(lines, waves, strict=True):
             far = [index for index in (first, second) if index >= half]
             condition.append((line, first, column, wave[:, side].conj() * wave[:, far].prod(axis=1)))
@@ -88,7 +93,7 @@ def _off_the_diagonal(
 
 def _equal_ends(reflects: Sequence[SeenStandard], corrected: Corrected, near: int, far: int) -> Condition:
     """The ratios between the two ends of the reflects have a mean of 1."""
-    condition: Condition = []
+    condition: list[Entry] = []
     for reflect in reflects:
         weight = 1 / corrected[reflect][:, near, near]
         condition += [(reflect, near, near, weight), (reflect, far, far, -weight)]
@@ -106,7 +111,7 @@ def _coupled_reflect(reflect: SeenStandard, s: Complex) -> Iterator[Condition]:
 
 def _reciprocal_tie(tie: SeenStandard, s: Complex) -> Condition:
     """Its paths between the two pairs are reciprocal, with each counting by its strength."""
-    condition: Condition = []
+    condition: list[Entry] = []
     for row in (1, 3):
         for column in (0, 2):
             weight = s[:, row, column].conj()

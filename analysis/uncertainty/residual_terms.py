@@ -21,7 +21,7 @@ from analysis.uncertainty.causes import definition_slope
 from analysis.uncertainty.deviations import Deviations, flat, outer, over_the_sweep, summed
 from analysis.uncertainty.solved_tier import LinearTier, Medium, SeenStandard, SolvedTier
 
-METHODS = ("solt", "unknown-thru", "lrrm", "trl", "multiline-trl", "multimode-trl", "per-mode-trl")
+METHODS = ("solt", "unknown-thru", "lrrm", "trm", "lrm", "trl", "multiline-trl", "multimode-trl", "per-mode-trl")
 _DIRECTIVITY, _OUTWARD, _INWARD, _MATCH = range(4)
 _LEAST_SENSITIVITY = 0.02  # as LRRM has it: of a reflect's magnitude to the match's normalised reactance
 _MEDIAN_OVER_MEAN = np.sqrt(np.pi / 2)  # of their standard deviations, in normal noise
@@ -144,9 +144,9 @@ def _of_lines(solved: SolvedTier, medium: Medium, disturbed: Mapping[SeenStandar
     forward = [(wave + half) * ports + wave for wave in range(half)]
     backward = [wave * ports + wave + half for wave in range(half)]
     parts = []
-    for line, share in zip(lines, shares, strict=True):
-        both_ways = to_centre[line][:, forward] + to_centre[line][:, backward]
-        parts.append(disturbed[line].through(-share / 2 * both_ways / flat(centre[line])[:, forward, None]))
+    for each, share in zip(lines, shares, strict=True):
+        both_ways = to_centre[each][:, forward] + to_centre[each][:, backward]
+        parts.append(disturbed[each].through(-share / 2 * both_ways / flat(centre[each])[:, forward, None]))
     gamma = summed(parts)  # (F, half, C)
 
     moved = [terms, gamma.through(_along_the_line(model, medium) * -solved.shift)]

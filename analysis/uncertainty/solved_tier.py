@@ -133,7 +133,7 @@ class Medium:
     def at_centre(self, s: Complex) -> tuple[Complex, Complex]:
         """As `in_own_waves`, and also the slope of that against `s`."""
         centre = self.in_own_waves(s)
-        (a, b), (_, d) = self._to_centre
+        (_, b), (_, d) = self._to_centre
         left = d * np.eye(self.ports) - centre * b.mT
         right = d * np.eye(self.ports) - b * centre  # the inverse of the incident waves, as a d - b c = 1
         if self.is_coupled:

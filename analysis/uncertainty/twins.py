@@ -23,7 +23,8 @@ def linear_tier(solved: SolvedTier, disturbed: Mapping[SeenStandard, Deviations]
     terms = stacked([disturbed[standard] for standard in solved.standards])
     nudges: Sequence[Complex] = list(np.eye(terms.values.shape[1]))
     step = STEP
-    if getattr(solved.method, "spans_frequencies", False):
+    fits_over_the_sweep = solved.name == "lrrm" or solved.impedance_source == "load"
+    if solved.method.spans_frequencies or fits_over_the_sweep:
         nudges, terms = _along_each_cause(terms)
         step = _WIDE_STEP
 

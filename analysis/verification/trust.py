@@ -19,6 +19,11 @@ class Trust:
     left_out: tuple[Verification, ...] = ()  # of each of its lines, as the others correct it
 
     @property
+    def is_refuted(self) -> bool:
+        """Whether a verification standard fails."""
+        return any(each.outcome == "fail" for each in self.verifications)
+
+    @property
     def headline(self) -> str:
         return f"Trust: {self.level}, as {self.reason}"
 

@@ -4,16 +4,27 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import numpy as np
 import skrf
 
+from analysis.arrays import Mask
 from analysis.calibration.report import Report, report
-from analysis.calibration.result import Calibration
+from analysis.calibration.result import Calibration, amended, tiers_of
+from analysis.carried import with_doubts
+from analysis.doubts import Doubt
 from analysis.errors import faults_of
+from analysis.grids import nearest_points
 from analysis.lines.line import Line
-from analysis.uncertainty.monte_carlo import Ensemble, Finding, Trial
+from analysis.uncertainty.evidence import Repeats
+from analysis.uncertainty.scatter import Scatter
+from analysis.verification.leakage import is_near_the_floor
+from station.pipeline.device_bands import with_bands, with_linear_bands
 from station.pipeline.devices import Device, Request, correct_device
-from station.pipeline.restating import with_lengths
+from station.pipeline.error_bars import NO_REPEATS, Basis, ErrorBars
+from station.pipeline.solved_tiers import solved_tiers
 from station.pipeline.tiers import solve_tiers
+from station.pipeline.trials import Trials
+from station.pipeline.verifying import leakage_in, weigh_evidence
 from station.plans.chain import Chain
 from station.plans.kit import Kit, SwitchTerms
 
@@ -23,7 +34,11 @@ _ONLY_CORRECT = Request()
 class Solved:
     """A chain, solved from the measurements of its standards. One with no correcting tier passes data through.
 
-    If the chain states a scatter, error bands come from twins: the chain solved again from disturbed measurements.
+    Attributes:
+        trust: What shows the solution to be right. If a verification standard fails, all that it corrects is flagged.
+        leakage: The floor that its reflects show, if they show one.
+        lines: Those of its calibration, with error bands if the chain has an uncertainty.
+        band_basis: What those bands rest on, in words.
     """
 
     def __init__(self, chain: Chain, networks: Mapping[str, skrf.Network], switch_terms: SwitchTerms) -> None:
@@ -33,15 +48,40 @@ class Solved:
         self.calibration = self._stages[-1] if self._stages else None
         correcting = [place for place, tier in enumerate(chain.tiers) if tier.method.solve]
         self.reports = [self._report(place, switch_terms) for place in correcting]
-        self._ensemble = Ensemble(chain.scatter, self.calibration, self._twin) if chain.scatter else None
+
+        self.tiers = solved_tiers(chain.tiers, self.calibration, networks, switch_terms) if self.calibration else []
+        usable = self.calibration.doubts == 0 if self.calibration else np.ones(0, dtype=bool)
+        scatter = chain.scatter or (Scatter(estimate=True) if chain.verifiers else None)
+        self._bars = ErrorBars(scatter, self.tiers, networks, usable) if scatter else None
+        self._trials: Trials | None = None
+        self.leakage = leakage_in(self.tiers, usable)
+        self.trust = weigh_evidence(
+            chain.verifiers, networks, self.tiers, self._bars, usable=usable, fault=self._fault()
+        )
+        if self.trust.is_refuted:
+            self._flag_the_whole()
         self.lines = self._own_lines()
+        self.band_basis = self._bars.basis().statement if self._bars and chain.scatter and self.tiers else ""
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{each.method}: {warning}" for each in self.reports for warning in each.warnings]
+        warnings = [f"{each.method}: {warning}" for each in self.reports for warning in each.warnings]
+        for each in self.trust.verifications:
+            if each.outcome == "fail":
+                warnings.append(
+                    f"the verification standard {each}, so every result is flagged; land on it again and check its"
+                    " definition, and if it still fails, check the calibration's standards and measure them again"
+                )
+            elif each.outcome == "inconclusive":
+                warnings.append(f"the verification standard {each}")
+        if self.trust.level == "failed" and not warnings:
+            warnings.append(f"the calibration is not to be trusted, as {self.trust.reason}")
+        return warnings
 
     def standard(self, name: str) -> Device:
-        """One of its own standards, corrected by the tiers up to the first that uses it."""
+        """One of its own standards, corrected by the tiers up to the first that uses it. One that verifies takes all."""
+        if not self.chain.tiers_using(name):
+            return self._device([self._networks[name]], _ONLY_CORRECT, [self], NO_REPEATS, budget=False)
         tier = self.chain.tiers_using(name)[0]
         stage = self._stages[self.chain.tiers.index(tier)]
         assert stage is not None
@@ -54,43 +94,94 @@ class Solved:
         return replace(device, lines=stage.lines)
 
     def device(
-        self, raws: Sequence[skrf.Network], request: Request = _ONLY_CORRECT, others: Sequence["Solved"] = ()
+        self,
+        raws: Sequence[skrf.Network],
+        request: Request = _ONLY_CORRECT,
+        others: Sequence["Solved"] = (),
+        *,
+        repeats: Repeats = NO_REPEATS,
+        budget: bool = False,
     ) -> Device:
         """The first of `raws`, corrected. The rest are its partner lines, or complete an assembly.
 
-        `others` correct the rest, where those were measured under another calibration.
+        `others` correct the rest, where those were measured under another calibration. `repeats` are what a run
+        shows of its own scatter and drift, and `budget` asks for the bands of each source too.
         """
         owners = [self, *others] if others else [self for _ in raws]
-        device = correct_device([owner.calibration for owner in owners], self.chain, raws, request)
-        if self._ensemble is None:
+        device = self._device(raws, request, owners, repeats, budget=budget)
+        if self.leakage is None or self.calibration is None or not self.leakage.true_floor.any():
+            return device
+        floor = self.leakage.true_floor[nearest_points(self.calibration.f_hz, device.network.f)]
+        return _flagged(device, Doubt.LEAKAGE.where(is_near_the_floor(device.network.s, floor)))
+
+    def _device(
+        self,
+        raws: Sequence[skrf.Network],
+        request: Request,
+        owners: Sequence["Solved"],
+        repeats: Repeats,
+        *,
+        budget: bool,
+    ) -> Device:
+        calibrations = [owner.calibration for owner in owners]
+        device = correct_device(calibrations, self.chain, raws, request)
+        if any(owner.trust.is_refuted for owner in owners):
+            device = _flagged(device, Doubt.VERIFICATION.where(np.ones(len(device.doubts), dtype=bool)))
+        if self._bars is None or self.chain.scatter is None:
             return device
 
-        def repeat(twin: Calibration | None, trial: Trial) -> list[Finding]:
-            disturbed = replace(request, lengths=tuple(map(trial.length, request.lengths)))
-            twins = [twin if owner is self else owner.calibration for owner in owners]
-            again = correct_device(twins, self.chain, [trial.remeasure(raw) for raw in raws], disturbed)
-            return [Finding(again.network.s, again.lines)]
+        basis = self._bars.basis(repeats, raws[0])
+        measured = []
+        for place, (owner, raw) in enumerate(zip(owners, raws, strict=True)):
+            assert owner._bars is not None
+            own = (
+                basis
+                if owner is self and self.tiers
+                else owner._bars.basis(repeats if owner is self else NO_REPEATS, raw)
+            )
+            measured.append(owner._bars.corrected(own, raw, place, request.port))
+        # The derivative formula mixes neighbouring points, which only trials follow.
+        by_trials = bool(self.chain.scatter.trials) or (bool(request.lengths) and request.z0_method == "derivative")
+        device = with_linear_bands(device, measured, self.chain, request, basis, budget=budget or by_trials)
+        is_whole = not self.tiers or all(
+            raw.s.shape == self.tiers[0].standards[0].s.shape for raw in raws if self.tiers[0].standards
+        )
+        if by_trials and is_whole:
+            return self._trials_for(basis).device(device, calibrations, raws, request)
+        return device
 
-        band95, lines = self._ensemble.bands([Finding(device.network.s, device.lines)], repeat)[0]
-        return replace(device, lines=lines, band95=band95)
+    def _trials_for(self, basis: Basis) -> Trials:
+        if self._trials is None or self._trials.basis is not basis:
+            self._trials = Trials(self.chain, self._networks, self.calibration, basis)
+        return self._trials
 
     def _own_lines(self) -> Mapping[str, Line]:
-        """The parameters of the calibration's lines, with error bands if there is a scatter."""
         lines = self.calibration.lines if self.calibration else {}
-        if self._ensemble is None or not lines:
+        if self._bars is None or self.chain.scatter is None or not lines:
             return lines
+        basis = self._bars.basis()
+        linear = {mode: with_bands(line, basis.linear.lines[mode], budget=True) for mode, line in lines.items()}
+        return self._trials_for(basis).own_lines(linear) if self.chain.scatter.trials else linear
 
-        def repeat(twin: Calibration | None, _: Trial) -> list[Finding]:
-            return [Finding(None, twin.lines if twin else {})]
+    def _fault(self) -> str:
+        """What the reports find wrong with the whole calibration, if anything."""
+        for each in self.reports:
+            if each.suspect:
+                return f"{each.suspect} disagrees with the other lines"
+        if self.reports and not self.reports[-1].usable_bands_hz:
+            return "every point is flagged"
+        return ""
 
-        _, with_bands = self._ensemble.bands([Finding(None, lines)], repeat)[0]
-        return with_bands
-
-    def _twin(self, trial: Trial) -> Calibration | None:
-        """The chain, solved from the standards as one trial of the uncertainty measures them."""
-        networks = {name: trial.remeasure(self._networks[name]) for name in self.chain.names}
-        stages = solve_tiers([with_lengths(tier, trial.length) for tier in self.chain.tiers], networks, {})
-        return stages[-1] if stages else None
+    def _flag_the_whole(self) -> None:
+        if self.calibration is None:
+            return
+        last = tiers_of(self.calibration)[-1]
+        flag = Doubt.VERIFICATION.where(np.ones(len(last.doubts), dtype=bool))
+        lines = {mode: replace(line, doubts=line.doubts | flag) for mode, line in last.lines.items()}
+        flagged = amended(self.calibration, doubts=last.doubts | flag, lines=lines)
+        self._stages = [flagged if stage is self.calibration else stage for stage in self._stages]
+        self.calibration = flagged
+        self.reports[-1] = replace(self.reports[-1], usable_bands_hz=[])
 
     def _report(self, place: int, switch_terms: SwitchTerms) -> Report:
         """How good the tier at this place is."""
@@ -127,3 +218,12 @@ def solve_kit(kit: Kit) -> SolvedKit:
     with faults_of(kit.label):
         solved = Solved(kit.chain, kit.networks, kit.switch_terms)
     return SolvedKit(kit, solved, (*solved.warnings, *kit.warnings))
+
+
+def _flagged(device: Device, more: Mask) -> Device:
+    """The device and its lines with more flags."""
+    if not more.any():
+        return device
+    doubts = device.doubts | more
+    lines = {mode: replace(line, doubts=line.doubts | more) for mode, line in device.lines.items()}
+    return replace(device, network=with_doubts(device.network, doubts), doubts=doubts, lines=lines)

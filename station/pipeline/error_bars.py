@@ -1,0 +1,130 @@
+"""The 95 % bands of a calibration's lines and of the devices that it corrects, by linear propagation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import skrf
+
+from analysis.arrays import Complex, Mask, Real, decibels
+from analysis.calibration.embedding import embed
+from analysis.grids import common_points
+from analysis.networks import real_reference, s_at
+from analysis.uncertainty.deviations import Deviations
+from analysis.uncertainty.evidence import Evidence, Repeats, Size, as_sizes
+from analysis.uncertainty.linear import Linearised, linearise
+from analysis.uncertainty.scatter import REPEATABILITY, SOURCES, Scatter
+from analysis.uncertainty.solved_tier import SolvedTier
+from station.quantities.declaration import Quantity
+
+NO_REPEATS = Repeats()
+_UNITS = {"resistance": "ohm", "inductance": "H", "capacitance": "F", "delay": "s", "length": "m", "asymmetry": "m"}
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What bands rest on: the size of each source, and the calibration's behaviour for those sizes."""
+
+    scatter: Scatter
+    sizes: Mapping[str, Size]
+    linear: Linearised
+
+    @cached_property
+    def statement(self) -> str:
+        """In words, for whoever reads the bands."""
+        by_origin: dict[str, list[str]] = {}
+        for source in SOURCES:
+            if source in self.sizes:
+                size = self.sizes[source]
+                by_origin.setdefault(size.origin, []).append(f"{SOURCES[source].lower()} {_amount(source, size)}")
+        parts = []
+        for origin, amounts in by_origin.items():
+            parts.append(
+                f"{', '.join(amounts)}, " + ("as stated" if origin == "stated" else f"estimated from {origin}")
+            )
+        missing = [SOURCES[source].lower() for source in REPEATABILITY if source not in self.sizes]
+        if self.scatter.estimate and missing:
+            parts.append(f"NOT {', '.join(missing)}, which the data does not show")
+        how = f"from {self.scatter.trials} trials " if self.scatter.trials else ""
+        return f"95 % bands {how}cover {'; '.join(parts)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Deviating:
+    """Corrected S-parameters with their deviations."""
+
+    f_hz: Real
+    s: Complex
+    deviations: Deviations
+
+    def on_grid(self, f_hz: Real) -> "Deviating":
+        """At some of its frequencies."""
+        if len(f_hz) == len(self.f_hz):
+            return self
+        points, _ = common_points(self.f_hz, f_hz)
+        return Deviating(f_hz, self.s[points], self.deviations.take(slice(None), points))
+
+    def at_ports(self, ports: Mask) -> "Deviating":
+        """Some of its ports, or all in another order."""
+        count = self.s.shape[-1]
+        if np.array_equal(ports, np.arange(count)):
+            return self
+        entries = (ports[:, None] * count + ports).ravel()
+        return Deviating(self.f_hz, self.s[:, ports[:, None], ports], self.deviations.take(entries))
+
+
+class ErrorBars:
+    """How one solved chain passes on each source of uncertainty. With no `tiers`, data is taken as it stands."""
+
+    def __init__(
+        self, scatter: Scatter, tiers: Sequence[SolvedTier], networks: Mapping[str, skrf.Network], usable: Mask | None
+    ) -> None:
+        self._scatter = scatter
+        self._tiers = tiers
+        self._sources = {*scatter.sizes, *(REPEATABILITY if scatter.estimate else ())}
+        self._last: tuple[Repeats, Basis] | None = None
+        if tiers:
+            z_in = tiers[0].tier.z_in
+            raws = {each.name: s_at(networks[each.name], z_in) for tier in tiers for each in tier.standards}
+            self._unit = linearise(tiers[0].f_hz, z_in, tiers, raws, self._sources)
+            assert usable is not None
+            self._evidence = Evidence(scatter, self._unit, raws, usable)
+
+    def basis(self, repeats: Repeats = NO_REPEATS, raw: skrf.Network | None = None) -> Basis:
+        """What the bands of the measurement `raw` rest on, given what a run has repeated so far."""
+        if not self._tiers:
+            assert raw is not None
+            unit = linearise(raw.f, 50.0, (), {}, self._sources)
+            evidence = Evidence(self._scatter, unit, {}, np.ones(len(raw.f), dtype=bool))
+            return self._basis(unit, evidence.sizes(repeats, s_at(raw, 50.0)))
+        if raw is not None and not self._evidence.shows_noise:
+            first = self._tiers[0]
+            device = embed(raw, first.f_hz, first.ports, z_ref=self._unit.z_in).s
+            return self._basis(self._unit, self._evidence.sizes(repeats, device))
+        if self._last is None or self._last[0] is not repeats:
+            self._last = (repeats, self._basis(self._unit, self._evidence.sizes(repeats)))
+        return self._last[1]
+
+    def corrected(self, basis: Basis, raw: skrf.Network, label: object, port: int | None = None) -> Deviating:
+        """One measurement, corrected, with its deviations. `label` tells it from the others of its device."""
+        if not self._tiers:
+            return Deviating(raw.f, *basis.linear.device(s_at(raw, 50.0), label))
+        first = self._tiers[0]
+        embedded = embed(raw, first.f_hz, first.ports, port, z_ref=self._unit.z_in or real_reference(raw))
+        whole = Deviating(first.f_hz, *basis.linear.device(embedded.s, label))
+        return whole.on_grid(first.f_hz[embedded.points]).at_ports(embedded.ports)
+
+    def _basis(self, unit: Linearised, sizes: Mapping[str, Size]) -> Basis:
+        return Basis(self._scatter, sizes, unit.sized(as_sizes(sizes)))
+
+
+def _amount(source: str, size: Size) -> str:
+    """Like "-62 dB" or "0.3 pH"."""
+    if source == "line_capacitance":
+        return f"{100 * size.typical:.2g} %"
+    unit = _UNITS.get(source.rpartition("_")[2])
+    if unit is None:
+        return f"{decibels(np.array(size.typical)):.0f} dB" if size.typical else "none"
+    text = Quantity(source, "", unit, "").format(size.typical, digits=2)
+    return f"{text} (times {size.widening:.1f}, for so few samples)" if size.widening > 1.15 and size.typical else text

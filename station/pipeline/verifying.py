@@ -1,0 +1,139 @@
+"""Holding a solved chain against its verification standards and its own lines."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+import skrf
+
+from analysis.arrays import Complex, Mask, Real, diagonal, diagonal_of, largest
+from analysis.calibration.standards import Kind
+from analysis.errors import InputError, faults_of
+from analysis.grids import common_points
+from analysis.lines.modes import side_by_side
+from analysis.networks import on_grid, renormalise, s_at
+from analysis.uncertainty.causes import line_length
+from analysis.uncertainty.deviations import Deviations, summed
+from analysis.uncertainty.residuals import between, modelled
+from analysis.uncertainty.solved_tier import Medium, SolvedTier
+from analysis.verification.leakage import Leakage, leakage_of
+from analysis.verification.left_out import lines_left_out
+from analysis.verification.outcome import Verification, held_against
+from analysis.verification.trust import Trust, trust_in
+from station.pipeline.error_bars import Basis, Deviating, ErrorBars
+from station.plans.methods import Use
+from station.plans.standards import Standard
+from station.plans.verifiers import form_of
+
+# In S, for a standard that states none. Tips and placement leave about this on a good substrate at 100 GHz.
+DEFAULT_UNCERTAINTY = 0.02
+_COVERAGE = 3  # standard deviations: an error in a standard is the same at every point, and there are several entries
+_WIDEST_LIMIT = 0.2  # in S; a mixed-up calibration could pass a wider one
+_SAME_STANDARD = 0.05  # in S
+
+
+@dataclass(frozen=True)
+class _Judged:
+    verification: Verification
+    transmits: bool
+    is_a_repeat: bool  # of one of the calibration's own standards
+
+
+@np.errstate(all="ignore")
+def weigh_evidence(
+    verifiers: Sequence[Use],
+    networks: Mapping[str, skrf.Network],
+    tiers: Sequence[SolvedTier],
+    bars: ErrorBars | None,
+    *,
+    usable: Mask,
+    fault: str,
+) -> Trust:
+    """What the trust in these tiers rests on. `usable` are their trusted points, and `fault` is as `trust_in` has it."""
+    judged = []
+    for use in verifiers:
+        assert bars is not None
+        with faults_of(f"the verification standard {use.name}"):
+            judged.append(_verified(use, networks[use.name], tiers, bars, usable))
+
+    # A calibration takes out whatever the tiers before it got wrong; de-embedding does not.
+    first = max((place for place, each in enumerate(tiers) if not each.tier.keeps_impedance), default=0)
+    left_out = {each: lines_left_out(each, usable) for each in tiers[first:]}
+    passed = [each for each in judged if each.verification.outcome == "pass" and not each.is_a_repeat]
+    return trust_in(
+        verifications=[each.verification for each in judged],
+        repeats=[each.verification.name for each in judged if each.is_a_repeat],
+        transmits=any(each.transmits for each in passed) or any(each.ports == 1 for each in tiers),
+        left_out=[outcome for outcomes in left_out.values() for outcome in outcomes],
+        unchecked_methods=[tier.name for tier, outcomes in left_out.items() if not outcomes],
+        fault=fault,
+    )
+
+
+def leakage_in(tiers: Sequence[SolvedTier], usable: Mask) -> Leakage | None:
+    """What the reflects of the last calibration among these tiers show. A dummy's coupling is meant, so it is none."""
+    for solved in reversed(tiers):
+        reflects = solved.having("reflect", "open", "short", "load")
+        if reflects and not solved.tier.keeps_impedance:
+            return leakage_of(solved.f_hz, [each.corrected for each in reflects], usable)
+    return None
+
+
+def _verified(use: Use, raw: skrf.Network, tiers: Sequence[SolvedTier], bars: ErrorBars, usable: Mask) -> _Judged:
+    basis = bars.basis(raw=raw)
+    found = bars.corrected(basis, raw, label=("verify", use.name))
+    ports = found.s.shape[-1]
+    expected = _expected(use.standard, found.f_hz, ports, tiers[-1] if tiers else None, basis)
+    residual = between((found.s, found.deviations), (expected.s, expected.deviations))
+    transmits = bool(np.nanmax(largest(expected.s * (1 - np.eye(ports)))) > 0)
+    if not transmits:  # what passes between two ends is leakage, which has a check of its own
+        residual = residual.take(slice(None, None, ports + 1))
+
+    own = use.standard.uncertainty or DEFAULT_UNCERTAINTY
+    limit = _COVERAGE * np.sqrt(residual.deviations.spread().power + own**2)
+    points = common_points(tiers[0].f_hz, found.f_hz)[0] if tiers else slice(None)
+    trusted = usable[points] if tiers else np.ones(len(found.f_hz), dtype=bool)
+    outcome = held_against(use.name, found.f_hz, np.abs(residual.values), limit, trusted)
+    if outcome.outcome == "pass" and np.nanmedian(limit[trusted].max(axis=1)) > _WIDEST_LIMIT:
+        outcome = replace(outcome, outcome="inconclusive")
+
+    own_standards = [each.corrected[points] for each in tiers[-1].standards] if tiers else []
+    distances = [np.nanmedian(largest(s[:, :ports, :ports] - expected.s)) for s in own_standards]
+    return _Judged(outcome, transmits, is_a_repeat=min(distances, default=np.inf) < _SAME_STANDARD)
+
+
+def _expected(standard: Standard, f_hz: Real, ports: int, last: SolvedTier | None, basis: Basis) -> Deviating:
+    """What a verification standard should come out as, and how that moves with the calibration's own lines."""
+    form = form_of(standard)
+    medium = last.medium if last else None
+    if form in ("line", "delay") and ports == 1:
+        raise InputError("is a line, so it needs a measurement of both its ends")
+    if last is None or medium is None or form not in ("line", "reflection"):
+        z_ref = last.z_ref if last else 50.0
+        s = renormalise(_as_defined(standard, f_hz, ports), np.full((len(f_hz), ports), 50.0), z_ref)
+        return Deviating(f_hz, s, Deviations.none(len(f_hz), ports**2))
+
+    if form == "line":
+        assert standard.length is not None
+        s, deviations = modelled(partial(Medium.line, length=standard.length), medium, basis.linear.lines)
+        own_length = line_length(medium, standard.length, "verify").scaled(basis.linear.sizes)
+        deviations = summed([deviations, own_length])
+    else:
+        ends = diagonal_of(_as_defined(standard, last.f_hz, last.ports))
+        model = partial(Medium.reflect, at_50_ohm=ends, offset=standard.offset)
+        s, deviations = modelled(model, medium, basis.linear.lines)
+    return Deviating(last.f_hz, s, deviations).on_grid(f_hz).at_ports(np.arange(ports))
+
+
+def _as_defined(standard: Standard, f_hz: Real, ports: int) -> Complex:
+    """Its S-parameters at 50 ohm. A file of one port defines each port of an end."""
+    definition = standard.definition
+    if definition.data is not None and definition.data.nports == ports > 2:
+        return s_at(on_grid(definition.data, f_hz, "the measurement"), 50.0)
+    is_an_end = definition.data.nports == 1 or ports == 1 if definition.data is not None else bool(standard.kind)
+    if is_an_end:
+        return diagonal(definition.reflection(cast(Kind, next(iter(standard.kind), "load")), f_hz, ports))
+    line = definition.thru(f_hz)
+    return side_by_side(line, line) if ports == 4 else line
