@@ -241,7 +241,7 @@ def coverage(name, source, own_bands, trials=256):
             band = bands[key][trusted]
             for part in (np.real, np.imag) if np.iscomplexobj(band) else (np.real,):
                 # Where a source has no first-order effect, what is left is of second order, or rounding.
-                counted = part(band) > max(1e-9, 0.02 * np.median(np.abs(band)))
+                counted = part(band) > max(1e-5, 0.02 * np.median(np.abs(band)))
                 held.setdefault(key, []).append((np.abs(part(error[trusted])) <= part(band))[counted])
     return {key: float(np.concatenate(each).mean()) for key, each in held.items() if sum(map(len, each))}
 

@@ -66,7 +66,7 @@ def drift(s: Complex, label: Hashable) -> Deviations:
 
 def line_length(medium: Medium, length: float, label: Hashable) -> Deviations:
     """An error in the length of one of the calibration's lines."""
-    change = medium.line(length + _LENGTH_STEP) - medium.line(length)
+    change = medium.line(length + _LENGTH_STEP / 2) - medium.line(length - _LENGTH_STEP / 2)
     return Deviations.of("length", label, flat(change)[:, :, None] / _LENGTH_STEP)
 
 

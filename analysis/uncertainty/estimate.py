@@ -7,6 +7,7 @@ its own over frequency and over the standards. The procedure is our own.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 from scipy.special import stdtrit
 
@@ -16,6 +17,7 @@ from analysis.uncertainty.residuals import Residual
 
 SMOOTH_SOURCES = ("contact_resistance", "contact_inductance", "length")
 _LEAST_POINTS = 5
+_DIFFERENCE = np.array([1, -4, 6, -4, 1])
 _SAMPLES_PER_BLOCK = 200  # which fixes the noise of a stretch of the sweep to about 5 %
 _MOST_BLOCKS = 12
 _FORCED = 1e-4  # of the power of a unit of noise: the calibration forces such a residual to zero
@@ -27,15 +29,16 @@ _TOLD_APART = 1e-4  # of that power before the other sources are taken off
 
 @np.errstate(all="ignore")
 def noise_size(residuals: Sequence[Residual], usable: Mask) -> Real | None:
-    """The rms noise at each frequency, from the residuals' second differences. None if they do not show it."""
+    """The rms noise at each frequency, from the residuals' fourth differences. None if they do not show it."""
     if len(usable) < _LEAST_POINTS:
         return None
-    samples = []  # of its power: (F - 2,) each, NaN where there is none
+    is_usable = sliding_window_view(usable, len(_DIFFERENCE)).all(axis=1)
+    samples = []  # of its power: (F - 4,) each, NaN where there is none
     for residual in residuals:
         per_unit = residual.deviations.only("noise").spread().power
-        expected = per_unit[:-2] + 4 * per_unit[1:-1] + per_unit[2:]
-        found = np.abs(np.diff(residual.values, 2, axis=0)) ** 2
-        counts = (expected > _FORCED) & (found > 0) & (usable[:-2] & usable[1:-1] & usable[2:])[:, None]
+        expected = sliding_window_view(per_unit, len(_DIFFERENCE), axis=0) @ _DIFFERENCE**2
+        found = np.abs(np.diff(residual.values, 4, axis=0)) ** 2
+        counts = (expected > _FORCED) & (found > 0) & is_usable[:, None]
         samples += list(np.where(counts, found / expected, np.nan).T)
     if not samples:
         return None
@@ -47,7 +50,7 @@ def noise_size(residuals: Sequence[Residual], usable: Mask) -> Real | None:
     count = np.clip(np.isfinite(powers).sum() // _SAMPLES_PER_BLOCK, 1, min(_MOST_BLOCKS, len(known)))
     blocks = np.array_split(known, count)
     by_block = [_mean_without_outliers(powers[:, block]) for block in blocks]
-    return np.sqrt(np.interp(np.arange(len(usable)), [block.mean() + 1 for block in blocks], by_block))
+    return np.sqrt(np.interp(np.arange(len(usable)), [block.mean() + 2 for block in blocks], by_block))
 
 
 def _mean_without_outliers(powers: Real) -> float:

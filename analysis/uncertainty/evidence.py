@@ -16,6 +16,7 @@ from analysis.uncertainty.scatter import Scatter
 from analysis.uncertainty.solved_tier import Medium
 
 Pair = tuple[Complex, Complex]  # two raw measurements (F, N, N) of one thing
+_FAR_LARGER = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class Evidence:
         self._scatter = scatter
         self._unit = unit
         self._raws = raws
+        self._standards: dict[tuple[str, int], tuple[Complex, Deviations]] = {}  # by name and tiers passed
         self._usable = usable if usable.any() else np.ones_like(usable)
 
     def sizes(self, repeats: Repeats, device: Complex | None = None) -> dict[str, Size]:
@@ -62,6 +64,19 @@ class Evidence:
             noise = sizes["noise"].deviation if "noise" in sizes else 0.0
             sizes["drift"] = Size(estimate.drift_size(air, noise, self._usable), "the probes in the air")
         return sizes
+
+    def understated(self) -> dict[str, Size]:
+        """The stated sources that the standards show to be far larger, with what they show."""
+        stated = self._scatter.sizes
+        noise = self._noise_of_standards if "noise" in stated else None
+        shown = {} if noise is None else {"noise": Size(noise, "the standards")}
+        if all(source in self._unit.sizes for source in estimate.SMOOTH_SOURCES):  # or one would be taken for another
+            shown |= self._smooth([], self._scatter.noise)
+        return {
+            source: size
+            for source, size in shown.items()
+            if source in stated and size.typical > _FAR_LARGER * size.widening * stated[source]
+        }
 
     @property
     def shows_noise(self) -> bool:
@@ -128,10 +143,6 @@ class Evidence:
         if key not in self._standards:
             self._standards[key] = self._unit.measured(self._raws[name], standard_label(self._unit, name), tiers)
         return self._standards[key]
-
-    @cached_property
-    def _standards(self) -> dict[tuple[str, int], tuple[Complex, Deviations]]:
-        return {}
 
     def _difference(self, pair: Pair) -> Residual:
         """Between two measurements. What the calibration does to both alike is left out."""

@@ -90,7 +90,8 @@ class Linearised:
 
     def contacts_behind(self, first: SolvedTier, corrected: Complex, label: Hashable) -> list[Deviations]:
         """The contacts of a measurement whose first tier starts from raw data: they lie behind its error boxes."""
-        contacts = causes.contacts(corrected, self.f_hz, first.z_ref, label, first.medium)
+        known = np.where(np.isnan(corrected), 0, corrected)  # a one-path calibration leaves S12 and S22 undefined
+        contacts = causes.contacts(known, self.f_hz, first.z_ref, label, first.medium)
         return [each.scaled(self.sizes) for each in contacts]
 
     def _own(self, raw: Complex, slope: Complex, label: Hashable) -> Deviations:

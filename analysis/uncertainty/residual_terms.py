@@ -15,10 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Complex, Real, inverse
+from analysis.calibration.result import Step
 from analysis.doubts import Doubt
 from analysis.uncertainty import conditions
 from analysis.uncertainty.causes import definition_slope
-from analysis.uncertainty.deviations import Deviations, flat, outer, over_the_sweep, summed
+from analysis.uncertainty.deviations import STEP, Deviations, flat, outer, over_the_sweep, summed
 from analysis.uncertainty.solved_tier import LinearTier, Medium, SeenStandard, SolvedTier
 
 METHODS = ("solt", "unknown-thru", "lrrm", "trm", "lrm", "trl", "multiline-trl", "multimode-trl", "per-mode-trl")
@@ -33,18 +34,18 @@ class _Model:
 
     basis: Real  # from ports to waves
     links: Sequence[tuple[int, int]]
-    is_twelve_term: bool = False  # each direction has a load match of its own, and one a tracking
+    twelve_terms: Step | None = None  # such a correction; each direction has its own load match and tracking
 
     @property
     def size(self) -> int:
-        return 4 * len(self.links) + 3 * self.is_twelve_term
+        return 4 * len(self.links) + (3 if self.twelve_terms else 0)
 
     def place(self, kind: int, wave: int) -> int:
         """Of a term on the diagonal."""
         return kind * len(self.links) + self.links.index((wave, wave))
 
-    def response(self, s: Complex) -> Complex:
-        """The slope (F, N * N, P) of corrected data against the terms."""
+    def response(self, raw: Complex, s: Complex) -> Complex:
+        """The slope (F, N * N, P) against the terms, of data that comes out as `s`."""
         rows, columns = np.transpose(self.links)
         fixed_left = np.broadcast_to(self.basis[:, rows], (*s.shape[:2], len(rows)))
         fixed_right = np.broadcast_to(self.basis[columns], (len(s), len(rows), s.shape[1]))
@@ -52,11 +53,14 @@ class _Model:
         right = np.tensordot(s.mT, self.basis[:, columns], axes=1).mT
         lefts = [fixed_left, fixed_left, left, left]
         rights = [fixed_right, right, fixed_right, right]
-        if self.is_twelve_term:
-            across = s * (1 - np.eye(2))
-            lefts += [s, fixed_left[:, :, 1:]]
-            rights += [across, across[:, 1:]]
-        return outer(np.concatenate(lefts, axis=2), np.concatenate(rights, axis=1))
+        if self.twelve_terms:
+            lefts.append(s)
+            rights.append(s * (1 - np.eye(2)))
+        slope = outer(np.concatenate(lefts, axis=2), np.concatenate(rights, axis=1))
+        if self.twelve_terms is None:
+            return slope
+        by_tracking = (self.twelve_terms(raw * [[1, 1], [1 + STEP, 1]]) - s) / STEP
+        return np.concatenate([slope, flat(by_tracking)[:, :, None]], axis=2)
 
 
 def can_solve(solved: SolvedTier) -> bool:
@@ -69,12 +73,13 @@ def linear_tier(solved: SolvedTier, disturbed: Mapping[SeenStandard, Deviations]
     if solved.medium:
         return _of_lines(solved, solved.medium, disturbed)
     ports = solved.ports
-    model = _Model(np.eye(ports), [(port, port) for port in range(ports)], solved.name == "solt" and ports == 2)
+    twelve_terms = solved.tier.apply if solved.name == "solt" and ports == 2 else None
+    model = _Model(np.eye(ports), [(port, port) for port in range(ports)], twelve_terms)
     slopes = _slopes(solved, model, list(conditions.of_known_standards(solved)), to_centre={})
     terms = summed(disturbed[standard].through(slope) for standard, slope in slopes.items())
     if solved.name == "lrrm":
         terms = _with_fitted_match(solved, model, terms, slopes, disturbed)
-    return LinearTier(terms, lambda _, corrected: model.response(corrected), {})
+    return LinearTier(terms, model.response, {})
 
 
 def _slopes(
@@ -91,7 +96,7 @@ def _slopes(
     if to_centre:
         weights = {standard: weight @ to_centre[standard] for standard, weight in weights.items()}
 
-    equations = sum(weight @ model.response(standard.corrected) for standard, weight in weights.items())
+    equations = sum(weight @ model.response(standard.s, standard.corrected) for standard, weight in weights.items())
     assert isinstance(equations, np.ndarray)
     # The rows that are left fix the common scale; for per-mode TRL, reciprocal boxes fix that of each mode.
     for wave, row in enumerate(range(len(sums), model.size)):
@@ -114,7 +119,7 @@ def _with_fitted_match(
     usable = (solved.tier.doubts & Doubt.ILL_CONDITIONED.value == 0) & np.isfinite(per_henry).all(axis=(1, 2))
     for reflect in solved.having("open", "short"):
         outward = reflect.corrected[:, :1, :1].conj()  # its real part with a deviation is that of the magnitude
-        response = model.response(reflect.corrected)[:, :1]
+        response = model.response(reflect.s, reflect.corrected)[:, :1]
         sensitivity = np.where(usable, (outward * response @ per_henry)[:, 0, 0].real, 0)
         if np.percentile(np.abs(sensitivity), 90) * 50 / (2 * np.pi * solved.f_hz[-1]) > _LEAST_SENSITIVITY:
             excess = summed([disturbed[reflect].take([0]), terms.through(response)]).through(outward)
@@ -158,12 +163,14 @@ def _of_lines(solved: SolvedTier, medium: Medium, disturbed: Mapping[SeenStandar
         relative = of_mode.through((solved.impedance_source not in ("stated", "unknown")) / line.gamma[:, None, None])
         if solved.impedance_source == "load":
             load = solved.having("load")[0]
-            seen = summed([disturbed[load], terms.through(model.response(load.corrected))]).through(to_centre[load])
+            seen = summed([disturbed[load], terms.through(model.response(load.s, load.corrected))]).through(
+                to_centre[load]
+            )
             relative = summed([relative, _by_the_load(solved, mode, waves, centre[load], seen, of_mode)])
         moved.append(relative.through(_transformer(model, waves)))
-        z0 = relative.through(np.array([[0], [1]]) * line.z0[:, None, None])
+        z0 = relative.through(np.array([[0], [1]]) * medium.lines[mode].z0[:, None, None])
         by_mode[mode] = summed([of_mode.through(np.array([[[1.0], [0.0]]])), z0])
-    return LinearTier(summed(moved), lambda _, corrected: model.response(corrected), by_mode)
+    return LinearTier(summed(moved), model.response, by_mode)
 
 
 def _along_the_line(model: _Model, medium: Medium) -> Complex:

@@ -20,11 +20,16 @@ _COHERENT = 0.7  # of the power; noise over 21 points reaches this once in 30,00
 class Leakage:
     """The floor under every corrected transmission."""
 
+    f_hz: Real
     floor: Real  # (F,) the magnitude of the reflects' transmission, noise included
     true_floor: Real  # the same where it is leakage, and 0 where it is noise
     worst_db: float  # over the trusted points
     worst_hz: float
     is_noise: bool  # at that point
+
+    def at(self, f_hz: Real) -> Real:
+        """The true floor at a device's frequencies; 0 outside the calibration's band."""
+        return np.interp(f_hz, self.f_hz, self.true_floor, left=0, right=0)
 
     def __str__(self) -> str:
         cause = "which is noise" if self.is_noise else "and a transmission within 20 dB of it is flagged"
@@ -53,6 +58,7 @@ def leakage_of(f_hz: Real, reflects: Sequence[Complex], usable: Mask) -> Leakage
     true_floor = np.where(is_leakage & (size > _NOTHING), size, 0).max(axis=1)
     worst = int(floor.argmax())
     return Leakage(
+        f_hz=f_hz,
         floor=np.interp(f_hz, f_hz[points], floor),
         true_floor=np.interp(f_hz, f_hz[points], true_floor),
         worst_db=float(decibels(floor[worst])),

@@ -8,11 +8,11 @@ line that is left out is its residual over 1 - h, with h its leverage in that fi
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real
+from analysis.calibration.line_family import WORST_RESIDUAL
 from analysis.uncertainty.solved_tier import SolvedTier
 from analysis.verification.outcome import Verification, held_against
 
 LEAST_LINES = 3  # the thru included
-_REPEATABLE = 0.05  # in S: what sound lines and contacts stay within, even on a board with connectors
 _LEAST_SAY = 0.005  # 1 - h; with less, the other lines cannot calibrate without this one
 
 
@@ -43,7 +43,7 @@ def lines_left_out(solved: SolvedTier, usable: Mask) -> list[Verification]:
     error = np.concatenate(errors, axis=1)
     say = np.concatenate(says, axis=1)
     error = np.where(say > _LEAST_SAY, error, 0)
-    limit = _REPEATABLE / np.sqrt(np.fmax(say, _LEAST_SAY))  # the further the others must reach, the more they miss by
+    limit = WORST_RESIDUAL / np.sqrt(np.fmax(say, _LEAST_SAY))  # the others miss by more, the further they reach
     return [
         held_against(line.name, solved.f_hz, error[..., place], limit[..., place], usable)
         for place, line in enumerate(lines)

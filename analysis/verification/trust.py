@@ -73,8 +73,8 @@ def trust_in(
     if left_out and not unchecked_methods:
         return trust(
             "consistent",
-            f"each line, when left out, comes out as the others predict (the worst, {_worst(left_out)});"
-            " that says nothing of the reflect's kind, the impedance or the scale of the lengths",
+            f"each line, when left out, comes out within {_largest_error(left_out):.2g} in S of what the others"
+            " predict; that says nothing of the reflect's kind, the impedance or the scale of the lengths",
         )
     if passed:
         return trust("consistent", f"{', '.join(passed)} repeats a standard of the calibration, which shows no more")
@@ -87,3 +87,8 @@ def trust_in(
 
 def _worst(outcomes: Sequence[Verification]) -> Verification:
     return max(outcomes, key=lambda each: each.error / each.limit if each.outcome != "inconclusive" else 0)
+
+
+def _largest_error(outcomes: Sequence[Verification]) -> float:
+    """Rounding counts as none."""
+    return round(max(each.error for each in outcomes), 9)

@@ -152,9 +152,6 @@ def studies_json(result: Result) -> dict[str, Any]:
 
 def result_record(result: Result, digest: str) -> Record:
     """A result as it is stored; docs/run-format.md describes it. One that failed or waits has no arrays."""
-    checks = [
-        check.limit.model_dump() | {"value": _finite(check.value), "outcome": check.outcome} for check in result.checks
-    ]
     attributes = place_attributes(result.place) | {
         "role": result.role,
         "verdict": result.verdict,
@@ -162,7 +159,7 @@ def result_record(result: Result, digest: str) -> Record:
         "suspect": result.suspect,
         "seams": json.dumps([asdict(seam) for seam in result.seams]),
         "calibration_age_s": json.dumps(result.calibration_age_s),
-        "checks": json.dumps(checks),
+        "checks": json.dumps([check.as_json() for check in result.checks]),
         "warnings": json.dumps(result.warnings),
         "reference": json.dumps(asdict(result.reference)),
         "tiers": json.dumps([{"method": each.method, **asdict(each.reference)} for each in result.reports]),
@@ -172,6 +169,9 @@ def result_record(result: Result, digest: str) -> Record:
     }
     if result.error or result.waiting:
         return Record(attributes)
+    if result.trust:
+        attributes["trust"] = result.trust.level
+        attributes["evidence"] = json.dumps(result.evidence)
     if result.unchecked_age_s is not None:
         attributes[UNCHECKED_AGE] = json.dumps(result.unchecked_age_s)
     if result.findings:

@@ -13,7 +13,6 @@ from analysis.calibration.result import Calibration, amended, tiers_of
 from analysis.carried import with_doubts
 from analysis.doubts import Doubt
 from analysis.errors import faults_of
-from analysis.grids import nearest_points
 from analysis.lines.line import Line
 from analysis.uncertainty.evidence import Repeats
 from analysis.uncertainty.scatter import Scatter
@@ -79,7 +78,7 @@ class Solved:
         return warnings
 
     def standard(self, name: str) -> Device:
-        """One of its own standards, corrected by the tiers up to the first that uses it. One that verifies takes all."""
+        """One of its own standards, corrected by the tiers up to the first that uses it; to verify, by them all."""
         if not self.chain.tiers_using(name):
             return self._device([self._networks[name]], _ONLY_CORRECT, [self], NO_REPEATS, budget=False)
         tier = self.chain.tiers_using(name)[0]
@@ -109,9 +108,9 @@ class Solved:
         """
         owners = [self, *others] if others else [self for _ in raws]
         device = self._device(raws, request, owners, repeats, budget=budget)
-        if self.leakage is None or self.calibration is None or not self.leakage.true_floor.any():
+        if self.leakage is None:
             return device
-        floor = self.leakage.true_floor[nearest_points(self.calibration.f_hz, device.network.f)]
+        floor = self.leakage.at(device.network.f)
         return _flagged(device, Doubt.LEAKAGE.where(is_near_the_floor(device.network.s, floor)))
 
     def _device(
@@ -134,18 +133,12 @@ class Solved:
         measured = []
         for place, (owner, raw) in enumerate(zip(owners, raws, strict=True)):
             assert owner._bars is not None
-            own = (
-                basis
-                if owner is self and self.tiers
-                else owner._bars.basis(repeats if owner is self else NO_REPEATS, raw)
-            )
+            own = owner._bars.basis(repeats if owner is self else NO_REPEATS, raw) if place else basis
             measured.append(owner._bars.corrected(own, raw, place, request.port))
         # The derivative formula mixes neighbouring points, which only trials follow.
         by_trials = bool(self.chain.scatter.trials) or (bool(request.lengths) and request.z0_method == "derivative")
         device = with_linear_bands(device, measured, self.chain, request, basis, budget=budget or by_trials)
-        is_whole = not self.tiers or all(
-            raw.s.shape == self.tiers[0].standards[0].s.shape for raw in raws if self.tiers[0].standards
-        )
+        is_whole = all(raw.s.shape[:2] == (len(tier.f_hz), tier.ports) for raw in raws for tier in self.tiers)
         if by_trials and is_whole:
             return self._trials_for(basis).device(device, calibrations, raws, request)
         return device

@@ -1,7 +1,7 @@
 """Holding a figure against its limit."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,14 +20,30 @@ class Check:
     f_hz: float
     value: float
     outcome: Literal["pass", "fail", "doubtful"]
+    band95: float = np.nan  # the half-width of the value's band, if it has one
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether a bound lies within the value's band, so that a repeat could come out the other way."""
+        bounds = [bound for bound in (self.limit.min, self.limit.max) if bound is not None]
+        return self.outcome != "doubtful" and any(abs(self.value - bound) < self.band95 for bound in bounds)
 
     def __str__(self) -> str:
         text = f"{self.limit.quantity.label} is {self._value_text()}"
+        if self.is_marginal:
+            text += f" +- {self.limit.quantity.format(self.band95, 2)}"
         if self.limit.at:
             text += f" at {format_frequency(self.f_hz)}"
         if self.outcome == "doubtful":
             text += ", a flagged point" if self.limit.at else ", which is not determined"
-        return f"{text}; wanted {self.limit.bounds}"
+        text += f"; wanted {self.limit.bounds}"
+        return f"marginal: {text}" if self.is_marginal else text
+
+    def as_json(self) -> dict[str, Any]:
+        """As it is stored and printed. JSON has null for a number that is not finite."""
+        value, band95 = (number if np.isfinite(number) else None for number in (self.value, self.band95))
+        found = {"value": value, "outcome": self.outcome, "band95": band95, "marginal": self.is_marginal}
+        return self.limit.model_dump() | found
 
     def _value_text(self) -> str:
         """A value that fails by a hair gets the digits that tell it from its bound."""
@@ -40,10 +56,10 @@ class Check:
         return self.limit.quantity.format(self.value, digits)
 
 
-def judge(limit: Limit, f_hz: float, value: float, *, is_flagged: bool) -> Check:
+def judge(limit: Limit, f_hz: float, value: float, *, is_flagged: bool, band95: float = np.nan) -> Check:
     """A value that is flagged or unknown neither passes nor fails."""
     if is_flagged or np.isnan(value):
         return Check(limit, f_hz, value, "doubtful")
     if limit.admits(value):
-        return Check(limit, f_hz, value, "pass")
-    return Check(limit, f_hz, value, "fail")
+        return Check(limit, f_hz, value, "pass", band95)
+    return Check(limit, f_hz, value, "fail", band95)

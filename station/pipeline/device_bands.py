@@ -51,16 +51,17 @@ def with_linear_bands(
         return device
     networks = [make_network(f_hz, each.s, z_ref, comments=device.network.comments) for each in parts]
     worked = work_out_lines(networks, request.lengths, request.eps_estimate, request.z0_method)
-    if z_ref != Z_REF:
-        step = partial(renormalise, z_from=np.full(own.s.shape[:2], z_ref), z_to=Z_REF)
-        parts = [
-            replace(each, deviations=each.deviations.through(slope_of(step, each.s, step(each.s)))) for each in parts
-        ]
     length_error = float(basis.linear.sizes.get("length", 0.0))
-    by_mode = line_deviations(worked, [each.deviations for each in parts], length_error)
-    return replace(
-        device, lines={mode: with_bands(line, by_mode[mode], budget=budget) for mode, line in device.lines.items()}
-    )
+    by_mode = line_deviations(worked, [_at_50_ohm(each, z_ref) for each in parts], length_error)
+    lines = {mode: with_bands(line, by_mode[mode], budget=budget) for mode, line in device.lines.items()}
+    return replace(device, lines=lines)
+
+
+def _at_50_ohm(part: Deviating, z_ref: float) -> Deviations:
+    if z_ref == Z_REF:
+        return part.deviations
+    step = partial(renormalise, z_from=np.full(part.s.shape[:2], z_ref), z_to=Z_REF)
+    return part.deviations.through(slope_of(step, part.s, step(part.s)))
 
 
 def _whole(chain: Chain, parts: Sequence[Deviating], measured_at: float) -> Deviating:
@@ -74,6 +75,5 @@ def _whole(chain: Chain, parts: Sequence[Deviating], measured_at: float) -> Devi
 
     whole = assembled_with(0, parts[0].s)
     slopes = [slope_of(partial(assembled_with, place), each.s, whole) for place, each in enumerate(parts)]
-    return Deviating(
-        f_hz, whole, summed(each.deviations.through(slope) for each, slope in zip(parts, slopes, strict=True))
-    )
+    deviations = summed(each.deviations.through(slope) for each, slope in zip(parts, slopes, strict=True))
+    return Deviating(f_hz, whole, deviations)

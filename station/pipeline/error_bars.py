@@ -10,7 +10,7 @@ import skrf
 from analysis.arrays import Complex, Mask, Real, decibels
 from analysis.calibration.embedding import embed
 from analysis.grids import common_points
-from analysis.networks import real_reference, s_at
+from analysis.networks import s_at
 from analysis.uncertainty.deviations import Deviations
 from analysis.uncertainty.evidence import Evidence, Repeats, Size, as_sizes
 from analysis.uncertainty.linear import Linearised, linearise
@@ -19,7 +19,16 @@ from analysis.uncertainty.solved_tier import SolvedTier
 from station.quantities.declaration import Quantity
 
 NO_REPEATS = Repeats()
-_UNITS = {"resistance": "ohm", "inductance": "H", "capacitance": "F", "delay": "s", "length": "m", "asymmetry": "m"}
+# By the last word of a source: its unit, and a size below which it is only rounding.
+_UNITS = {
+    "resistance": ("ohm", 1e-6),
+    "inductance": ("H", 1e-17),
+    "capacitance": ("F", 0.0),
+    "delay": ("s", 0.0),
+    "length": ("m", 1e-11),
+    "asymmetry": ("m", 0.0),
+}
+_LEVEL = ("dB", 1e-10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +38,7 @@ class Basis:
     scatter: Scatter
     sizes: Mapping[str, Size]
     linear: Linearised
+    understated: Mapping[str, Size]  # the stated sources that the standards show to be far larger
 
     @cached_property
     def statement(self) -> str:
@@ -40,14 +50,16 @@ class Basis:
                 by_origin.setdefault(size.origin, []).append(f"{SOURCES[source].lower()} {_amount(source, size)}")
         parts = []
         for origin, amounts in by_origin.items():
-            parts.append(
-                f"{', '.join(amounts)}, " + ("as stated" if origin == "stated" else f"estimated from {origin}")
-            )
+            whence = "as stated" if origin == "stated" else f"estimated from {origin}"
+            parts.append(f"{', '.join(amounts)}, {whence}")
+        how = f"from {self.scatter.trials} trials " if self.scatter.trials else ""
+        text = f"The 95 % bands {how}cover {'; '.join(parts) or 'nothing'}"
         missing = [SOURCES[source].lower() for source in REPEATABILITY if source not in self.sizes]
         if self.scatter.estimate and missing:
-            parts.append(f"NOT {', '.join(missing)}, which the data does not show")
-        how = f"from {self.scatter.trials} trials " if self.scatter.trials else ""
-        return f"95 % bands {how}cover {'; '.join(parts)}"
+            text += f". They LEAVE OUT {', '.join(missing)}, which the data does not show"
+        for source, size in self.understated.items():
+            text += f". They are TOO NARROW, as {size.origin} show {SOURCES[source].lower()} {_amount(source, size)}"
+        return text
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +96,14 @@ class ErrorBars:
         self._tiers = tiers
         self._sources = {*scatter.sizes, *(REPEATABILITY if scatter.estimate else ())}
         self._last: tuple[Repeats, Basis] | None = None
+        self._understated: Mapping[str, Size] = {}
         if tiers:
             z_in = tiers[0].tier.z_in
             raws = {each.name: s_at(networks[each.name], z_in) for tier in tiers for each in tier.standards}
             self._unit = linearise(tiers[0].f_hz, z_in, tiers, raws, self._sources)
             assert usable is not None
             self._evidence = Evidence(scatter, self._unit, raws, usable)
+            self._understated = self._evidence.understated()
 
     def basis(self, repeats: Repeats = NO_REPEATS, raw: skrf.Network | None = None) -> Basis:
         """What the bands of the measurement `raw` rest on, given what a run has repeated so far."""
@@ -111,20 +125,24 @@ class ErrorBars:
         if not self._tiers:
             return Deviating(raw.f, *basis.linear.device(s_at(raw, 50.0), label))
         first = self._tiers[0]
-        embedded = embed(raw, first.f_hz, first.ports, port, z_ref=self._unit.z_in or real_reference(raw))
+        embedded = embed(raw, first.f_hz, first.ports, port, z_ref=self._unit.z_in)
         whole = Deviating(first.f_hz, *basis.linear.device(embedded.s, label))
         return whole.on_grid(first.f_hz[embedded.points]).at_ports(embedded.ports)
 
     def _basis(self, unit: Linearised, sizes: Mapping[str, Size]) -> Basis:
-        return Basis(self._scatter, sizes, unit.sized(as_sizes(sizes)))
+        return Basis(self._scatter, sizes, unit.sized(as_sizes(sizes)), self._understated)
 
 
 def _amount(source: str, size: Size) -> str:
     """Like "-62 dB" or "0.3 pH"."""
     if source == "line_capacitance":
         return f"{100 * size.typical:.2g} %"
-    unit = _UNITS.get(source.rpartition("_")[2])
-    if unit is None:
-        return f"{decibels(np.array(size.typical)):.0f} dB" if size.typical else "none"
+    unit, least = _UNITS.get(source.rpartition("_")[2], _LEVEL)
+    if size.typical <= least:
+        return "none"
+    if unit == "dB":
+        return f"{decibels(np.array(size.typical)):.0f} dB"
     text = Quantity(source, "", unit, "").format(size.typical, digits=2)
-    return f"{text} (times {size.widening:.1f}, for so few samples)" if size.widening > 1.15 and size.typical else text
+    if size.widening > 1.15:
+        text += f" (times {size.widening:.1f}, for so few samples)"
+    return text

@@ -8,13 +8,18 @@ from typing import Literal, TypeAlias
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, largest, nearest
+from analysis.arrays import Complex, Mask, Real, decibels, largest, nearest
 from analysis.calibration.report import Report
 from analysis.calibration.result import Reference
+from analysis.doubts import Doubt
 from analysis.lines.line import Line
 from analysis.networks import UNKNOWN_IMPEDANCE_NOTE, make_network
+from analysis.verification.leakage import NEAR_THE_FLOOR, Leakage
+from analysis.verification.outcome import Verification
+from analysis.verification.trust import Trust
 from models.geometry.geometry import Geometry
 from models.solver.valid_range import outside_validity
+from station.pipeline import figure_bands
 from station.pipeline.checks import Check as Check
 from station.pipeline.checks import judge
 from station.pipeline.circuits import CircuitResult, Curve
@@ -22,6 +27,7 @@ from station.pipeline.findings import Finding
 from station.pipeline.stitching import Seam
 from station.plans.places import Condition, Die, Pass, Place
 from station.plans.structures import Limit
+from station.plans.verifiers import VERIFY
 from station.quantities.formatting import age
 from station.quantities.lines import line_curves, mode_prefix
 from station.quantities.networks import S_ERROR, network_curves
@@ -65,6 +71,9 @@ class Result:
     waveform: Samples | None = None  # then there are no frequencies
     may_be_clipped: bool = True  # False where the oscilloscope marks holes only
     findings: tuple[Finding, ...] = ()
+    trust: Trust | None = None  # in its calibration; None for what is not corrected S-parameters
+    leakage: Leakage | None = None
+    band_basis: str = ""  # what its bands rest on, in words
 
     @property
     def width(self) -> float | None:
@@ -103,7 +112,7 @@ class Result:
             for key, values in line_curves(line, self.model.get(mode)).items():
                 curves[mode_prefix(mode) + key] = Curve(values, line.doubts)
         for key, values in network_curves(self.s).items():
-            curves[key] = Curve(values, self.doubts)
+            curves[key] = Curve(values, self._doubts_of(key))
         if self.model_s is not None and not self.model:
             curves[S_ERROR.key] = Curve(largest(self.s - self.model_s), self.doubts)
         return curves
@@ -137,7 +146,41 @@ class Result:
 
     @property
     def is_mostly_flagged(self) -> bool:
-        return bool(2 * np.count_nonzero(self.all_doubts) > len(self.f_hz))
+        """Leakage does not count where limits say which figures matter, as each of those is held against it."""
+        doubts = self.all_doubts
+        if self.limits:
+            doubts = doubts & ~Doubt.LEAKAGE.where(doubts != 0)
+        return bool(2 * np.count_nonzero(doubts) > len(self.f_hz))
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether its verdict could go the other way within its error bands."""
+        if self.verdict == "fail":
+            failed = [check for check in self.checks if check.outcome == "fail"]
+            return bool(failed) and all(check.is_marginal for check in failed)
+        return self.verdict == "pass" and any(check.is_marginal for check in self.checks)
+
+    @property
+    def verification(self) -> Verification | None:
+        """Its outcome, if it is a verification standard."""
+        outcomes = self.trust.verifications if self.trust and self.role == VERIFY else ()
+        return next((each for each in outcomes if each.name == self.structure), None)
+
+    @property
+    def evidence(self) -> list[str]:
+        """What the trust in it rests on, and its bands."""
+        sentences = self.trust.sentences() if self.trust else []
+        return [*sentences, *(str(each) for each in (self.leakage, self.band_basis) if each)]
+
+    def bands_at(self, point: int) -> dict[str, float]:
+        """The half-widths of the 95 % bands on those of its figures that have one, at one frequency."""
+        if self.circuit:
+            return {key: float(band[point]) for key, band in self._circuit_bands.items()}
+        bands = figure_bands.of_a_network(self.s, self.band95, point)
+        for mode, line in self.lines.items():
+            of_mode = figure_bands.of_a_line(line, self.model.get(mode), point)
+            bands |= {mode_prefix(mode) + key: band for key, band in of_mode.items()}
+        return bands
 
     @property
     def verdict(self) -> Verdict:
@@ -148,7 +191,9 @@ class Result:
             return "waiting"
         if self.suspect:
             return "doubtful"
-        outcomes = {check.outcome for check in self.checks}
+        outcomes: set[str] = {check.outcome for check in self.checks}
+        if self.verification:
+            outcomes.add({"inconclusive": "doubtful"}.get(self.verification.outcome, self.verification.outcome))
         if "fail" in outcomes:
             return "fail"
         has_poor_seam = any(seam.is_poor for seam in self.seams)
@@ -172,7 +217,7 @@ class Result:
         if self.error or self.waiting:
             return []
         headlines = [line for report in self.reports for line in report.headlines()]
-        return [*headlines, *self.reference.sentences()]
+        return [*headlines, *self.reference.sentences(), *self._evidence_of_calibration]
 
     @property
     def spot_hz(self) -> float:
@@ -193,7 +238,42 @@ class Result:
         if curve is None or not covers(self.f_hz, limit.at):
             return Check(limit, limit.at, np.nan, "doubtful")
         point = nearest(self.f_hz, limit.at)
-        return judge(limit, float(self.f_hz[point]), float(curve.values[point]), is_flagged=bool(curve.doubts[point]))
+        value = float(curve.values[point])
+        is_flagged = bool(curve.doubts[point])
+        if curve.doubts[point] == Doubt.LEAKAGE:
+            is_flagged = not self._holds_despite_leakage(limit, value, point)
+        band95 = self.bands_at(point).get(limit.figure, np.nan)
+        return judge(limit, float(self.f_hz[point]), value, is_flagged=is_flagged, band95=band95)
+
+    @property
+    def _evidence_of_calibration(self) -> list[str]:
+        """Without the sizes behind its bands, which change from sweep to sweep."""
+        return [text for text in self.evidence if text != self.band_basis]
+
+    @cached_property
+    def _circuit_bands(self) -> dict[str, Real]:
+        assert self.circuit and self.reference.z_ohm
+        return figure_bands.of_a_circuit(self.circuit.circuit, self.f_hz, self.s, self.band95, self.reference.z_ohm)
+
+    def _doubts_of(self, key: str) -> Mask:
+        """The flags of one figure of its S-parameters. Leakage spoils only a transmission, and each by itself."""
+        if self.leakage is None:
+            return self.doubts
+        doubts = self.doubts & ~Doubt.LEAKAGE.where(self.doubts != 0)
+        for row, column in figure_bands.transmissions_in(key) if self.role == "device" else ():
+            doubts |= Doubt.LEAKAGE.where(np.abs(self.s[:, row, column]) < NEAR_THE_FLOOR * self.leakage.at(self.f_hz))
+        return doubts
+
+    def _holds_despite_leakage(self, limit: Limit, value: float, point: int) -> bool:
+        """Whether a level in dB would meet its limit with the leakage added to it, and with that taken off."""
+        entries = figure_bands.transmissions_in(limit.figure)
+        if self.leakage is None or self.circuit or len(entries) != 1 or not limit.figure.endswith("_db"):
+            return False
+        size = abs(self.s[point][entries[0]])
+        floor = self.leakage.at(self.f_hz)[point]
+        sign = -1 if limit.quantity.sign == "positive" else 1  # isolation is counted as a loss
+        extremes = sign * decibels(np.array([size + floor, max(size - floor, 0)]))
+        return limit.admits(value) and all(map(limit.admits, extremes))
 
     def _number_for(self, limit: Limit) -> float:
         """The study's figure that a limit names.

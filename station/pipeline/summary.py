@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -19,6 +19,7 @@ from station.quantities.formatting import number
 from station.quantities.networks import S_ERROR
 
 MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
+MARGINAL_MARK = "*"
 MODE_FIGURES = ("even.eps_eff", "odd.eps_eff", "even.z0", "odd.z0")
 # A result is quoted by the first of these sets whose first figure it has.
 _HEADLINES = (
@@ -46,6 +47,8 @@ class Summary:
     label: str
     series: str
     findings: tuple[str, ...]  # the main figure of each study
+    bands: dict[str, float] = field(default_factory=dict)  # half-widths at `f_hz`, of the figures that have one
+    is_marginal: bool = False  # its verdict could go the other way within those
 
     @classmethod
     def of(cls, result: Result) -> "Summary":
@@ -75,11 +78,13 @@ class Summary:
             label=sys.intern(result.label),
             series=sys.intern(result.series),
             findings=tuple(next(iter(each.figures)) for each in result.findings if each.figures),
+            bands=result.bands_at(point) if curves else {},
+            is_marginal=result.is_marginal,
         )
 
     def for_a_map(self) -> "Summary":
         """A copy with its main figure alone, so that a night's worth takes little memory."""
-        return replace(self, figures=dict(islice(self.figures.items(), 1)), remarks=())
+        return replace(self, figures=dict(islice(self.figures.items(), 1)), remarks=(), bands={})
 
     def value(self, name: str) -> str:
         """A figure with its unit, like "500 pH". A flagged one ends in a question mark, and an unknown is a dash."""
@@ -88,6 +93,11 @@ class Summary:
         if name in self.flagged and not np.isnan(value):
             text += "?"
         return text
+
+    def band(self, name: str) -> str:
+        """The half-width of a figure's 95 % band with its unit, or nothing."""
+        band = self.bands.get(name, np.nan)
+        return quantity(name).format(band, digits=2) if np.isfinite(band) else ""
 
     def title(self, name: str) -> str:
         """What stands over `value(name)`, like "Loss (dB/mm) at 60 GHz"."""
@@ -101,10 +111,12 @@ class Summary:
         return f" at {format_frequency(self.f_hz)}"
 
     def mark(self, name: str) -> str:
-        """One character for a map: the verdict, or that this figure's point is flagged."""
+        """One character for a map: the verdict, that this figure's point is flagged, or a marginal pass."""
         if self.verdict != "pass":
             return MARKS[self.verdict]
-        return "?" if name in self.flagged else " "
+        if name in self.flagged:
+            return "?"
+        return MARGINAL_MARK if self.is_marginal else " "
 
     @property
     def headline(self) -> tuple[str, ...]:
@@ -141,7 +153,9 @@ def _remarks(result: Result) -> list[str]:
         return [result.error]
     if result.waiting:
         return [f"for {result.waiting}"]
-    remarks = [str(check) for check in result.checks if check.outcome != "pass"]
+    remarks = [str(check) for check in result.checks if check.outcome != "pass" or check.is_marginal]
+    if result.verification:
+        remarks.append(str(result.verification))
     if result.suspect:
         remarks.append(result.suspect)
     elif result.verdict == "doubtful":

@@ -51,7 +51,7 @@ def weigh_evidence(
     usable: Mask,
     fault: str,
 ) -> Trust:
-    """What the trust in these tiers rests on. `usable` are their trusted points, and `fault` is as `trust_in` has it."""
+    """What the trust in these tiers rests on. `usable` are their trusted points; for `fault`, see `trust_in`."""
     judged = []
     for use in verifiers:
         assert bars is not None

@@ -11,6 +11,7 @@ from models.design.comparison import deviations, errors_percent
 from station.quantities import LINE_QUANTITIES, quantity
 from station.quantities.declaration import LineQuantity
 from station.quantities.lines import LINE_DETAILS, MODEL_ERRORS, mode_prefix
+from station.views.evidence import budget_json, budget_point, budget_text, line_budget_rows
 from station.views.files import flag_words
 from station.views.flags import band95_json, flags_json, flags_text
 from station.views.tables import Column, column, frequency_table
@@ -50,6 +51,9 @@ def lines_text(lines: Lines, points: Mask, width: float | None = None, *, with_f
         if with_flags:
             text += flags_text(line.f_hz, line.doubts)
         text.append("")
+    doubts = np.bitwise_or.reduce([line.doubts for line in lines.values()]) if lines else None
+    if doubts is not None and len(doubts[points]):
+        text += budget_text(line_budget_rows(lines, budget_point(doubts, points)))
     return text
 
 
@@ -141,7 +145,8 @@ def _line_json(line: Line, points: Mask, width: float | None) -> dict[str, Any]:
         keys["phase_deg_per_mm2"] = part.phase_deg_per_mm2(width)
     keys["rlgc"] = dict(zip(("r", "l", "g", "c"), part.rlgc, strict=True))
     keys["rlrc"] = dict(zip(("r", "l", "rp", "c"), part.rlrc, strict=True))
-    return keys | band95_json(line.band95, points) | flags_json(line.f_hz, line.doubts, points)
+    keys |= band95_json(line.band95, points) | budget_json(line.budget95, points)
+    return keys | flags_json(line.f_hz, line.doubts, points)
 
 
 def _line_columns(line: Line, width: float | None) -> list[Column]:

@@ -9,6 +9,7 @@ from station.pipeline.analyses import studies_json
 from station.pipeline.result import Result
 from station.pipeline.summary import WaferSummary
 from station.views.circuits import circuit_json, circuit_text
+from station.views.evidence import evidence_json
 from station.views.flags import band95_json, flags_json
 from station.views.lines import deviations_json, lines_json, lines_text
 from station.views.networks import coupler_json, network_text
@@ -47,7 +48,7 @@ def result_json(at: Sequence[float], result: Result) -> dict[str, Any]:
         "seams": result.seams,
         "calibration_age_s": result.calibration_age_s,
         "unchecked_age_s": result.unchecked_age_s,
-        "checks": [{**each.limit.model_dump(), "value": each.value, "outcome": each.outcome} for each in result.checks],
+        "checks": [each.as_json() for each in result.checks],
         "studies": studies_json(result),
     }
     if result.waveform:
@@ -57,6 +58,7 @@ def result_json(at: Sequence[float], result: Result) -> dict[str, Any]:
     content |= {"f_hz": result.f_hz[points], "s": result.s[points], "reference": result.reference}
     content |= flags_json(result.f_hz, result.doubts, points)
     content |= band95_json(result.band95, points)
+    content |= evidence_json(result.trust, result.leakage, result.band_basis, result.f_hz[points])
     if result.lines:
         content["line"] = lines_json(result.lines, points, result.width)
     if result.model:

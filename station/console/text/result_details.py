@@ -27,6 +27,7 @@ class _Figure(NamedTuple):
     label: str
     value: str = ""
     against_model: str = ""
+    band: str = ""  # the half-width of its 95 % band
 
 
 def details(shown: ChartSet, remarks: list[str], width: int) -> list[Text]:
@@ -35,6 +36,8 @@ def details(shown: ChartSet, remarks: list[str], width: int) -> list[Text]:
     style = VERDICT_STYLES[summary.verdict]
     figures = _figures(summary)
     heading = row((summary.verdict.upper(), style))
+    if summary.is_marginal:
+        heading.append(", marginal", "warn")
     if figures and summary.f_hz > 0:
         heading.append(f" at {format_frequency(summary.f_hz)}")
     has_model = any(each.against_model for each in figures)
@@ -53,13 +56,16 @@ def details(shown: ChartSet, remarks: list[str], width: int) -> list[Text]:
 
 def _lines_of(figure: _Figure, width: int, has_model: bool) -> list[Text]:
     """One line; or where that would cut anything short, the label on a line of its own."""
-    label, value, against = figure
+    label, value, against, band = figure
     if not value:
         return [row((label, "muted"))]
     needed = len(label) + 1 + len(value)
     if against or (has_model and needed + _AGAINST_COLUMNS <= width):
         against = f" {against}".rjust(_AGAINST_COLUMNS)
     lines = []
+    if band and len(value) + len(band) + 2 + len(against) <= width:
+        value = f"{value} ±{band}"
+        needed += len(band) + 2
     if needed + len(against) > width:
         lines.append(say(label))
         label = ""
@@ -110,7 +116,9 @@ def _of_a_mode(summary: Summary, mode: str) -> list[_Figure]:
 
 
 def _figure(summary: Summary, key: str, against_model: str = "") -> _Figure:
-    return _Figure(quantity(key).label, with_symbols(summary.value(key)), against_model)
+    return _Figure(
+        quantity(key).label, with_symbols(summary.value(key)), against_model, with_symbols(summary.band(key))
+    )
 
 
 def _is_known(summary: Summary, key: str) -> bool:

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from analysis.calibration.report import Report as TierReport
 from analysis.fitting.lumped.fit import LumpedFit
 from analysis.fitting.rational.fit import RationalFit
@@ -29,6 +31,7 @@ from station.views.charts.chart import Chart
 from station.views.charts.lines import line_charts
 from station.views.charts.results import frequency_charts
 from station.views.charts.time_domain import eye_chart, profile_chart
+from station.views.evidence import budget_point, line_budget_rows
 from station.views.pictures.charts import chart_panel
 from station.views.pictures.fits import draw_lumped, draw_rational
 from station.views.pictures.picture import Picture, tiled
@@ -47,6 +50,7 @@ class CalibrationSection:
     reports: tuple[TierReport, ...]
     result: Result  # one that it corrected
     corrected: int  # how many of the current results
+    budget: list[list[str]]  # of the bands on its lines; the headings come first
     pictures: dict[str, Picture]
 
 
@@ -84,11 +88,19 @@ def calibration_section(report: Report, use: CalibrationUse) -> CalibrationSecti
         words.append(f"{result.condition.temperature_c:g} C")
 
     pictures = {}
+    budget = []
+    if result.role != "device" and result.lines:
+        budget = line_budget_rows(result.lines, budget_point(result.all_doubts, np.arange(len(result.f_hz))))
     if result.role != "device":
         charts = line_charts(result.lines, model=result.model, invalid=result.outside_validity)
         pictures = _pictures(lines=[charts[key] for key in ("eps_eff", "loss_db_per_mm") if key in charts])
     return CalibrationSection(
-        title=", ".join(words), reports=result.reports, result=result, corrected=use.corrected, pictures=pictures
+        title=", ".join(words),
+        reports=result.reports,
+        result=result,
+        corrected=use.corrected,
+        budget=budget,
+        pictures=pictures,
     )
 
 
