@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
+from analysis.verification.trust import Level
 from station.jobs.arguments import File, Files, Names, Values, as_path
 from station.jobs.progress import Progress
 from station.jobs.result import result_record
@@ -133,7 +134,14 @@ def _conclusion(found: Survey, left_out: Sequence[str]) -> tuple[Conclusion, str
         sentences.append("No limits were set.")
     if "fail" in counts:
         sentences.append(f"Results outside a limit: {counts['fail']}.")
+    marginal = sum(member.seen.is_marginal for member in found.members)
+    if marginal:
+        sentences.append(f"Results whose verdict is marginal, with a limit inside the 95 % band: {marginal}.")
     sentences += [f"{text}: {count}." for text, count in gaps.items()]
+    levels = {member.seen.trust for member in found.members}
+    trusts = [level for level in get_args(Level) if level in levels]
+    if trusts:
+        sentences.append(f"Trust in the calibration: {', and in part '.join(trusts)}.")
 
     reasons = " ".join(sentences)
     if "fail" in counts:
@@ -154,6 +162,7 @@ def _gaps(found: Survey, left_out: Sequence[str]) -> dict[str, int]:
         skipped |= {(index, place.die, series_of(place, "device")) for place in run.skipped()}
     return {
         "Results that are doubtful or have no value": sum(unsure),
+        "Results of a calibration that failed its checks": sum(each.seen.trust == "failed" for each in found.members),
         "Dies that are not fully tested": dies.untested if dies else 0,
         "Runs without limits": len(found.runs) - len(with_limits) if dies else 0,
         "Unfinished runs": sum(run.state != "complete" for run in found.runs),

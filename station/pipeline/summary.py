@@ -19,7 +19,7 @@ from station.quantities.formatting import number
 from station.quantities.networks import S_ERROR
 
 MARKS: dict[Verdict, str] = {"pass": "", "fail": "x", "doubtful": "?", "waiting": "~", "error": "!"}
-MARGINAL_MARK = "*"
+MARGINAL_MARK = "="
 MODE_FIGURES = ("even.eps_eff", "odd.eps_eff", "even.z0", "odd.z0")
 # A result is quoted by the first of these sets whose first figure it has.
 _HEADLINES = (

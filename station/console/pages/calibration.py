@@ -226,9 +226,14 @@ def _verdict(calibration: Calibration, width: int) -> list[Text]:
     if faults and verdict == "GOOD":
         verdict = "DOUBTFUL"
     lines = [say((verdict, _STYLES[verdict]), f"  {_usable_words(solution)}"), *_band(solution, width), *faults]
+    if solution.trust:
+        style = "warn" if solution.trust.level == "failed" else ""
+        lines += [say((text, style)) for text in solution.trust.sentences()]
     for report in solution.reports:
         lines += [say((f"? {text}", "warn")) for text in report.warnings]
         lines += [say((f"{report.method}: {text}", "muted")) for text in report.notes]
+    if solution.leakage:
+        lines.append(say((solution.leakage, "muted")))
     if solution.reports:
         lines += [say((text, "muted")) for text in solution.reports[-1].reference.sentences()[:2]]
     return lines

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from analysis.calibration.report import Report
+from analysis.verification.trust import Trust
 from station.acquire.checks import ADVICE
 from station.pipeline.result import Result
 from station.plans.places import Die, Pass, Place
@@ -45,6 +46,8 @@ class Solution:
     reports: tuple[Report, ...]
     range_hz: tuple[float, float]
     error: str
+    trust: Trust | None = None
+    leakage: str = ""
 
     @classmethod
     def of(cls, result: Result) -> "Solution | None":
@@ -61,6 +64,8 @@ class Solution:
             reports=result.reports,
             range_hz=(float(result.f_hz[0]), float(result.f_hz[-1])),
             error=error,
+            trust=result.trust,
+            leakage=str(result.leakage or ""),
         )
 
     @property
@@ -75,7 +80,8 @@ class Solution:
         first_hz, last_hz = self.range_hz
         usable_width = sum(stop - start for start, stop in self.usable_hz)
         is_narrow = 2 * usable_width < last_hz - first_hz
-        if is_narrow or any(each.suspect or each.warnings for each in self.reports):
+        has_failed = self.trust is not None and self.trust.level == "failed"
+        if is_narrow or has_failed or any(each.suspect or each.warnings for each in self.reports):
             return "DOUBTFUL"
         return "GOOD"
 

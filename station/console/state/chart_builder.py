@@ -183,4 +183,4 @@ def _notes(result: Result) -> list[str]:
     notes += result.reference.sentences()[:2]
     if result.calibration_age_s is not None:
         notes.append(f"Calibrated {age(result.calibration_age_s)} before")
-    return notes
+    return notes + result.evidence

@@ -27,7 +27,7 @@ _LEAST_FOR_VALUES = 7
 _WIDEST_WITHOUT_VALUES = 4
 _NARROWEST = 2
 _RAMP_STEPS = 24
-_MARKS = {"x": "fail", "?": "doubt", "!": "error", "~": "waits", "*": "probed", "+": "queued"}
+_MARKS = {"x": "fail", "?": "doubt", "!": "error", "~": "waits", "*": "probed", "+": "queued", "=": "marginal"}
 
 
 @dataclass(frozen=True)

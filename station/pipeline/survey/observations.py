@@ -11,6 +11,7 @@ import numpy as np
 from analysis.arrays import Real, nearest, reaches
 from analysis.calibration.result import Reference
 from analysis.text.units import format_frequency
+from analysis.verification.trust import Level
 from station.pipeline.result import Result, Verdict
 from station.pipeline.summary import MODE_FIGURES, Summary
 from station.plans.places import Pass, Place
@@ -62,6 +63,8 @@ class Observation:
     reference: Reference
     calibration: tuple[Pass, str] | None  # that corrected it, told from others by the residuals of its standards
     is_partial: bool = False  # some of its bands are missing
+    is_marginal: bool = False  # its verdict could go the other way within its error bands
+    trust: Level | None = None  # in the calibration behind it
 
 
 def not_measured(place: Place) -> Observation:
@@ -126,6 +129,8 @@ def _observe(result: Result, choice: Choice, shared: dict[object, Any]) -> Obser
         reference=result.reference,
         calibration=calibration,
         is_partial=bool(result.missing_bands),
+        is_marginal=result.is_marginal,
+        trust=result.trust.level if result.trust else None,
     )
 
 

@@ -45,7 +45,7 @@ def build_page(report: Report) -> Page:
         return {"source": f"data:image/svg+xml;base64,{data}", "width": round(picture.size[0] * _PIXELS_PER_INCH)}
 
     has_several_dies = len(worst_by_chip(survey.devices)) > 1
-    troubled = [member for member in survey.members if member.seen.verdict != "pass"]
+    troubled = [member for member in survey.members if member.seen.verdict != "pass" or member.seen.is_marginal]
     html = _template().render(
         survey=survey,
         verdict=report.verdict,
