@@ -37,6 +37,7 @@ class Control:
         self.on_state: Callable[[str], None] = lambda _: None
         self.on_answer: Callable[[Prompt, Answer], None] = lambda *_: None
         self.on_prompt: Callable[[Prompt], None] = lambda _: None  # calls the operator
+        self.on_failed_verification: Callable[[str], None] = lambda _: None  # likewise
 
         self.waited_s = 0.0  # for the operator and for the chuck
         self.stopping = threading.Event()

@@ -3,6 +3,7 @@
 import queue
 import sys
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from station.acquire.events import Analysed, Notice, Observer
@@ -56,7 +57,14 @@ class LiveAnalysis:
     Nothing here can block or fail the caller, until `finish` waits for the backlog.
     """
 
-    def __init__(self, writer: RunWriter, pipeline: SharedPipeline, emit: Observer) -> None:
+    def __init__(
+        self,
+        writer: RunWriter,
+        pipeline: SharedPipeline,
+        emit: Observer,
+        on_failed_verification: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self._on_failed_verification = on_failed_verification
         self._writer = writer
         self._pipeline = pipeline
         self._emit = emit
@@ -99,6 +107,8 @@ class LiveAnalysis:
             if self._is_storing:
                 self._store(result)
             self._emit(Analysed(result))
+            if result.verification and result.verification.outcome == "fail":
+                self._on_failed_verification(f"the verification standard {result.verification}")
 
     def _store(self, result: Result) -> None:
         name = numbered(results_group(self._analysis.number), result.sweep)

@@ -29,6 +29,11 @@ class Notifier:
             details = {"STATION_MESSAGE": prompt.text, "STATION_PROMPT": prompt.kind}
             self._thread.submit(self._call, self._program, "prompt", details, cancel=self._has_ended)
 
+    def verification(self, text: str) -> None:
+        """Tell the operator that a verification standard has failed. The run goes on, as its raw data is sound."""
+        if self._program:
+            self._thread.submit(self._call, self._program, "verification", {"STATION_MESSAGE": text})
+
     def finish(self, ended: Ended) -> None:
         """Say how the run has ended, and wait until that is said. Prompts that are still to be told of are dropped."""
         self._has_ended.set()

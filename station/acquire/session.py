@@ -94,6 +94,7 @@ class Session:
         """Measure what is left of the plan. Failures are returned, once the probes are safe."""
         notifier = Notifier(self.plan, self.path, self.control)
         self.control.on_prompt = notifier.prompt
+        self.control.on_failed_verification = notifier.verification
         try:
             ended = self._run()
         except Exception as error:
@@ -138,7 +139,7 @@ class Session:
         """Say how the run stands, and start the analysis of its sweeps, those of earlier sittings first."""
         ledger = self._ledger
         total = planned_sweeps(self._landings)
-        analysis = LiveAnalysis(self._writer, self.pipeline, self.control.emit)
+        analysis = LiveAnalysis(self._writer, self.pipeline, self.control.emit, self.control.on_failed_verification)
 
         def on_store(sweep: Sweep) -> None:
             self._announce(sweep)
