@@ -16,6 +16,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Real, entries, inverse2
+from analysis.carried import doubts_of
 from analysis.doubts import Doubt, no_doubts
 from analysis.errors import InputError
 from analysis.lines.eigenlines import EigenLines, solve_lines
@@ -74,7 +75,9 @@ def extract_lines(
         The line by mode: "line" for 2-ports, and "even" and "odd" for 4-ports. Z0 is NaN if the data's reference
         impedance is unknown.
     """
-    return {mode: work.line for mode, work in work_out_lines(networks, lengths, eps_estimate, z0_method).items()}
+    worked = work_out_lines(networks, lengths, eps_estimate, z0_method)
+    carried = np.bitwise_or.reduce([doubts_of(network) for network in networks])
+    return {mode: replace(work.line, doubts=work.line.doubts | carried) for mode, work in worked.items()}
 
 
 @np.errstate(all="ignore")

@@ -32,7 +32,7 @@ def noise_size(residuals: Sequence[Residual], usable: Mask) -> Real | None:
     """The rms noise at each frequency, from the residuals' fourth differences. None if they do not show it."""
     if len(usable) < _LEAST_POINTS:
         return None
-    is_usable = sliding_window_view(usable, len(_DIFFERENCE)).all(axis=1)
+    is_usable = sliding_window_view(usable, len(_DIFFERENCE)).min(axis=1)
     samples = []  # of its power: (F - 4,) each, NaN where there is none
     for residual in residuals:
         per_unit = residual.deviations.only("noise").spread().power

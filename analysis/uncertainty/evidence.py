@@ -39,13 +39,21 @@ class Repeats:
     landings: Sequence[Pair] = ()
     air: Pair | None = None  # the probes in the air: at the calibration, and since
 
+    def of_shape(self, shape: tuple[int, ...]) -> "Repeats":
+        """Those on one grid. A kit from files may have another grid than the run."""
+        landings = [pair for pair in self.landings if all(s.shape == shape for s in pair)]
+        return Repeats(landings, self.air if self.air and all(s.shape == shape for s in self.air) else None)
+
+
+NO_REPEATS = Repeats()
+
 
 class Evidence:
     """What a calibration's standards show of noise, contacts and lengths. `unit` is for causes of size 1."""
 
     def __init__(self, scatter: Scatter, unit: Linearised, raws: Mapping[str, Complex], usable: Mask) -> None:
         self._scatter = scatter
-        self._unit = unit
+        self.unit = unit
         self._raws = raws
         self._standards: dict[tuple[str, int], tuple[Complex, Deviations]] = {}  # by name and tiers passed
         self._usable = usable if usable.any() else np.ones_like(usable)
@@ -54,7 +62,7 @@ class Evidence:
         """By source. `device` is a raw measurement whose own roughness serves where nothing else shows the noise."""
         sizes = {source: Size(size, "stated") for source, size in self._scatter.sizes.items()}
         landings = [self._difference(pair) for pair in repeats.landings] if self._scatter.estimate else []
-        air = self._reflections_of(repeats.air) if repeats.air and "drift" in self._unit.sizes else None
+        air = self._reflections_of(repeats.air) if repeats.air and not self._scatter.trials else None
         if self._scatter.estimate:
             if "noise" not in sizes:
                 sizes |= self._noise(landings, air, device)
@@ -65,12 +73,13 @@ class Evidence:
             sizes["drift"] = Size(estimate.drift_size(air, noise, self._usable), "the probes in the air")
         return sizes
 
+    @cached_property
     def understated(self) -> dict[str, Size]:
         """The stated sources that the standards show to be far larger, with what they show."""
         stated = self._scatter.sizes
         noise = self._noise_of_standards if "noise" in stated else None
         shown = {} if noise is None else {"noise": Size(noise, "the standards")}
-        if all(source in self._unit.sizes for source in estimate.SMOOTH_SOURCES):  # or one would be taken for another
+        if all(source in self.unit.sizes for source in estimate.SMOOTH_SOURCES):  # or one would be taken for another
             shown |= self._smooth([], self._scatter.noise)
         return {
             source: size
@@ -78,17 +87,12 @@ class Evidence:
             if source in stated and size.typical > _FAR_LARGER * size.widening * stated[source]
         }
 
-    @property
-    def shows_noise(self) -> bool:
-        """Whether the noise is known without looking at a device."""
-        return bool(self._scatter.noise) or not self._scatter.estimate or self._noise_of_standards is not None
-
     @cached_property
     def _noise_of_standards(self) -> Real | None:
         """That of the first tier's standards: once corrected if they are raw, as only then are they reciprocal."""
-        if not self._unit.solved:
+        if not self.unit.solved:
             return None
-        first = self._unit.solved[0]
+        first = self.unit.solved[0]
         standards = [self._standard(each.name, tiers=int(first.method.raw)) for each in first.standards]
         if first.ports == 1 and first.method.raw:
             return None
@@ -101,7 +105,7 @@ class Evidence:
             "repeated sweeps": estimate.noise_size([*landings, air] if air else landings, self._usable),
         }
         if device is not None and all(noise is None for noise in found.values()):
-            own = non_reciprocity(*self._unit.measured(device, "device", len(self._unit.linear)))
+            own = non_reciprocity(*self.unit.measured(device, "device", len(self.unit.linear)))
             found["the sweep's own roughness"] = estimate.noise_size([own], self._usable)
         sizes = [Size(noise, origin) for origin, noise in found.items() if noise is not None]
         return {"noise": max(sizes, key=lambda size: size.typical)} if sizes else {}
@@ -124,7 +128,7 @@ class Evidence:
     def _line_residuals(self) -> list[Residual]:
         """For each tier that has a line to spare, how far its corrected lines are from their common gamma."""
         residuals = []
-        for place, (solved, linear) in enumerate(zip(self._unit.solved, self._unit.linear, strict=True)):
+        for place, (solved, linear) in enumerate(zip(self.unit.solved, self.unit.linear, strict=True)):
             lines = solved.having("thru", "line")
             if solved.medium is None or len(lines) < 3:
                 continue
@@ -132,7 +136,7 @@ class Evidence:
             for line in lines:
                 assert line.length is not None
                 s, deviations = self._standard(line.name, tiers=place + 1)
-                longer = line_length(solved.medium, line.length, standard_label(self._unit, line.name))
+                longer = line_length(solved.medium, line.length, standard_label(self.unit, line.name))
                 model = modelled(partial(Medium.line, length=line.length), solved.medium, linear.lines)
                 parts.append(between((s, summed([deviations, longer])), model))
             residuals.append(together(parts))
@@ -141,12 +145,12 @@ class Evidence:
     def _standard(self, name: str, tiers: int) -> tuple[Complex, Deviations]:
         key = (name, tiers)
         if key not in self._standards:
-            self._standards[key] = self._unit.measured(self._raws[name], standard_label(self._unit, name), tiers)
+            self._standards[key] = self.unit.measured(self._raws[name], standard_label(self.unit, name), tiers)
         return self._standards[key]
 
     def _difference(self, pair: Pair) -> Residual:
         """Between two measurements. What the calibration does to both alike is left out."""
-        first, second = (self._unit.alone(raw, label) for raw, label in zip(pair, ("first", "second"), strict=True))
+        first, second = (self.unit.alone(raw, label) for raw, label in zip(pair, ("first", "second"), strict=True))
         return between(first, second)
 
     def _reflections_of(self, pair: Pair) -> Residual:

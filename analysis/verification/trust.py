@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 from analysis.verification.outcome import Verification
 
 Level: TypeAlias = Literal["verified", "consistent", "unchecked", "failed"]
+WEAKEST_FIRST: tuple[Level, ...] = ("failed", "unchecked", "consistent", "verified")
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias
 
-from analysis.verification.trust import Level
+from analysis.verification.trust import WEAKEST_FIRST
 from station.jobs.arguments import File, Files, Names, Values, as_path
 from station.jobs.progress import Progress
 from station.jobs.result import result_record
@@ -139,7 +139,7 @@ def _conclusion(found: Survey, left_out: Sequence[str]) -> tuple[Conclusion, str
         sentences.append(f"Results whose verdict is marginal, with a limit inside the 95 % band: {marginal}.")
     sentences += [f"{text}: {count}." for text, count in gaps.items()]
     levels = {member.seen.trust for member in found.members}
-    trusts = [level for level in get_args(Level) if level in levels]
+    trusts = [level for level in reversed(WEAKEST_FIRST) if level in levels]
     if trusts:
         sentences.append(f"Trust in the calibration: {', and in part '.join(trusts)}.")
 

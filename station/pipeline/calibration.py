@@ -14,12 +14,12 @@ from analysis.carried import with_doubts
 from analysis.doubts import Doubt
 from analysis.errors import faults_of
 from analysis.lines.line import Line
-from analysis.uncertainty.evidence import Repeats
+from analysis.uncertainty.evidence import NO_REPEATS
 from analysis.uncertainty.scatter import Scatter
 from analysis.verification.leakage import is_near_the_floor
 from station.pipeline.device_bands import with_bands, with_linear_bands
 from station.pipeline.devices import Device, Request, correct_device
-from station.pipeline.error_bars import NO_REPEATS, Basis, ErrorBars
+from station.pipeline.error_bars import Basis, ErrorBars
 from station.pipeline.solved_tiers import solved_tiers
 from station.pipeline.tiers import solve_tiers
 from station.pipeline.trials import Trials
@@ -50,13 +50,12 @@ class Solved:
 
         self.tiers = solved_tiers(chain.tiers, self.calibration, networks, switch_terms) if self.calibration else []
         usable = self.calibration.doubts == 0 if self.calibration else np.ones(0, dtype=bool)
-        scatter = chain.scatter or (Scatter(estimate=True) if chain.verifiers else None)
+        verifiers = [use for use in chain.verifiers if use.name in networks]  # a run may not have come to them yet
+        scatter = chain.scatter or (Scatter(estimate=True) if verifiers else None)
         self._bars = ErrorBars(scatter, self.tiers, networks, usable) if scatter else None
         self._trials: Trials | None = None
         self.leakage = leakage_in(self.tiers, usable)
-        self.trust = weigh_evidence(
-            chain.verifiers, networks, self.tiers, self._bars, usable=usable, fault=self._fault()
-        )
+        self.trust = weigh_evidence(verifiers, networks, self.tiers, self._bars, usable=usable, fault=self._fault())
         if self.trust.is_refuted:
             self._flag_the_whole()
         self.lines = self._own_lines()
@@ -80,7 +79,7 @@ class Solved:
     def standard(self, name: str) -> Device:
         """One of its own standards, corrected by the tiers up to the first that uses it; to verify, by them all."""
         if not self.chain.tiers_using(name):
-            return self._device([self._networks[name]], _ONLY_CORRECT, [self], NO_REPEATS, budget=False)
+            return self._device([self._networks[name]], _ONLY_CORRECT, [self])
         tier = self.chain.tiers_using(name)[0]
         stage = self._stages[self.chain.tiers.index(tier)]
         assert stage is not None
@@ -93,55 +92,43 @@ class Solved:
         return replace(device, lines=stage.lines)
 
     def device(
-        self,
-        raws: Sequence[skrf.Network],
-        request: Request = _ONLY_CORRECT,
-        others: Sequence["Solved"] = (),
-        *,
-        repeats: Repeats = NO_REPEATS,
-        budget: bool = False,
+        self, raws: Sequence[skrf.Network], request: Request = _ONLY_CORRECT, others: Sequence["Solved"] = ()
     ) -> Device:
         """The first of `raws`, corrected. The rest are its partner lines, or complete an assembly.
 
-        `others` correct the rest, where those were measured under another calibration. `repeats` are what a run
-        shows of its own scatter and drift, and `budget` asks for the bands of each source too.
+        `others` correct the rest, where those were measured under another calibration.
         """
-        owners = [self, *others] if others else [self for _ in raws]
-        device = self._device(raws, request, owners, repeats, budget=budget)
+        device = self._device(raws, request, [self, *others] if others else [self for _ in raws])
         if self.leakage is None:
             return device
         floor = self.leakage.at(device.network.f)
         return _flagged(device, Doubt.LEAKAGE.where(is_near_the_floor(device.network.s, floor)))
 
-    def _device(
-        self,
-        raws: Sequence[skrf.Network],
-        request: Request,
-        owners: Sequence["Solved"],
-        repeats: Repeats,
-        *,
-        budget: bool,
-    ) -> Device:
-        calibrations = [owner.calibration for owner in owners]
-        device = correct_device(calibrations, self.chain, raws, request)
+    def _device(self, raws: Sequence[skrf.Network], request: Request, owners: Sequence["Solved"]) -> Device:
+        device = correct_device([owner.calibration for owner in owners], self.chain, raws, request)
         if any(owner.trust.is_refuted for owner in owners):
             device = _flagged(device, Doubt.VERIFICATION.where(np.ones(len(device.doubts), dtype=bool)))
-        if self._bars is None or self.chain.scatter is None:
-            return device
+        if self.chain.scatter:
+            device = self._with_bands(device, raws, request, owners)
+        return replace(device, worked={})
 
-        basis = self._bars.basis(repeats, raws[0])
+    def _with_bands(
+        self, device: Device, raws: Sequence[skrf.Network], request: Request, owners: Sequence["Solved"]
+    ) -> Device:
+        bases = []
         measured = []
         for place, (owner, raw) in enumerate(zip(owners, raws, strict=True)):
             assert owner._bars is not None
-            own = owner._bars.basis(repeats if owner is self else NO_REPEATS, raw) if place else basis
-            measured.append(owner._bars.corrected(own, raw, place, request.port))
-        # The derivative formula mixes neighbouring points, which only trials follow.
-        by_trials = bool(self.chain.scatter.trials) or (bool(request.lengths) and request.z0_method == "derivative")
-        device = with_linear_bands(device, measured, self.chain, request, basis, budget=budget or by_trials)
+            bases.append(owner._bars.basis(request.repeats if owner is self else NO_REPEATS, raw))
+            measured.append(owner._bars.corrected(bases[-1], raw, place, request.port))
+
+        # The derivative formula mixes neighbouring points, which only trials follow. Those take whole sweeps.
+        wants_trials = bases[0].scatter.trials or (request.lengths and request.z0_method == "derivative")
         is_whole = all(raw.s.shape[:2] == (len(tier.f_hz), tier.ports) for raw in raws for tier in self.tiers)
-        if by_trials and is_whole:
-            return self._trials_for(basis).device(device, calibrations, raws, request)
-        return device
+        if not (wants_trials and is_whole):
+            return with_linear_bands(device, measured, self.chain, request, bases[0])
+        device = with_linear_bands(device, measured, self.chain, replace(request, budget=True), bases[0])
+        return self._trials_for(bases[0]).device(device, [owner.calibration for owner in owners], raws, request)
 
     def _trials_for(self, basis: Basis) -> Trials:
         if self._trials is None or self._trials.basis is not basis:

@@ -1,5 +1,6 @@
 """Which stored sweep stands for what, as sweeps are repeated, standards renewed and drift found."""
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +10,8 @@ from station.plans.on_wafer import OnWafer
 from station.plans.places import Die, Pass, Place
 from station.plans.recipe import Recipe
 from station.store.contents import UNCHECKED_AGE, Sweep
+
+_MOST_REPEATS = 8  # pairs of landings; they fix the scatter to about 18 %
 
 
 class Waiting(Exception):
@@ -23,6 +26,14 @@ class Standards:
     switch_terms: int | None  # the sweep that carries them
 
 
+@dataclass(frozen=True)
+class Repeated:
+    """The numbers of the sweeps that show a run's own scatter and drift."""
+
+    landings: tuple[tuple[int, int], ...]
+    air: tuple[int, int] | None  # the first and the latest
+
+
 @dataclass
 class _Span:
     """The sweeps under one calibration, by their numbers."""
@@ -31,6 +42,9 @@ class _Span:
     members: dict[Place, int] = field(default_factory=dict)  # the standards too
     standards: dict[str, int] = field(default_factory=dict)
     switch_terms: int | None = None
+    air: list[int] = field(default_factory=list)
+    repeats: list[tuple[int, int]] = field(default_factory=list)  # two landings on one structure
+    monitored: dict[Place, int] = field(default_factory=dict)  # the last landing for a check
 
 
 class Catalogue:
@@ -50,6 +64,8 @@ class Catalogue:
 
     def add(self, sweep: Sweep) -> list[int]:
         """Enter the next sweep. Returns the earlier sweeps whose results it changes."""
+        if not (sweep.rejected or sweep.waveform):
+            self._note_repeat(sweep)
         if sweep.rejected or not (sweep.purpose == "structure" or sweep.is_drift_check):
             return []
         if sweep.waveform:
@@ -74,10 +90,18 @@ class Catalogue:
     def standards(self, sweep: Sweep, job: OnWafer) -> Standards:
         """The standards that correct this sweep. Raises Waiting if some are not measured yet."""
         span = self._span_of(sweep)
-        missing = [name for name in job.chain.names if name not in span.standards]
+        missing = [name for name in _needed(job) if name not in span.standards]
         if missing:
             raise Waiting(*missing)
-        return Standards({name: span.standards[name] for name in job.chain.names}, span.switch_terms)
+        numbers = {name: span.standards[name] for name in job.chain.names if name in span.standards}
+        return Standards(numbers, span.switch_terms)
+
+    def repeated_by(self, sweep: Sweep) -> Repeated:
+        """What had been measured twice under this sweep's calibration by the time of this sweep."""
+        span = self._span_of(sweep)
+        air = span.air[: bisect(span.air, sweep.number)]
+        landings = tuple(pair for pair in span.repeats if pair[1] <= sweep.number)
+        return Repeated(landings, (air[0], air[-1]) if len(air) > 1 else None)
 
     def partner(self, sweep: Sweep, name: str, state: str) -> int:
         """The sweep of another structure on the same die and in the same band: of the same repeat, or the first."""
@@ -135,6 +159,21 @@ class Catalogue:
             self._spans[key] = _Span(DriftWatch(suspects=self._suspects))
         return self._spans[key]
 
+    def _note_repeat(self, sweep: Sweep) -> None:
+        """Only landings that the plan repeats count. One that an operator repeats may have been a bad one."""
+        span = self._span_of(sweep)
+        earlier = None
+        if sweep.purpose == "air":
+            span.air.append(sweep.number)
+        elif sweep.purpose == "monitor":
+            earlier = span.monitored.get(sweep.place)
+            span.monitored[sweep.place] = sweep.number
+        elif sweep.condition.repeat % 2 == 0:  # in twos, so that no landing counts twice
+            before = replace(sweep.condition, repeat=sweep.condition.repeat - 1)
+            earlier = span.members.get(Place(sweep.die, sweep.structure, before))
+        if earlier and len(span.repeats) < _MOST_REPEATS:
+            span.repeats.append((earlier, sweep.number))
+
     def _enter(self, span: _Span, sweep: Sweep) -> list[Place]:
         """Enter the sweep of a structure. Returns the places whose results are out of date."""
         place = sweep.place
@@ -151,7 +190,7 @@ class Catalogue:
         job = self._recipe.calibrations.get(sweep.ports)
         is_in_calibration = sweep.number in (span.switch_terms, span.standards.get(sweep.structure))
         if is_in_calibration and isinstance(job, OnWafer):
-            is_calibration_whole = all(name in span.standards for name in job.chain.names)
+            is_calibration_whole = all(name in span.standards for name in _needed(job))
             if is_calibration_whole:
                 return list(span.members)
         return [place]
@@ -224,3 +263,8 @@ def _spoiled_places(span: _Span, doubted: set[int]) -> list[Place]:
     if not doubted.isdisjoint(span.standards.values()):
         return list(span.members)
     return [place for place, number in span.members.items() if number in doubted]
+
+
+def _needed(job: OnWafer) -> list[str]:
+    """The standards without which a calibration cannot be solved: all but those that verify it."""
+    return [name for name in job.chain.names if job.chain.tiers_using(name)]

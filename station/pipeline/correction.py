@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,11 @@ import skrf
 from analysis.calibration.report import Report
 from analysis.grids import nearest_points
 from analysis.networks import one_ports
+from analysis.uncertainty.evidence import Pair, Repeats
+from analysis.verification.outcome import Verification
+from analysis.verification.trust import WEAKEST_FIRST, Trust
 from station.pipeline.calibration import Solved, solve_kit
-from station.pipeline.catalogue import Catalogue, Standards
+from station.pipeline.catalogue import Catalogue, Repeated, Standards
 from station.pipeline.devices import Device, Request
 from station.pipeline.interpolating import Interpolator
 from station.pipeline.stitching import Seam, stitch
@@ -45,6 +49,8 @@ class Corrected:
     calibration: RunCalibration  # of the band measured last
     inputs: frozenset[int]  # every sweep that went into it
     warnings: tuple[str, ...]
+    trust: Trust  # in the least trusted of its bands
+    verification: Verification | None = None  # its outcome, if it is a verification standard
     seams: tuple[Seam, ...] = ()
 
     @property
@@ -89,6 +95,7 @@ class Corrector:
         self._load = load
         self._kept: dict[tuple[int, ...], RunCalibration] = {}  # by the sweeps that went into each
         self._kit: RunCalibration | None = None
+        self._repeats = lru_cache(maxsize=2)(self._load_repeats)  # they change only at a check or a repeat
 
     def correct(self, sweeps: Sequence[Sweep], subject: Subject | None) -> Corrected:
         """One structure, from its sweep in each band."""
@@ -101,6 +108,7 @@ class Corrector:
             calibration=bands[-1].calibration,
             inputs=frozenset().union(*(band.inputs for band in bands)),
             warnings=tuple(text for band in bands for text in band.warnings),
+            trust=min((band.trust for band in bands), key=lambda trust: WEAKEST_FIRST.index(trust.level)),
             seams=seams,
         )
 
@@ -115,10 +123,22 @@ class Corrector:
             partner_sweeps = [self._load(number) for number in partners]
             theirs = [self._calibration(each) for each in partner_sweeps]  # they may be from before a recalibration
             networks = [each.network() for each in (sweep, *partner_sweeps)]
-            device = _device(calibration, theirs, networks, self._request(subject))
+            request = self._request(subject)
+            if calibration.solved.chain.scatter:
+                request = replace(request, repeats=self._repeats(self._catalogue.repeated_by(sweep)))
+            device = _device(calibration, theirs, networks, request)
             for each in theirs:
                 inputs.update(each.inputs)
-        return Corrected(device, calibration, frozenset(inputs), (*calibration.warnings, *device.warnings))
+        trust = calibration.solved.trust
+        verification = next((each for each in trust.verifications if each.name == standard), None)
+        warnings = (*calibration.warnings, *device.warnings)
+        return Corrected(device, calibration, frozenset(inputs), warnings, trust, verification)
+
+    def _load_repeats(self, numbers: Repeated) -> Repeats:
+        def pair(sweeps: tuple[int, int]) -> Pair:
+            return self._load(sweeps[0]).s, self._load(sweeps[1]).s
+
+        return Repeats([pair(each) for each in numbers.landings], pair(numbers.air) if numbers.air else None)
 
     def _standard_name(self, sweep: Sweep, calibration: RunCalibration) -> str | None:
         """The name of the standard that this very sweep is in its calibration, if it is one."""

@@ -1,27 +1,21 @@
 """The error bands of one device: those of its measurements, carried through all that is made of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from analysis.arrays import Complex
-from analysis.lines.extraction import Z_REF, work_out_lines
+from analysis.lines.extraction import Z_REF
 from analysis.lines.line import Line
 from analysis.networks import make_network, renormalise
 from analysis.uncertainty.bands import by_source, line_bands, s_bands
 from analysis.uncertainty.deviations import Deviations, slope_of, summed
 from analysis.uncertainty.extracted_lines import line_deviations
-from station.pipeline.devices import Device, Request, _assembled
+from station.pipeline.devices import Device, Request, assembled
 from station.pipeline.error_bars import Basis, Deviating
 from station.plans.chain import Chain
-
-
-@dataclass(frozen=True, eq=False)
-class Banded(Device):
-    budget95: dict = field(default_factory=dict)
-    band_basis: str = ""
 
 
 def with_bands(line: Line, deviations: Deviations, *, budget: bool) -> Line:
@@ -32,7 +26,7 @@ def with_bands(line: Line, deviations: Deviations, *, budget: bool) -> Line:
 
 @np.errstate(all="ignore")
 def with_linear_bands(
-    device: Device, measured: Sequence[Deviating], chain: Chain, request: Request, basis: Basis, *, budget: bool
+    device: Device, measured: Sequence[Deviating], chain: Chain, request: Request, basis: Basis
 ) -> Device:
     """The device with bands on its S-parameters and its lines. `measured` are all that it was made from."""
     f_hz = device.network.f
@@ -44,16 +38,13 @@ def with_linear_bands(
         parts = [each.at_ports(np.array(request.pairs) - 1) for each in parts]
 
     own = parts[0]
-    by_each = by_source(partial(s_bands, own.s), own.deviations) if budget else {}
-    device = Banded(**vars(device))
+    by_each = by_source(partial(s_bands, own.s), own.deviations) if request.budget else {}
     device = replace(device, band95=s_bands(own.s, own.deviations), budget95=by_each, band_basis=basis.statement)
     if not device.lines:
         return device
-    networks = [make_network(f_hz, each.s, z_ref, comments=device.network.comments) for each in parts]
-    worked = work_out_lines(networks, request.lengths, request.eps_estimate, request.z0_method)
     length_error = float(basis.linear.sizes.get("length", 0.0))
-    by_mode = line_deviations(worked, [_at_50_ohm(each, z_ref) for each in parts], length_error)
-    lines = {mode: with_bands(line, by_mode[mode], budget=budget) for mode, line in device.lines.items()}
+    by_mode = line_deviations(device.worked, [_at_50_ohm(parts[place], z_ref) for place in request.order], length_error)
+    lines = {mode: with_bands(line, by_mode[mode], budget=request.budget) for mode, line in device.lines.items()}
     return replace(device, lines=lines)
 
 
@@ -69,11 +60,11 @@ def _whole(chain: Chain, parts: Sequence[Deviating], measured_at: float) -> Devi
     f_hz = parts[0].f_hz
     networks = [make_network(f_hz, each.s, measured_at) for each in parts]
 
-    def assembled_with(place: int, s: Complex) -> Complex:
+    def whole_with(place: int, s: Complex) -> Complex:
         changed = [*networks[:place], make_network(f_hz, s, measured_at), *networks[place + 1 :]]
-        return _assembled(chain, changed)[0].s
+        return assembled(chain, changed)[0].s
 
-    whole = assembled_with(0, parts[0].s)
-    slopes = [slope_of(partial(assembled_with, place), each.s, whole) for place, each in enumerate(parts)]
+    whole = whole_with(0, parts[0].s)
+    slopes = [slope_of(partial(whole_with, place), each.s, whole) for place, each in enumerate(parts)]
     deviations = summed(each.deviations.through(slope) for each, slope in zip(parts, slopes, strict=True))
     return Deviating(f_hz, whole, deviations)

@@ -24,10 +24,12 @@ from analysis.deembedding.assembly import assemble
 from analysis.doubts import Doubt
 from analysis.errors import InputError
 from analysis.grids import common_points
-from analysis.lines.extraction import Z0Method, extract_lines
+from analysis.lines.extraction import Worked, Z0Method, work_out_lines
 from analysis.lines.line import Line
 from analysis.lines.modes import reorder_ports
+from analysis.lines.plausibility import line_warnings
 from analysis.networks import impedance_is_known, make_network, on_shared_grid, s_at
+from analysis.uncertainty.evidence import NO_REPEATS, Repeats
 from station.pipeline.sides import side_warning
 from station.plans.chain import Chain
 
@@ -43,6 +45,14 @@ class Request:
     assembled: bool = False
     grouped: bool = False  # the lines are taken shortest first, so that each of them gets the very same parameters
     port: int | None = None  # the side of the calibration that a 1-port was measured at
+    repeats: Repeats = NO_REPEATS  # what its run has shown of scatter and drift, for its error bands
+    budget: bool = False  # whether to give the bands of each source too
+
+    @property
+    def order(self) -> list[int]:
+        """The places of the measurements, in the order in which lines are extracted from them."""
+        places = range(len(self.lengths))
+        return sorted(places, key=self.lengths.__getitem__) if self.grouped else list(places)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +65,9 @@ class Device:
     lines: Mapping[str, Line] = field(default_factory=dict)  # by mode
     band95: Mapping[str, Complex] = field(default_factory=dict)  # of S
     warnings: tuple[str, ...] = ()  # about this device alone
+    budget95: Mapping[str, Mapping[str, Complex]] = field(default_factory=dict)  # `band95` by source
+    band_basis: str = ""  # what its bands rest on, in words
+    worked: Mapping[str, Worked] = field(default_factory=dict)  # how its lines were found, for their bands
 
 
 def correct_device(
@@ -77,24 +90,25 @@ def correct_device(
     reference = calibrations[0].reference if calibrations[0] else _as_measured(networks[0])
 
     if request.assembled:
-        whole, contradictions = _assembled(chain, networks)
+        whole, contradictions = assembled(chain, networks)
         networks = [whole]
         doubts = doubts | contradictions
         if reference.z_ohm != 50:
             reference = replace(reference, impedance=f"50 ohm, from {reference.impedance}", z_ohm=50.0)
     if request.pairs:
         networks = [reorder_ports(network, request.pairs) for network in networks]
-    lines = {}
-    if request.lengths:
-        order = np.argsort(request.lengths, kind="stable") if request.grouped else range(len(networks))
-        lengths = [request.lengths[place] for place in order]
-        extracted = extract_lines(
-            [networks[place] for place in order], lengths, request.eps_estimate, request.z0_method
-        )
-        are_files = not any(calibrations)
-        lines = {mode: _flagged(line, doubts, are_files=are_files) for mode, line in extracted.items()}
-        warnings += pads_warnings(networks)
-    return Device(with_doubts(networks[0], doubts), doubts, reference, lines, warnings=tuple(warnings))
+    device = Device(with_doubts(networks[0], doubts), doubts, reference, warnings=tuple(warnings))
+    if not request.lengths:
+        return device
+
+    lengths = [request.lengths[place] for place in request.order]
+    in_order = [networks[place] for place in request.order]
+    worked = work_out_lines(in_order, lengths, request.eps_estimate, request.z0_method)
+    lines = {mode: _flagged(work.line, doubts, are_files=not any(calibrations)) for mode, work in worked.items()}
+    warnings += [*pads_warnings(networks), *line_warnings(lines)]
+    for mode, work in worked.items():
+        warnings += [text if mode == "line" else f"in the {mode} mode, {text}" for text in work.warnings]
+    return replace(device, lines=lines, warnings=tuple(warnings), worked=worked)
 
 
 def leaves_pads(chain: Chain) -> bool:
@@ -130,7 +144,7 @@ def _flagged(line: Line, doubts: Mask, *, are_files: bool) -> Line:
     return replace(line, doubts=doubts)
 
 
-def _assembled(chain: Chain, networks: Sequence[skrf.Network]) -> tuple[skrf.Network, Mask]:
+def assembled(chain: Chain, networks: Sequence[skrf.Network]) -> tuple[skrf.Network, Mask]:
     """The 4-port that the 2-ports are parts of, and the flags where they contradict each other."""
     table = chain.assembly
     if table is None:

@@ -8,17 +8,16 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, Real, decibels
-from analysis.calibration.embedding import embed
+from analysis.calibration.embedding import Embedded, embed
 from analysis.grids import common_points
 from analysis.networks import s_at
 from analysis.uncertainty.deviations import Deviations
-from analysis.uncertainty.evidence import Evidence, Repeats, Size, as_sizes
+from analysis.uncertainty.evidence import NO_REPEATS, Evidence, Repeats, Size, as_sizes
 from analysis.uncertainty.linear import Linearised, linearise
 from analysis.uncertainty.scatter import REPEATABILITY, SOURCES, Scatter
 from analysis.uncertainty.solved_tier import SolvedTier
 from station.quantities.declaration import Quantity
 
-NO_REPEATS = Repeats()
 # By the last word of a source: its unit, and a size below which it is only rounding.
 _UNITS = {
     "resistance": ("ohm", 1e-6),
@@ -52,8 +51,7 @@ class Basis:
         for origin, amounts in by_origin.items():
             whence = "as stated" if origin == "stated" else f"estimated from {origin}"
             parts.append(f"{', '.join(amounts)}, {whence}")
-        how = f"from {self.scatter.trials} trials " if self.scatter.trials else ""
-        text = f"The 95 % bands {how}cover {'; '.join(parts) or 'nothing'}"
+        text = f"The 95 % bands cover {'; '.join(parts) or 'nothing'}"
         missing = [SOURCES[source].lower() for source in REPEATABILITY if source not in self.sizes]
         if self.scatter.estimate and missing:
             text += f". They LEAVE OUT {', '.join(missing)}, which the data does not show"
@@ -90,47 +88,59 @@ class ErrorBars:
     """How one solved chain passes on each source of uncertainty. With no `tiers`, data is taken as it stands."""
 
     def __init__(
-        self, scatter: Scatter, tiers: Sequence[SolvedTier], networks: Mapping[str, skrf.Network], usable: Mask | None
+        self, scatter: Scatter, tiers: Sequence[SolvedTier], networks: Mapping[str, skrf.Network], usable: Mask
     ) -> None:
         self._scatter = scatter
         self._tiers = tiers
         self._sources = {*scatter.sizes, *(REPEATABILITY if scatter.estimate else ())}
+        self._evidence: Evidence | None = None
         self._last: tuple[Repeats, Basis] | None = None
-        self._understated: Mapping[str, Size] = {}
         if tiers:
             z_in = tiers[0].tier.z_in
             raws = {each.name: s_at(networks[each.name], z_in) for tier in tiers for each in tier.standards}
-            self._unit = linearise(tiers[0].f_hz, z_in, tiers, raws, self._sources)
-            assert usable is not None
-            self._evidence = Evidence(scatter, self._unit, raws, usable)
-            self._understated = self._evidence.understated()
+            self._evidence = Evidence(scatter, linearise(tiers[0].f_hz, z_in, tiers, raws, self._sources), raws, usable)
 
     def basis(self, repeats: Repeats = NO_REPEATS, raw: skrf.Network | None = None) -> Basis:
         """What the bands of the measurement `raw` rest on, given what a run has repeated so far."""
-        if not self._tiers:
-            assert raw is not None
-            unit = linearise(raw.f, 50.0, (), {}, self._sources)
-            evidence = Evidence(self._scatter, unit, {}, np.ones(len(raw.f), dtype=bool))
-            return self._basis(unit, evidence.sizes(repeats, s_at(raw, 50.0)))
-        if raw is not None and not self._evidence.shows_noise:
-            first = self._tiers[0]
-            device = embed(raw, first.f_hz, first.ports, z_ref=self._unit.z_in).s
-            return self._basis(self._unit, self._evidence.sizes(repeats, device))
+        evidence = self._evidence_for(raw)
+        points = len(evidence.unit.f_hz)
+        ports = self._ports(raw)
         if self._last is None or self._last[0] is not repeats:
-            self._last = (repeats, self._basis(self._unit, self._evidence.sizes(repeats)))
-        return self._last[1]
+            self._last = (repeats, self._basis(evidence, repeats.of_shape((points, ports, ports))))
+        basis = self._last[1]
+        if raw is None or not self._scatter.estimate or "noise" in basis.sizes:
+            return basis
+        return self._basis(evidence, repeats.of_shape((points, ports, ports)), self._embedded(basis, raw, None).s)
 
     def corrected(self, basis: Basis, raw: skrf.Network, label: object, port: int | None = None) -> Deviating:
         """One measurement, corrected, with its deviations. `label` tells it from the others of its device."""
-        if not self._tiers:
-            return Deviating(raw.f, *basis.linear.device(s_at(raw, 50.0), label))
-        first = self._tiers[0]
-        embedded = embed(raw, first.f_hz, first.ports, port, z_ref=self._unit.z_in)
-        whole = Deviating(first.f_hz, *basis.linear.device(embedded.s, label))
-        return whole.on_grid(first.f_hz[embedded.points]).at_ports(embedded.ports)
+        embedded = self._embedded(basis, raw, port)
+        f_hz = basis.linear.f_hz
+        whole = Deviating(f_hz, *basis.linear.device(embedded.s, label))
+        return whole.on_grid(f_hz[embedded.points]).at_ports(embedded.ports)
 
-    def _basis(self, unit: Linearised, sizes: Mapping[str, Size]) -> Basis:
-        return Basis(self._scatter, sizes, unit.sized(as_sizes(sizes)), self._understated)
+    def _evidence_for(self, raw: skrf.Network | None) -> Evidence:
+        """Without tiers there is no grid but that of the measurement."""
+        if not self._tiers:
+            assert raw is not None
+            if self._evidence is None or not np.array_equal(self._evidence.unit.f_hz, raw.f):
+                unit = linearise(raw.f, 50.0, (), {}, self._sources)
+                self._evidence = Evidence(self._scatter, unit, {}, np.ones(len(raw.f), dtype=bool))
+                self._last = None
+        assert self._evidence is not None
+        return self._evidence
+
+    def _ports(self, raw: skrf.Network | None) -> int:
+        if self._tiers or raw is None:
+            return self._tiers[0].ports
+        return int(raw.nports)
+
+    def _embedded(self, basis: Basis, raw: skrf.Network, port: int | None) -> Embedded:
+        return embed(raw, basis.linear.f_hz, self._ports(raw), port if self._tiers else None, z_ref=basis.linear.z_in)
+
+    def _basis(self, evidence: Evidence, repeats: Repeats, device: Complex | None = None) -> Basis:
+        sizes = evidence.sizes(repeats, device)
+        return Basis(self._scatter, sizes, evidence.unit.sized(as_sizes(sizes)), evidence.understated)
 
 
 def _amount(source: str, size: Size) -> str:

@@ -31,7 +31,8 @@ class Trials:
         self._calibration = calibration
         sizes = {source: size.typical * size.widening for source, size in basis.sizes.items()}
         drawn = {source: sizes.get(source, 0.0) for source in REPEATABILITY}
-        scatter = Scatter(**drawn, trials=basis.scatter.trials or _USUAL_TRIALS, estimate=False)
+        self._count = basis.scatter.trials or _USUAL_TRIALS
+        scatter = Scatter(**drawn, trials=self._count, estimate=False)
         self._ensemble = Ensemble(scatter, calibration, self._twin)
 
     def device(
@@ -49,7 +50,8 @@ class Trials:
         for source, bands in linear.budget95.items():
             if source not in REPEATABILITY:
                 band95 = in_quadrature(band95, bands)
-        return replace(linear, lines=_with_the_rest(lines), band95=band95)
+        basis = f"{linear.band_basis}. They come from {self._count} trials"
+        return replace(linear, lines=_with_the_rest(lines), band95=band95, band_basis=basis)
 
     def own_lines(self, linear: Mapping[str, Line]) -> dict[str, Line]:
         """The same for the calibration's lines."""
