@@ -16,6 +16,7 @@ from analysis.networks import SIMULATED_NOTE, UNKNOWN_IMPEDANCE_NOTE, describe_g
 from station.jobs.arguments import File, Values, as_list, as_path, frequencies, outside_sweep
 from station.jobs.measurements import Source, Sources, file_warnings, files_among, networks_from
 from station.jobs.result import JobResult, listed, result_record
+from station.jobs.turned import with_turned_sweeps
 from station.pipeline.calibration import Solved, SolvedKit, solve_kit
 from station.pipeline.devices import Device, Request
 from station.pipeline.interpolating import Interpolator
@@ -130,7 +131,7 @@ def _corrected(
     kit: Kit, solved: Solved, given: Sequence[Source], *, port: int | None, interpolate: bool
 ) -> list[Device]:
     """Each network of each file. A kit that assembles 4-ports takes the files in groups, one for each pair of ports."""
-    files = [networks_from(source) for source in given]
+    files = with_turned_sweeps(kit.chain, [networks_from(source) for source in given])
     interpolator = Interpolator(solved, Ingredients(kit.chain, kit.networks, kit.switch_terms))
 
     def device(raws: Sequence[skrf.Network], request: Request) -> Device:

@@ -31,7 +31,7 @@ def terms(kit: File, *, at: Values = None) -> KitTerms:
     solution = solve_kit(kit_on_one_grid(read_kit(files, files.main), interpolate=False))
     calibration = solution.solved.calibration
     if calibration is None:
-        raise InputError(f"{kit_path}: has no standards, and so no error terms")
+        raise InputError(f"{kit_path}: has no standards, and so no frequencies to give error terms at")
     is_simulated = solution.kit.is_simulated
     with faults_of(str(kit_path)):
         saved = saved_terms(calibration, solution.warnings, is_simulated=is_simulated)

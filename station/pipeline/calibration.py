@@ -45,7 +45,7 @@ class Solved:
         self._networks = networks
         self._stages = solve_tiers(chain.tiers, networks, switch_terms)
         self.calibration = self._stages[-1] if self._stages else None
-        correcting = [place for place, tier in enumerate(chain.tiers) if tier.method.solve]
+        correcting = [place for place, tier in enumerate(chain.tiers) if tier.method.solve and self._stages[place]]
         self.reports = [self._report(place, switch_terms) for place in correcting]
 
         self.tiers = solved_tiers(chain.tiers, self.calibration, networks, switch_terms) if self.calibration else []

@@ -31,6 +31,7 @@ from analysis.lines.plausibility import line_warnings
 from analysis.networks import impedance_is_known, make_network, on_shared_grid, s_at
 from analysis.uncertainty.evidence import NO_REPEATS, Repeats
 from station.pipeline.sides import side_warning
+from station.pipeline.tiers import on_grid_of
 from station.plans.chain import Chain
 
 
@@ -74,6 +75,7 @@ def correct_device(
     calibrations: Sequence[Calibration | None], chain: Chain, raws: Sequence[skrf.Network], request: Request
 ) -> Device:
     """Correct each of `raws` with its own calibration, and make of them what is requested."""
+    calibrations = [own or on_grid_of(raw, chain.tiers) for own, raw in zip(calibrations, raws, strict=True)]
     networks = []
     flags = []
     warnings = []

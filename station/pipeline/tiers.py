@@ -36,6 +36,14 @@ def solve_tiers(
     return stages
 
 
+def on_grid_of(device: skrf.Network, tiers: Sequence[TierSpec]) -> Calibration | None:
+    """A port extension that stands alone, and so has no frequencies but the device's. None if there is none."""
+    extensions = [tier for tier in tiers if tier.method.extends]
+    if not extensions:
+        return None
+    return solve_tiers(extensions, {device.name: device}, {})[-1]
+
+
 def _grid(so_far: Calibration | None, tiers: Sequence[TierSpec], networks: Mapping[str, skrf.Network]) -> Grid | None:
     """That which the tiers so far leave. Before any, that of the first file or measurement that a tier has."""
     if so_far:

@@ -43,8 +43,6 @@ def chain_faults(tiers: Sequence[TierSpec], ports: int | None) -> Iterator[str]:
             faults.append("must be the first tier")
         if tier.method.place == "last" and place < len(tiers) - 1:
             faults.append("must be the last tier")
-        if tier.method.extends and not any(each.uses or each.options.left or each.options.file for each in tiers):
-            faults.append("takes its frequencies from another tier with standards, and there is none")
         for fault in faults:
             yield f"{tier.options.method}: {fault}"
 

@@ -170,6 +170,25 @@ def test_a_turned_round_sweep_is_corrected_as_by_scikit_rf(here):
     assert error_of(station.correct(kit, analysis.both_ways(*sweeps)), theirs.apply_cal(tuple(sweeps)).s).max() < 1e-9
 
 
+def test_forward_and_turned_round_files_are_taken_in_pairs(here):
+    kit = kits.one_path().write()
+    sweeps = [network(F, kits.one_path("unknown").hide(s)) for s in (DEVICE, mirror(DEVICE))]
+    found = station.correct(kit, sweeps)
+    assert len(found.networks) == 1 and error_of(found).max() < 1e-8 and not found.flagged[0].any()
+    with pytest.raises(InputError, match="each device takes two files"):
+        station.correct(kit, sweeps[0])
+
+
+def test_a_port_extension_alone_takes_each_devices_grid_ports_and_impedance(here):
+    (here / "kit.toml").write_text('method = "port-extension"\ndelay = "3ps"')
+    raws = [network(F[::step], random_device(ports)[::step], z0) for step, ports, z0 in ((1, 4, 50), (7, 1, 75))]
+    found = station.correct("kit.toml", raws)
+    for raw, device in zip(raws, found.networks, strict=True):
+        np.testing.assert_allclose(device.s, raw.s * np.exp(4j * np.pi * raw.f * 3e-12)[:, None, None])
+        assert np.array_equal(device.z0, raw.z0)
+    assert "3 ps of matched line" in str(found)
+
+
 def test_solt_on_one_path_files_names_the_method_to_use(here):
     case = kits.one_path()
     case.kit = kits.solt().kit
