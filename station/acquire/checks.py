@@ -18,6 +18,7 @@ from analysis.arrays import Complex, Mask, Real, decibels, largest
 from models.circuits.circuit import TIPS_OF_THREE
 from station.plans.procedure import ContactTable
 from station.plans.structures import Structure
+from station.plans.verifiers import VERIFY, form_of
 from station.store.contents import Samples, Sweep
 
 ADVICE = "advice"  # among the readings: a fault that the plan does not ask to reject the sweep for
@@ -163,4 +164,5 @@ def _model_s(sweep: Sweep, structure: Structure) -> Complex | None:
 
 def _is_line(structure: Structure) -> bool:
     is_whole_line = structure.role == "device" and bool(structure.length) and not structure.assemble_with
-    return structure.role in ("thru", "line", "tie") or is_whole_line
+    is_verifying_line = structure.role == VERIFY and form_of(structure) in ("line", "delay")
+    return structure.role in ("thru", "line", "tie") or is_whole_line or is_verifying_line

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -16,6 +17,7 @@ from station.plans.chain import Chain
 from station.plans.methods import TierSpec
 from station.plans.plan import Plan
 from station.plans.structures import Structure
+from station.plans.verifiers import VERIFY, as_defined, form_of
 
 Response: TypeAlias = Callable[[Real], Complex]  # from frequencies (F,) to S-parameters (F, N, N)
 _REFLECTIONS: dict[str | float, float] = {"short": -1, "open": 1, "load": 0}
@@ -100,7 +102,24 @@ def _body(device: Structure) -> Section | Circuit | Response:
     raise _NoGeometry
 
 
+def _verifier(structure: Structure, chain: Chain) -> Drawing:
+    """A verification standard: on the last tier's lines like its own standards, or else at the reference planes."""
+    last = [tier for tier in chain.tiers if not tier.method.assembles][-1]
+    before = _access(Chain(chain.tiers[: chain.tiers.index(last)]))
+    form = form_of(structure)
+    if form == "line":
+        return Drawing(_line_of(last, structure.length, structure.geometry), before)
+    access = _access(chain)
+    if form == "reflection" and last.method.modes:
+        lead = (last.having("thru")[0].standard.length or 0.0) / 2 + structure.offset
+        access = _line_of(last, lead + (before.length if before else 0.0), structure.geometry)
+    is_at_the_tips = len(chain.tiers) == 1 and (last.method.defined or last.method.solve is None)
+    return Drawing(partial(as_defined, structure, ports=structure.ports), access, has_pads=not is_at_the_tips)
+
+
 def _standard(structure: Structure, chain: Chain) -> Drawing:
+    if structure.role == VERIFY:
+        return _verifier(structure, chain)
     index = _tier_index(structure, chain)
     tier = chain.tiers[index]
     role = structure.role

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import skrf
 
@@ -13,10 +14,13 @@ from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.lines.modes import pairing_warnings
 from analysis.networks import SIMULATED_NOTE, UNKNOWN_IMPEDANCE_NOTE, describe_grid, is_simulated
+from analysis.verification.leakage import Leakage
+from analysis.verification.trust import Trust
 from station.jobs.arguments import File, Values, as_list, as_path, frequencies, outside_sweep
 from station.jobs.measurements import Source, Sources, file_warnings, files_among, networks_from
 from station.jobs.result import JobResult, listed, result_record
 from station.jobs.turned import with_turned_sweeps
+from station.pipeline.against import Comparison, compare_kits
 from station.pipeline.calibration import Solved, SolvedKit, solve_kit
 from station.pipeline.devices import Device, Request
 from station.pipeline.interpolating import Interpolator
@@ -37,6 +41,10 @@ class Correction(JobResult):
     kit_f_hz: Real  # the frequencies of `lines`, `reports` and `doubts`; a device may have others
     kit_warnings: tuple[str, ...]
     at: tuple[float, ...]  # Hz; tables show only the points nearest to these
+    trust: Trust  # what shows the calibration to be right
+    leakage: Leakage | None  # the floor that its reflects show
+    band_basis: str  # what the error bands rest on, in words
+    against: Comparison | None  # with another calibration
 
     @property
     def networks(self) -> list[skrf.Network]:
@@ -75,19 +83,32 @@ class Correction(JobResult):
 
 
 def correct(
-    kit: File, devices: Sources | None = None, *, at: Values = None, port: int | None = None, interpolate: bool = False
+    kit: File,
+    devices: Sources | None = None,
+    *,
+    at: Values = None,
+    port: int | None = None,
+    interpolate: bool = False,
+    against: File | None = None,
 ) -> Correction:
     """Calibrate or de-embed `devices`, which are files or networks, with a kit file.
 
     Without devices, it corrects the kit's own standards. Nothing is written until the result is saved.
     `port` is the side of the calibration that 1-ports were measured at. `interpolate` allows a device between the
-    kit's frequencies, and a kit whose files have different ones.
+    kit's frequencies, and a kit whose files have different ones. `against` is a second kit from the same bench,
+    which this one is compared with.
     """
     wanted = frequencies(at)
     kit_path = as_path(kit)
-    kit_files = sources.Sources.from_disk(kit_path)
-    calibration = solve_kit(kit_on_one_grid(read_kit(kit_files, kit_files.main), interpolate=interpolate))
+    calibration, read = _solved_kit(kit_path, interpolate=interpolate)
     solved = calibration.solved
+    comparison = None
+    of_the_other = []
+    if against is not None:
+        other, also_read = _solved_kit(as_path(against), interpolate=interpolate)
+        comparison = compare_kits(calibration, other)
+        of_the_other = [f"{other.kit.label}: {text}" for text in other.warnings]
+        read += also_read
 
     given = as_list(devices)
     if devices is not None and not given:  # as from a pattern that matches nothing
@@ -111,7 +132,7 @@ def correct(
             network.comments = f"{SIMULATED_NOTE}\n{network.comments or ''}"
     if solved.chain.assembly:
         warnings += [text for network in networks for text in pairing_warnings(network)]
-    warnings += [*file_warnings(networks), *outside_sweep(networks[0].f, wanted)]
+    warnings += [*file_warnings(networks), *outside_sweep(networks[0].f, wanted), *of_the_other]
     return Correction(
         devices=corrected,
         are_standards=not given,
@@ -121,10 +142,21 @@ def correct(
         kit_f_hz=solved.calibration.f_hz if solved.calibration else networks[0].f,
         kit_warnings=tuple(calibration.warnings),
         at=wanted,
+        trust=solved.trust,
+        leakage=solved.leakage,
+        band_basis=corrected[0].band_basis or solved.band_basis,
+        against=comparison,
         warnings=tuple(warnings),
         simulated=any(map(is_simulated, networks)),
-        inputs=(*files_among(*given), *(kit_path.parent / file for file in kit_files.files)),
+        inputs=(*files_among(*given), *read),
     )
+
+
+def _solved_kit(path: Path, *, interpolate: bool) -> tuple[SolvedKit, list[Path]]:
+    """A kit's solution, and the files that were read for it."""
+    files = sources.Sources.from_disk(path)
+    solved = solve_kit(kit_on_one_grid(read_kit(files, files.main), interpolate=interpolate))
+    return solved, [path.parent / file for file in files.files]
 
 
 def _corrected(
@@ -140,7 +172,7 @@ def _corrected(
         return _with_bias(solved.device(raws, request), raws[0])
 
     if solved.chain.assembly is None:
-        return [device([raw], Request(port=port)) for networks in files for raw in networks]
+        return [device([raw], Request(port=port, budget=True)) for networks in files for raw in networks]
 
     size = len(solved.chain.assembly.pairs)
     if len(files) % size or len({len(networks) for networks in files}) > 1:
@@ -151,7 +183,7 @@ def _corrected(
     devices = []
     for first in range(0, len(files), size):
         for raws in zip(*files[first : first + size], strict=True):
-            devices.append(device(raws, Request(assembled=True)))
+            devices.append(device(raws, Request(assembled=True, budget=True)))
     return devices
 
 

@@ -47,7 +47,10 @@ class Extraction:
         if self.eps_estimate is not None and not self.eps_estimate > 0:
             raise InputError("--eps-estimate must be greater than zero")
         request = Request(
-            lengths=tuple(lengths), eps_estimate=self.eps_estimate, z0_method=cast(Z0Method, self.z0_method)
+            lengths=tuple(lengths),
+            eps_estimate=self.eps_estimate,
+            z0_method=cast(Z0Method, self.z0_method),
+            budget=True,
         )
         uncorrected = Solved(Chain((), self._scatter()), {}, {})
         return uncorrected.device(networks, request)

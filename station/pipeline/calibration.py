@@ -98,6 +98,8 @@ class Solved:
 
         `others` correct the rest, where those were measured under another calibration.
         """
+        if self.chain.scatter and self.calibration is None and any(tier.method.extends for tier in self.chain.tiers):
+            return Solved(self.chain, {raws[0].name: raws[0]}, {}).device(raws, request)  # solved on the device's grid
         device = self._device(raws, request, [self, *others] if others else [self for _ in raws])
         if self.leakage is None:
             return device

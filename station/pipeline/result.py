@@ -11,6 +11,7 @@ import skrf
 from analysis.arrays import Complex, Mask, Real, decibels, largest, nearest
 from analysis.calibration.report import Report
 from analysis.calibration.result import Reference
+from analysis.carried import flag_notes
 from analysis.doubts import Doubt
 from analysis.lines.line import Line
 from analysis.networks import UNKNOWN_IMPEDANCE_NOTE, make_network
@@ -27,7 +28,6 @@ from station.pipeline.findings import Finding
 from station.pipeline.stitching import Seam
 from station.plans.places import Condition, Die, Pass, Place
 from station.plans.structures import Limit
-from station.plans.verifiers import VERIFY
 from station.quantities.formatting import age
 from station.quantities.lines import line_curves, mode_prefix
 from station.quantities.networks import S_ERROR, network_curves
@@ -72,6 +72,7 @@ class Result:
     may_be_clipped: bool = True  # False where the oscilloscope marks holes only
     findings: tuple[Finding, ...] = ()
     trust: Trust | None = None  # in its calibration; None for what is not corrected S-parameters
+    verification: Verification | None = None  # its outcome, if it is a verification standard
     leakage: Leakage | None = None
     band_basis: str = ""  # what its bands rest on, in words
 
@@ -132,6 +133,7 @@ class Result:
         notes = list(self.reference.sentences())
         if self.reference.z_ohm is None:
             notes.append(UNKNOWN_IMPEDANCE_NOTE)
+        notes += flag_notes(self.f_hz, self.doubts)
         return make_network(self.f_hz, self.s, self.reference.z_ohm or 50.0, self.label, "\n".join(notes))
 
     @cached_property
@@ -159,12 +161,6 @@ class Result:
             failed = [check for check in self.checks if check.outcome == "fail"]
             return bool(failed) and all(check.is_marginal for check in failed)
         return self.verdict == "pass" and any(check.is_marginal for check in self.checks)
-
-    @property
-    def verification(self) -> Verification | None:
-        """Its outcome, if it is a verification standard."""
-        outcomes = self.trust.verifications if self.trust and self.role == VERIFY else ()
-        return next((each for each in outcomes if each.name == self.structure), None)
 
     @property
     def evidence(self) -> list[str]:

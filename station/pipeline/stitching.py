@@ -90,6 +90,7 @@ def stitch(bands: Sequence[Device]) -> tuple[Device, tuple[Seam, ...]]:
         reference=first.reference,
         lines={mode: joined_line([band.lines[mode] for band in bands]) for mode in first.lines},
         band95=joined_by_name([band.band95 for band in bands]),
+        band_basis=bands[-1].band_basis,
         warnings=tuple(text for band in bands for text in band.warnings),
     )
     seams = tuple(_seam(low, high, cut) for (low, high), cut in zip(pairwise(bands), cuts, strict=True))

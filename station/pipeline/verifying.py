@@ -3,17 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, diagonal, diagonal_of, largest
-from analysis.calibration.standards import Kind
+from analysis.arrays import Mask, Real, diagonal_of, largest
 from analysis.errors import InputError, faults_of
 from analysis.grids import common_points
-from analysis.lines.modes import side_by_side
-from analysis.networks import on_grid, renormalise, s_at
+from analysis.networks import renormalise
 from analysis.uncertainty.causes import line_length
 from analysis.uncertainty.deviations import Deviations, summed
 from analysis.uncertainty.residuals import between, modelled
@@ -25,7 +22,7 @@ from analysis.verification.trust import Trust, trust_in
 from station.pipeline.error_bars import Basis, Deviating, ErrorBars
 from station.plans.methods import Use
 from station.plans.standards import Standard
-from station.plans.verifiers import form_of
+from station.plans.verifiers import as_defined, form_of
 
 # In S, for a standard that states none. Tips and placement leave about this on a good substrate at 100 GHz.
 DEFAULT_UNCERTAINTY = 0.02
@@ -112,7 +109,7 @@ def _expected(standard: Standard, f_hz: Real, ports: int, last: SolvedTier | Non
         raise InputError("is a line, so it needs a measurement of both its ends")
     if last is None or medium is None or form not in ("line", "reflection"):
         z_ref = last.z_ref if last else 50.0
-        s = renormalise(_as_defined(standard, f_hz, ports), np.full((len(f_hz), ports), 50.0), z_ref)
+        s = renormalise(as_defined(standard, f_hz, ports), np.full((len(f_hz), ports), 50.0), z_ref)
         return Deviating(f_hz, s, Deviations.none(len(f_hz), ports**2))
 
     if form == "line":
@@ -121,19 +118,7 @@ def _expected(standard: Standard, f_hz: Real, ports: int, last: SolvedTier | Non
         own_length = line_length(medium, standard.length, "verify").scaled(basis.linear.sizes)
         deviations = summed([deviations, own_length])
     else:
-        ends = diagonal_of(_as_defined(standard, last.f_hz, last.ports))
+        ends = diagonal_of(as_defined(standard, last.f_hz, last.ports))
         model = partial(Medium.reflect, at_50_ohm=ends, offset=standard.offset)
         s, deviations = modelled(model, medium, basis.linear.lines)
     return Deviating(last.f_hz, s, deviations).on_grid(f_hz).at_ports(np.arange(ports))
-
-
-def _as_defined(standard: Standard, f_hz: Real, ports: int) -> Complex:
-    """Its S-parameters at 50 ohm. A file of one port defines each port of an end."""
-    definition = standard.definition
-    if definition.data is not None and definition.data.nports == ports > 2:
-        return s_at(on_grid(definition.data, f_hz, "the measurement"), 50.0)
-    is_an_end = definition.data.nports == 1 or ports == 1 if definition.data is not None else bool(standard.kind)
-    if is_an_end:
-        return diagonal(definition.reflection(cast(Kind, next(iter(standard.kind), "load")), f_hz, ports))
-    line = definition.thru(f_hz)
-    return side_by_side(line, line) if ports == 4 else line

@@ -1,8 +1,12 @@
 """Verification standards, as a kit or a plan describes them: what each may say, and which form it has."""
 
 from collections.abc import Iterator
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
+from analysis.arrays import Complex, Real, diagonal
+from analysis.calibration.standards import Kind
+from analysis.lines.modes import side_by_side
+from analysis.networks import on_grid, s_at
 from station.plans.chain import Chain
 from station.plans.standards import DEFINITION_KEYS, Standard
 from station.plans.uncertainty import unused_sources
@@ -29,6 +33,19 @@ def form_of(standard: Standard) -> Form | None:
     if standard.length is not None:
         return "line"
     return None
+
+
+def as_defined(standard: Standard, f_hz: Real, ports: int) -> Complex:
+    """Its S-parameters at 50 ohm, unless it is one of the kit's lines. A file of one port defines each port's end."""
+    definition = standard.definition
+    data = definition.data
+    if data is not None and data.nports == ports > 2:
+        return s_at(on_grid(data, f_hz, "the measurement"), 50.0)
+    if standard.kind or (data is not None and 1 in (data.nports, ports)):
+        kind = cast(Kind, standard.kind[0]) if standard.kind else "load"
+        return diagonal(definition.reflection(kind, f_hz, ports))
+    line = definition.thru(f_hz)
+    return side_by_side(line, line) if ports == 4 else line
 
 
 def verifier_faults(chain: Chain) -> Iterator[str]:

@@ -49,7 +49,7 @@ def comparison_text(found: Comparison, at: Sequence[float]) -> list[str]:
         ["", *found.ports],
         ["  Plane further in by (ps)", *cells(found.delay_s * 1e12, 3)],
         ["  Plane further in by (um)", *cells(found.offset_m * 1e6, 1)],
-        ["  Ratio of the impedances", *cells(np.abs(found.impedance_ratio), 4)],
+        ["  Ratio of the impedances", *cells(found.impedance_ratio.real, 4)],
         [f"  {whose} (ohm)", *cells(found.z_ohm.real, 2)],
     ]
     text += aligned([row for row in rows if set(row[1:]) != {"-"}])

@@ -29,6 +29,10 @@ def evidence_json(trust: Trust | None, leakage: Leakage | None, band_basis: str,
     }
 
 
+def evidence_text(trust: Trust, leakage: Leakage | None, band_basis: str) -> list[str]:
+    return [*trust.sentences(), *(str(each) for each in (leakage, band_basis) if each)]
+
+
 def budget_json(budget: Budget, points: Mask) -> dict[str, Any]:
     if not budget:
         return {}

@@ -15,7 +15,9 @@ from station.quantities.networks import s_magnitude, s_phase
 from station.views.tables import aligned, column, columns_of, frequency_table
 
 
-def network_text(f_hz: Real, s: Complex, doubts: Mask | None = None) -> list[str]:
+def network_text(
+    f_hz: Real, s: Complex, doubts: Mask | None = None, band95: Mapping[str, Complex] | None = None
+) -> list[str]:
     """Magnitude and phase of every entry of a 2-port, and of the first column of anything larger."""
     ports = s.shape[-1]
     driven = range(1, ports + 1) if ports <= 2 else [1]
@@ -24,7 +26,10 @@ def network_text(f_hz: Real, s: Complex, doubts: Mask | None = None) -> list[str
         for row in range(1, ports + 1):
             magnitude = s_magnitude(row, port)
             phase = s_phase(row, port)
-            columns += [column(magnitude, magnitude.formula(s)), column(phase, phase.formula(s))]
+            for declared, key in ((magnitude, "s_db"), (phase, "s_deg")):
+                columns.append(column(declared, declared.formula(s)))
+                if band95 and port == 1:  # the table would be too wide with those of every column
+                    columns.append(column("", band95[key][:, row - 1, 0], label="+- 95 %", digits=2))
     return frequency_table(f_hz, columns, doubts)
 
 

@@ -46,6 +46,9 @@ def correct(
     at: At = None,
     port: Port = None,
     interpolate: Interpolate = False,
+    against: Annotated[
+        Path | None, typer.Option(metavar="OTHER.toml", help="Compare with another kit from the same bench.")
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -55,9 +58,9 @@ def correct(
     from station.views.jobs.correct import VIEW, report_text
 
     with reporting():
-        output = Output(VIEW, as_json=as_json, out=out, plot=plot, force=force, inputs=[kit, *(devices or ())])
-        result = correct(kit, devices or None, at=at, port=port, interpolate=interpolate)
-        output.show(result, text=report_text if output.writes and not at else None)
+        output = Output(VIEW, as_json=as_json, out=out, plot=plot, force=force, inputs=[kit, against, *(devices or ())])
+        result = correct(kit, devices or None, at=at, port=port, interpolate=interpolate, against=against)
+        output.show(result, text=report_text if (output.writes or (against and not devices)) and not at else None)
 
 
 @app.command()

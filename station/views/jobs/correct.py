@@ -1,10 +1,11 @@
 """The view of `station correct`."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from analysis.arrays import Mask
+from analysis.arrays import Complex, Mask
 from analysis.calibration.report import health
 from analysis.carried import INTERPOLATED, PADS_NOTE, includes_pads, notes_of
 from analysis.errors import InputError
@@ -17,6 +18,15 @@ from station.store.output_files import require_free, touchstone_file
 from station.views.charts.chart import Chart, overlaid
 from station.views.charts.lines import line_charts
 from station.views.charts.networks import Waves
+from station.views.comparison import comparison_json, comparison_text
+from station.views.evidence import (
+    budget_json,
+    budget_point,
+    budget_text,
+    evidence_json,
+    evidence_text,
+    network_budget_rows,
+)
 from station.views.files import FOLDER, TOUCHSTONE, Written, flag_words, labelled, stacked
 from station.views.flags import band95_json, flags_json, flags_text
 from station.views.lines import lines_json, lines_text
@@ -31,7 +41,16 @@ def report_text(result: Correction) -> list[str]:
         of_the_kit = result.doubts[nearest_points(result.kit_f_hz, device.network.f)]
         flags += flags_text(device.network.f, device.doubts & ~of_the_kit)
     pads = [PADS_NOTE] if includes_pads(result.networks[-1]) else []
-    return [*reports_text(result.reports), *dict.fromkeys(flags), *result.reference.sentences(), *pads]
+    evidence = evidence_text(result.trust, result.leakage, result.band_basis)
+    against = ["", *comparison_text(result.against, result.at)] if result.against else []
+    return [
+        *reports_text(result.reports),
+        *dict.fromkeys(flags),
+        *result.reference.sentences(),
+        *pads,
+        *evidence,
+        *against,
+    ]
 
 
 def _text(result: Correction) -> list[str]:
@@ -39,8 +58,12 @@ def _text(result: Correction) -> list[str]:
     if not result.are_standards:
         for device in result.devices:
             points = points_at(device.network.f, result.at)
-            table = network_text(device.network.f[points], device.network.s[points], device.doubts[points])
+            table = network_text(
+                device.network.f[points], device.network.s[points], device.doubts[points], _at(device.band95, points)
+            )
             text += [device.network.name, *table, ""]
+            point = budget_point(device.doubts, points)
+            text += budget_text(network_budget_rows(device.network.f, device.band95, device.budget95, point))
     if result.lines:
         text += ["The kit's lines", *lines_text(result.lines, points_at(result.kit_f_hz, result.at), with_flags=False)]
     return text + report_text(result)
@@ -55,7 +78,13 @@ def _json(result: Correction) -> dict[str, Any]:
         "tiers": reports_json(result.reports, points),
         "f_hz": result.kit_f_hz[points],
         **flags_json(result.kit_f_hz, result.doubts, points),
+        **evidence_json(result.trust, result.leakage, result.band_basis, result.kit_f_hz[points]),
+        "against": comparison_json(result.against, result.at) if result.against else None,
     }
+
+
+def _at(band95: Mapping[str, Complex], points: Mask) -> dict[str, Complex]:
+    return {name: half_width[points] for name, half_width in band95.items()}
 
 
 def _device_json(device: Device, points: Mask) -> dict[str, Any]:
@@ -69,6 +98,7 @@ def _device_json(device: Device, points: Mask) -> dict[str, Any]:
         "includes_pads": includes_pads(network),
         **asdict(health(network.s, device.doubts)),
         **band95_json(device.band95, points),
+        **budget_json(device.budget95, points),
     }
     if network.params:
         content["bias"] = network.params
@@ -81,8 +111,7 @@ def _columns(result: Correction) -> dict[str, Any]:
     for device in result.devices:
         network = device.network
         points = points_at(network.f, result.at)
-        band95 = {name: half_width[points] for name, half_width in device.band95.items()}
-        table = {"f_hz": network.f[points], **network_csv(network.s[points], band95=band95)}
+        table = {"f_hz": network.f[points], **network_csv(network.s[points], band95=_at(device.band95, points))}
         table["flags"] = flag_words(device.doubts[points])
         tables.append(labelled(table, name=network.name, z_ref=device.reference.z_ohm))
     return stacked(tables)
