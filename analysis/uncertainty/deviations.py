@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Complex, Mask, Real
+from analysis.arrays import Complex, Mask, Real, true_runs
 from analysis.uncertainty.scatter import Sizes
 
 STEP = 1e-7  # of a finite difference in S: far above rounding, and far below any curvature
@@ -94,22 +94,35 @@ class Deviations:
             factors[:, 0, index] = sizes[cause.source]
         return Deviations(kept.values * factors, kept.causes)
 
+    def by_kind(self) -> "Deviations":
+        """The same causes with the real ones together, which makes `spread` quicker."""
+        order = np.argsort(self.circular, kind="stable")
+        return Deviations(np.ascontiguousarray(self.values[:, :, order]), tuple(self.causes[index] for index in order))
+
     def spread(self) -> Spread:
         """Of each quantity (F, R), over all causes."""
-        real = self.values[:, :, ~self.circular]
-        return Spread(np.vecdot(self.values, self.values).real, np.einsum("frc,frc->fr", real, real))
+        square = np.zeros(self.values.shape[:2], dtype=complex)
+        for first, last in true_runs(~self.circular):  # slices, so that nothing is copied
+            real = self.values[:, :, first : last + 1]
+            square += (real[:, :, None, :] @ real[:, :, :, None])[:, :, 0, 0]
+        return Spread(np.vecdot(self.values, self.values).real, square)
 
 
 def summed(parts: Iterable[Deviations]) -> Deviations:
     """The deviations of a sum. Columns of one cause add, and so may cancel."""
     parts = list(parts)
+    if len(parts) == 1:
+        return parts[0]
     places: dict[Cause, int] = {}
     columns = [[places.setdefault(cause, len(places)) for cause in part.causes] for part in parts]
-    if len(places) == sum(map(len, columns)):
-        return Deviations(np.concatenate([part.values for part in parts], axis=2), tuple(places))
-    values = np.zeros((*parts[0].values.shape[:2], len(places)), dtype=complex)
+    values = np.empty((*parts[0].values.shape[:2], len(places)), dtype=complex)
+    filled = 0
     for part, own in zip(parts, columns, strict=True):
-        values[:, :, _as_index(own)] += part.values
+        known = [index for index, place in enumerate(own) if place < filled]
+        new = [index for index, place in enumerate(own) if place >= filled]
+        values[:, :, _as_index([own[index] for index in known])] += part.values[:, :, _as_index(known)]
+        values[:, :, filled : filled + len(new)] = part.values[:, :, _as_index(new)]
+        filled += len(new)
     return Deviations(values, tuple(places))
 
 

@@ -102,8 +102,11 @@ def _of_one_source(gram: Real, seen: Real, own: Mask, noise_variance: float) -> 
 
 
 def deviation_of(samples: Real) -> tuple[float, float]:
-    """The standard deviation that samples of a variance give, and the factor by which bands widen for so few."""
-    return float(np.sqrt(max(samples.mean(), 0))), float(stdtrit(len(samples), 0.975) / Z95)
+    """The standard deviation that samples of a variance give, and the factor by which bands widen for so few.
+
+    That is Student's. One sample counts as two, as its own factor of 6.5 would drown every band in one chance figure.
+    """
+    return float(np.sqrt(max(samples.mean(), 0))), float(stdtrit(max(len(samples), 2), 0.975) / Z95)
 
 
 def drift_size(change: Residual, noise: Real | float, usable: Mask) -> Real:

@@ -12,9 +12,10 @@ import numpy as np
 
 from analysis.arrays import Complex, Real
 from analysis.uncertainty import causes, residual_terms, twins
-from analysis.uncertainty.deviations import Deviations, slope_of, stacked, summed
+from analysis.uncertainty.deviations import Deviations, stacked, summed
 from analysis.uncertainty.scatter import Sizes
 from analysis.uncertainty.solved_tier import LinearTier, SolvedTier
+from analysis.uncertainty.tier_slope import tier_slope
 
 _RANK_TOLERANCE = 1e-6  # well above the error of a finite difference
 
@@ -34,7 +35,7 @@ class Linearised:
         linear = []
         for tier in self.linear:
             lines = {mode: each.scaled(sizes) for mode, each in tier.lines.items()}
-            linear.append(replace(tier, terms=tier.terms.scaled(sizes), lines=lines))
+            linear.append(replace(tier, terms=tier.terms.scaled(sizes).by_kind(), lines=lines))
         return replace(self, sizes=sizes, linear=tuple(linear))
 
     @property
@@ -45,25 +46,16 @@ class Linearised:
     @np.errstate(all="ignore")
     def device(self, raw: Complex, label: Hashable) -> tuple[Complex, Deviations]:
         """A measurement that took no part in the calibration: corrected, and how that deviates."""
-        s, deviations = self.measured(raw, label, len(self.linear))
+        s, parts = self._parts(raw, label, len(self.linear))
         if "drift" in self.sizes:  # the devices that are analysed together were measured together
-            deviations = summed([deviations, causes.drift(s, id(self.solved)).scaled(self.sizes)])
-        return s, deviations
+            parts.append(causes.drift(s, id(self.solved)).scaled(self.sizes))
+        return s, summed(parts)
 
     @np.errstate(all="ignore")
     def measured(self, raw: Complex, label: Hashable, tiers: int) -> tuple[Complex, Deviations]:
         """A measurement, corrected by the first so many tiers, and how that deviates. `label` names its landing."""
-        if tiers == 0:
-            identity = np.eye(raw.shape[-1] ** 2, dtype=complex)
-            return raw, self._own(raw, np.broadcast_to(identity, (len(raw), *identity.shape)), label)
-        s = raw
-        deviations = None
-        for solved, linear in zip(self.solved[:tiers], self.linear, strict=False):
-            corrected, deviations = self.before_terms(solved, s, deviations, label)
-            deviations = summed([deviations, linear.terms.through(linear.response(s, corrected))])
-            s = corrected
-        assert deviations is not None
-        return s, deviations
+        s, parts = self._parts(raw, label, tiers)
+        return s, summed(parts)
 
     @np.errstate(all="ignore")
     def alone(self, raw: Complex, label: Hashable) -> tuple[Complex, Deviations]:
@@ -80,7 +72,7 @@ class Linearised:
     ) -> tuple[Complex, Deviations]:
         """Data that a tier corrects with undisturbed terms, and how it deviates. A first tier has no `deviations`."""
         corrected = solved.tier.apply(s)
-        slope = slope_of(solved.tier.apply, s, corrected)
+        slope = tier_slope(solved.tier, s, corrected)
         if deviations is not None:
             return corrected, deviations.through(slope)
         parts = [self._own(s, slope, label)]
@@ -93,6 +85,19 @@ class Linearised:
         known = np.where(np.isnan(corrected), 0, corrected)  # a one-path calibration leaves S12 and S22 undefined
         contacts = causes.contacts(known, self.f_hz, first.z_ref, label, first.medium)
         return [each.scaled(self.sizes) for each in contacts]
+
+    def _parts(self, raw: Complex, label: Hashable, tiers: int) -> tuple[Complex, list[Deviations]]:
+        """As `measured`, with the deviations still to be summed."""
+        if tiers == 0:
+            identity = np.eye(raw.shape[-1] ** 2, dtype=complex)
+            return raw, [self._own(raw, np.broadcast_to(identity, (len(raw), *identity.shape)), label)]
+        s = raw
+        parts: list[Deviations] = []
+        for solved, linear in zip(self.solved[:tiers], self.linear, strict=False):
+            corrected, passed_on = self.before_terms(solved, s, summed(parts) if parts else None, label)
+            parts = [linear.terms.through(linear.response(s, corrected)), passed_on]
+            s = corrected
+        return s, parts
 
     def _own(self, raw: Complex, slope: Complex, label: Hashable) -> Deviations:
         """What disturbs a measurement before any tier, seen through `slope`."""
@@ -138,7 +143,7 @@ def _linear_tier(chain: Linearised, solved: SolvedTier, raws: Mapping[str, Compl
         if place == 0 and solved.method.raw:
             after += chain.contacts_behind(solved, standard.corrected, label)
         if after:
-            slope = np.nan_to_num(slope_of(solved.tier.apply, standard.s, standard.corrected), posinf=0, neginf=0)
+            slope = np.nan_to_num(tier_slope(solved.tier, standard.s, standard.corrected), posinf=0, neginf=0)
             parts.append(summed(after).through(np.linalg.pinv(slope, rtol=_RANK_TOLERANCE)))
         disturbed[standard] = summed(parts)
     if has_conditions:
