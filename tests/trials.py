@@ -215,7 +215,7 @@ EXTRACTIONS = {
 }
 EXPERIMENTS = [
     *(("multiline-trl", source) for source in ("noise", "contacts", "lengths", "capacitance", "asymmetry", "drift")),
-    *((name, "definitions") for name in ("solt", "lrrm")),
+    *((name, "definitions") for name in ("unknown-thru", "lrrm")),
     *((name, "all") for name in KITS),
     *((name, "estimate") for name in ("multiline-trl", "multimode-trl")),
     *((name, "repeats") for name in EXTRACTIONS),

@@ -24,7 +24,7 @@ _FORCED = 1e-4  # of the power of a unit of noise: the calibration forces such a
 _OUTLIER = 12  # times the mean power; normal noise passes that once in 160,000 samples
 _MOST_FITTED_POINTS = 96
 _WELL_SHOWN = 0.02  # of the power of the best-shown combination of causes
-_TOLD_APART = 1e-4  # of that power before the other sources are taken off
+_TOLD_APART = 1e-3  # of that power before the other sources are taken off
 
 
 @np.errstate(all="ignore")
@@ -94,7 +94,9 @@ def smooth_samples(residual: Residual, noise: Real | float, usable: Mask) -> dic
 def _of_one_source(gram: Real, seen: Real, own: Mask, noise_variance: float) -> Real:
     """Least squares, with all that the other sources could explain taken off first."""
     others = ~own
-    through_others = gram[np.ix_(own, others)] @ np.linalg.pinv(gram[np.ix_(others, others)], rtol=1e-8, hermitian=True)
+    # Their weakest combinations exist only through the noise in their shapes, and would take up any signal.
+    undo_others = np.linalg.pinv(gram[np.ix_(others, others)], rtol=_TOLD_APART, hermitian=True)
+    through_others = gram[np.ix_(own, others)] @ undo_others
     powers, directions = np.linalg.eigh(gram[np.ix_(own, own)] - through_others @ gram[np.ix_(others, own)])
     along = directions.T @ (seen[own] - through_others @ seen[others])
     shown = (powers > _WELL_SHOWN * powers.max()) & (powers > _TOLD_APART)

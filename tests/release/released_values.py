@@ -136,6 +136,10 @@ def entry_of(path, values):
     return entry
 
 
+def count_of(entry):
+    return len(entry) if isinstance(entry, list) else entry["count"]
+
+
 def digest(trees):
     """The entries of some trees, each given with the name that starts its paths."""
     found = defaultdict(list)

@@ -2,14 +2,16 @@
 
 import hashlib
 import json
+import tomllib
 from functools import cache
 
 import h5py
 import numpy as np
 import pytest
-from released_cases import RELEASES, Runner, cases_of, record_of
-from released_values import differences, digest, without_the_implied
+from released_cases import HERE, RELEASES, Runner, cases_of, record_of
+from released_values import count_of, differences, digest, without_the_implied
 
+CORRECTIONS = tomllib.loads((HERE / "corrections.toml").read_text("utf-8"))
 CASES = [
     pytest.param(release, name, marks=[pytest.mark.slow] if case.slow else [])
     for release in RELEASES
@@ -28,7 +30,17 @@ def test_a_command_gives_what_it_gave(runner_of, release, name):
     result, _ = runner.run(name)
     recorded = record_of(release, "outputs")[name]
     assert [result.exit_code] == recorded["status"], result.stderr
-    changes = differences(recorded, runner.digest(name), runner.cases[name].tolerance)
+    current = runner.digest(name)
+    changes = []
+    for correction in CORRECTIONS.get(release, {}).get(name, []):
+        own = {path: entry for path, entry in recorded.items() if path.startswith(correction["paths"])}
+        recorded = {path: entry for path, entry in recorded.items() if path not in own}
+        assert own and differences(own, current), "this correction is no longer needed"
+        if correction.get("more_text"):
+            changes += [f"{path}: is shorter" for path, old in own.items() if count_of(current[path]) < count_of(old)]
+        else:
+            changes += differences(own, current, correction["tolerance"])
+    changes += differences(recorded, current, runner.cases[name].tolerance)
     assert not changes, "\n".join([f"station {runner.cases[name].run}", *changes])
 
 

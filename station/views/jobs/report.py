@@ -41,6 +41,7 @@ def _json(report: Report) -> dict[str, Any]:
         "verdicts": report.survey.verdicts,
         "simulated": report.simulated,
         "faults": report.faults,
+        "conclusion": report.conclusion,
     }
 
 
