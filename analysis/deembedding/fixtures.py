@@ -13,6 +13,7 @@ from analysis.calibration.terms import CoupledTerms
 from analysis.deembedding.halves import corrected_halves, halves
 from analysis.doubts import Doubt
 from analysis.errors import InputError
+from analysis.grids import same_grid
 from analysis.networks import describe_grid, flipped, ideal_thru, quarters
 from analysis.text.units import format_frequency
 
@@ -69,12 +70,10 @@ def two_x_thru(thru: skrf.Network, impedance_from: skrf.Network | None = None) -
     s = measured.s(thru)
     above_dc = f_hz > 0
     harmonics = np.arange(1, above_dc.sum() + 1)
-    if len(harmonics) < _LEAST_POINTS or not np.allclose(
-        f_hz[above_dc], harmonics * f_hz[-1] / len(harmonics), rtol=1e-6
-    ):
+    if len(harmonics) < _LEAST_POINTS or not same_grid(f_hz[above_dc], harmonics * f_hz[-1] / len(harmonics)):
         raise InputError(
             f"{thru.name}: has {describe_grid(f_hz)}, but a 2x-thru needs at least {_LEAST_POINTS} evenly spaced points"
-            " whose step equals the first frequency; nothing is interpolated"
+            " whose step equals the first frequency"
         )
 
     glitches = np.zeros(len(f_hz), dtype=bool)

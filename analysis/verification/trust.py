@@ -64,7 +64,7 @@ def trust_in(
     independent = [name for name in passed if name not in repeats]
     if failed:
         return trust("failed", f"the verification by {', '.join(failed)} fails")
-    if fault:
+    if fault and not independent:
         return trust("failed", fault)
     if any(each.outcome == "fail" for each in left_out):
         return trust("failed", f"its lines do not bear each other out: left out, {_worst(left_out)}")

@@ -1,9 +1,8 @@
-"""The 95 % band of any figure of a result, and the figures that leakage between the probes may spoil.
+"""The 95 % band of any figure of a result.
 
 A figure without a band of its own is nudged by those of what it is made from, which are taken as independent.
 """
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -18,13 +17,6 @@ from station.quantities.lines import line_curves
 from station.quantities.networks import network_curves
 
 _NUDGE = 1e-4  # of a band
-_COUPLER_ENTRIES = {
-    "through_db": [(2, 0)],
-    "coupling_db": [(1, 0)],
-    "isolation_db": [(3, 0)],
-    "imbalance_db": [(1, 0), (2, 0)],
-    "phase_difference_deg": [(1, 0), (2, 0)],
-}
 
 
 @np.errstate(all="ignore")
@@ -63,14 +55,6 @@ def of_a_circuit(
     figures = [circuit.assess(make_network(f_hz, each, z_ref)).figures for each in _nudged(s, band95, slice(None))]
     bands = {key: _root_sum_square(np.array([each[key] for each in figures])) for key in figures[0]}
     return bands | {key + VS_MODEL: band for key, band in bands.items()}
-
-
-def transmissions_in(key: str) -> list[tuple[int, int]]:
-    """The entries between two ports that a figure of a network is made from."""
-    entry = re.fullmatch(r"s(\d)(\d)_(db|deg)", key)
-    if entry and entry[1] != entry[2]:
-        return [(int(entry[1]) - 1, int(entry[2]) - 1)]
-    return _COUPLER_ENTRIES.get(key, [])
 
 
 def _nudged(s: Complex, band95: Mapping[str, Complex], points: list[int] | slice) -> Complex:

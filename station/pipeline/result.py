@@ -8,14 +8,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, decibels, largest, nearest
+from analysis.arrays import Complex, Mask, Real, largest, nearest
 from analysis.calibration.report import Report
 from analysis.calibration.result import Reference
 from analysis.carried import flag_notes
 from analysis.doubts import Doubt
 from analysis.lines.line import Line
 from analysis.networks import UNKNOWN_IMPEDANCE_NOTE, make_network
-from analysis.verification.leakage import NEAR_THE_FLOOR, Leakage
+from analysis.verification.leakage import Leakage
 from analysis.verification.outcome import Verification
 from analysis.verification.trust import Trust
 from models.geometry.geometry import Geometry
@@ -25,6 +25,7 @@ from station.pipeline.checks import Check as Check
 from station.pipeline.checks import judge
 from station.pipeline.circuits import CircuitResult, Curve
 from station.pipeline.findings import Finding
+from station.pipeline.near_leakage import doubts_of_figure, holds_despite, without_leakage
 from station.pipeline.stitching import Seam
 from station.plans.places import Condition, Die, Pass, Place
 from station.plans.structures import Limit
@@ -113,7 +114,8 @@ class Result:
             for key, values in line_curves(line, self.model.get(mode)).items():
                 curves[mode_prefix(mode) + key] = Curve(values, line.doubts)
         for key, values in network_curves(self.s).items():
-            curves[key] = Curve(values, self._doubts_of(key))
+            doubts = self.doubts if self._floor is None else doubts_of_figure(key, self.s, self._floor, self.doubts)
+            curves[key] = Curve(values, doubts)
         if self.model_s is not None and not self.model:
             curves[S_ERROR.key] = Curve(largest(self.s - self.model_s), self.doubts)
         return curves
@@ -149,9 +151,7 @@ class Result:
     @property
     def is_mostly_flagged(self) -> bool:
         """Leakage does not count where limits say which figures matter, as each of those is held against it."""
-        doubts = self.all_doubts
-        if self.limits:
-            doubts = doubts & ~Doubt.LEAKAGE.where(doubts != 0)
+        doubts = without_leakage(self.all_doubts) if self.limits else self.all_doubts
         return bool(2 * np.count_nonzero(doubts) > len(self.f_hz))
 
     @property
@@ -170,6 +170,8 @@ class Result:
 
     def bands_at(self, point: int) -> dict[str, float]:
         """The half-widths of the 95 % bands on those of its figures that have one, at one frequency."""
+        if self.circuit and not self.limits:  # its bands take long, so only limits ask for them
+            return {}
         if self.circuit:
             return {key: float(band[point]) for key, band in self._circuit_bands.items()}
         bands = figure_bands.of_a_network(self.s, self.band95, point)
@@ -188,8 +190,10 @@ class Result:
         if self.suspect:
             return "doubtful"
         outcomes: set[str] = {check.outcome for check in self.checks}
-        if self.verification:
-            outcomes.add({"inconclusive": "doubtful"}.get(self.verification.outcome, self.verification.outcome))
+        if self.verification and self.verification.outcome != "pass":
+            outcomes.add("fail" if self.verification.outcome == "fail" else "doubtful")
+        if self.trust and self.trust.level == "failed":
+            outcomes.add("doubtful")
         if "fail" in outcomes:
             return "fail"
         has_poor_seam = any(seam.is_poor for seam in self.seams)
@@ -236,8 +240,8 @@ class Result:
         point = nearest(self.f_hz, limit.at)
         value = float(curve.values[point])
         is_flagged = bool(curve.doubts[point])
-        if curve.doubts[point] == Doubt.LEAKAGE:
-            is_flagged = not self._holds_despite_leakage(limit, value, point)
+        if curve.doubts[point] == Doubt.LEAKAGE and self._floor is not None:
+            is_flagged = not holds_despite(limit, self.s[point], self._floor[point])
         band95 = self.bands_at(point).get(limit.figure, np.nan)
         return judge(limit, float(self.f_hz[point]), value, is_flagged=is_flagged, band95=band95)
 
@@ -251,25 +255,12 @@ class Result:
         assert self.circuit and self.reference.z_ohm
         return figure_bands.of_a_circuit(self.circuit.circuit, self.f_hz, self.s, self.band95, self.reference.z_ohm)
 
-    def _doubts_of(self, key: str) -> Mask:
-        """The flags of one figure of its S-parameters. Leakage spoils only a transmission, and each by itself."""
-        if self.leakage is None:
-            return self.doubts
-        doubts = self.doubts & ~Doubt.LEAKAGE.where(self.doubts != 0)
-        for row, column in figure_bands.transmissions_in(key) if self.role == "device" else ():
-            doubts |= Doubt.LEAKAGE.where(np.abs(self.s[:, row, column]) < NEAR_THE_FLOOR * self.leakage.at(self.f_hz))
-        return doubts
-
-    def _holds_despite_leakage(self, limit: Limit, value: float, point: int) -> bool:
-        """Whether a level in dB would meet its limit with the leakage added to it, and with that taken off."""
-        entries = figure_bands.transmissions_in(limit.figure)
-        if self.leakage is None or self.circuit or len(entries) != 1 or not limit.figure.endswith("_db"):
-            return False
-        size = abs(self.s[point][entries[0]])
-        floor = self.leakage.at(self.f_hz)[point]
-        sign = -1 if limit.quantity.sign == "positive" else 1  # isolation is counted as a loss
-        extremes = sign * decibels(np.array([size + floor, max(size - floor, 0)]))
-        return limit.admits(value) and all(map(limit.admits, extremes))
+    @cached_property
+    def _floor(self) -> Real | None:
+        """The leakage at its frequencies, if its figures are each held against that."""
+        if self.leakage is None or self.circuit or self.role != "device":
+            return None
+        return self.leakage.at(self.f_hz)
 
     def _number_for(self, limit: Limit) -> float:
         """The study's figure that a limit names.

@@ -160,6 +160,8 @@ def _remarks(result: Result) -> list[str]:
         remarks.append(result.suspect)
     elif result.verdict == "doubtful":
         remarks += describe_doubts(result.f_hz, _telling(result.all_doubts))
+    if result.trust and result.trust.level == "failed" and not result.is_mostly_flagged:
+        remarks.append(f"its calibration is not to be trusted, as {result.trust.reason}")
     remarks += map(str, result.seams)
     remarks += [f"{each.name} failed: {each.error}" for each in result.findings if each.error]
     if result.missing_bands:
