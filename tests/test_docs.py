@@ -42,7 +42,8 @@ def test_the_commands_and_examples_of_the_docs_run(here, capsys):
 
 
 def test_the_tables_of_the_docs_make_a_valid_plan(tmp_path):
-    _, bands, hook = blocks("toml", [ROOT / "docs/plans.md"])
+    tables = blocks("toml", [ROOT / "docs/plans.md"])
+    bands, hook = (next(each for each in tables if heading in each) for heading in ("[[band]]", "[hook]"))
     text = (
         re.sub(r"(?s)\[sweep\].*?(?=\[wafer\])", "", SMALL_PLAN)
         + bands
@@ -83,8 +84,11 @@ def test_every_example_is_run_or_is_part_of_one_that_is():
 def test_the_kits_of_the_docs_lack_nothing_but_their_files(here):
     kits = blocks("toml", [ROOT / "docs/calibration.md"])
     assert len(kits) > 3
-    for kit in kits:
-        Path("kit.toml").write_text(kit + "\n" + blocks("toml", [ROOT / "docs/trust.md"])[0])
+    more = [
+        blocks("toml", [ROOT / f"docs/{page}.md"])[place] for page, place in (("error-bars", 1), ("verification", 0))
+    ]
+    for kit in [*kits, kits[0] + "".join(more)]:
+        Path("kit.toml").write_text(kit)
         faults = station("correct", "kit.toml", "dut.s2p", status=2).stderr.splitlines()
         assert all(fault.endswith("no such file") for fault in faults), faults
 

@@ -40,6 +40,7 @@ SOURCES = {
 }
 SOURCES["repeats"] = Scatter(noise=1e-3, length=1e-6, **CONTACTS)
 SOURCES["estimate"] = SOURCES["repeats"]  # and the product is told none of it
+SOURCES["noise, estimated"] = SOURCES["noise"]
 SOURCES["all"] = Scatter(**{key: size for each in SOURCES.values() for key, size in each.sizes.items()})
 
 
@@ -126,6 +127,13 @@ def _isolated(world):
     return replace(built, kit=built.kit + 'isolation = "load.s2p"\n')
 
 
+def _sixteen_terms(world):
+    built = _known(world, "sixteen-term")
+    mixed = ends(built.standards["load"][:, 0, 0], built.standards["short"][:, 0, 0])
+    kit = built.kit + 'reflect = { file = "mixed.s2p", kind = ["load", "short"] }\n'
+    return replace(built, kit=kit, standards=built.standards | {"mixed": mixed})
+
+
 def _on_lines(world, method, lengths_um, source="capacitance"):
     coupled = method in ("multimode-trl", "per-mode-trl")
     modes = {"even": (14, 85), "odd": (6, 25)} if coupled else {"line": (9, 42)}
@@ -193,9 +201,11 @@ def _two_tiers(world):
 KITS = {
     **{method: partial(_known, method=method) for method in ("solt", "unknown-thru", "lrrm", "trm")},
     "solt, isolation": _isolated,
+    "sixteen-term": _sixteen_terms,
     "trl": partial(_on_lines, method="trl", lengths_um=(100, 500)),
     "multiline-trl": partial(_on_lines, method="multiline-trl", lengths_um=(100, 350, 900, 2100)),
     "multiline-trl, load": partial(_on_lines, method="multiline-trl", lengths_um=(100, 350, 2100), source="load"),
+    "multiline-trl, pads": lambda world: _behind(KITS["multiline-trl"](world), MEDIA.shunt_capacitor(45e-15).s),
     "multimode-trl": partial(_on_lines, method="multimode-trl", lengths_um=(100, 350, 900, 2100)),
     "per-mode-trl": partial(_on_lines, method="per-mode-trl", lengths_um=(100, 350, 1400)),
     "thru-line": partial(_on_lines, method="thru-line", lengths_um=(100, 500)),
@@ -216,7 +226,10 @@ EXTRACTIONS = {
 EXPERIMENTS = [
     *(("multiline-trl", source) for source in ("noise", "contacts", "lengths", "capacitance", "asymmetry", "drift")),
     *((name, "definitions") for name in ("unknown-thru", "lrrm")),
+    ("multiline-trl, pads", "contacts"),
     *((name, "all") for name in KITS),
+    ("sixteen-term", "definitions"),
+    ("sixteen-term", "noise, estimated"),
     *((name, "estimate") for name in ("multiline-trl", "multimode-trl")),
     *((name, "repeats") for name in EXTRACTIONS),
     *(("two lines", source) for source in ("noise", "contacts", "lengths")),
@@ -229,7 +242,7 @@ def coverage(name, source, own_bands, trials=256):
     Without `own_bands`, those of the first trial serve for all.
     """
     scatter, random = SOURCES[source], np.random.default_rng(7)
-    told = Scatter(estimate=True) if source == "estimate" else scatter
+    told = Scatter(estimate=True) if "estimate" in source else scatter
     experiment = partial(_extraction, *EXTRACTIONS[name]) if name in EXTRACTIONS else _Calibrating(KITS[name])
     held, bands = {}, {}
     # A Sobol sequence samples the shared errors more evenly than chance, so that few trials tell a share closely.

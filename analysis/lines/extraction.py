@@ -8,8 +8,9 @@ One bare line gives both directly. Lines between pads give gamma from the eigenv
 Mangan's method. Coupled lines are split into their even and odd modes first, and Z0 is then that of one conductor.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -47,7 +48,7 @@ class Worked:
     spans: Real  # m, rising: the line's length, or the differences between the lines' lengths
     boxes: EigenLines | None = None  # of several lines
     pad_series: Complex | None = None  # (F,) ohm, where the pads' series impedance was taken out
-    bridges: Sequence[Bridge] = ()
+    bridges: Callable[[Real], Sequence[Bridge]] = lambda _: ()  # as they are where Z0 has this relative error (F,)
     warnings: tuple[str, ...] = ()
 
 
@@ -169,8 +170,13 @@ def _with_best_z0(work: Worked, method: Z0Method) -> Worked:
         return replace(work, line=replace(line, z0=derivative_z0(line.gamma, work.b, work.spans[0])))
     if method == "bridged":
         sinh = np.abs(np.sinh(line.gamma[:, None] * work.spans)).max(axis=1)
-        z0, bridges = bridged_z0(line, length=work.spans[0], sinh=sinh, usable=no_other_doubt)
-        return replace(work, line=replace(line, z0=z0), bridges=bridges)
+        bridged = partial(bridged_z0, line, length=work.spans[0], sinh=sinh, usable=no_other_doubt)
+
+        def bridges(error: Real) -> Sequence[Bridge]:
+            typical = np.nan_to_num(error * np.minimum(sinh, 1))
+            return bridged(least_scatter=float(np.median(typical)))[1]
+
+        return replace(work, line=replace(line, z0=bridged()[0]), bridges=bridges)
     return work
 
 
@@ -180,12 +186,19 @@ def _without_pad_series(work: Worked) -> Worked:
     _, b, c, _ = entries((at_zero[:, :, None, None] * to_chain(work.s)).sum(axis=1))
     trusted = line.doubts == 0
     pads = judge_pads(line.f_hz, line.gamma, line.z0, Z_REF * b, c / Z_REF, trusted)
-    if pads.series is None and not pads.unsure[trusted].any():
+    if pads.series is None and not pads.unsure[trusted].any() and not pads.if_lumped:
         return work
 
-    inductance = np.median((Z_REF * b.imag / 2 / line.omega)[trusted]) * 1e12
-    found = f"taken to zero length, the lines leave {inductance:.3g} pH in series in each pad"
+    series = Z_REF * b[trusted] / 2
+    resistance = np.median(series.real)
+    inductance = np.median(series.imag / line.omega[trusted]) * 1e12
+    found = f"taken to zero length, the lines leave {resistance:.1f} ohm and {inductance:.1f} pH in series in each pad"
     warnings = []
+    if pads.if_lumped:
+        warnings.append(
+            f"{found}; that is taken to be more of the same line, as the capacitance then comes out constant. If it"
+            f" is a lumped lead and the line is dispersive, Z0 is up to {100 * pads.if_lumped:.0f} % off"
+        )
     if pads.series is not None:
         warnings.append(f"{found}; Z0 is corrected for that, with the pad's capacitance on the probe's side of it")
     if pads.unsure[trusted].any():

@@ -40,7 +40,9 @@ class _Fit(NamedTuple):
     projection: Real
 
 
-def bridged_z0(line: Line, *, length: float, sinh: Real, usable: Mask) -> tuple[Complex, list[Bridge]]:
+def bridged_z0(
+    line: Line, *, length: float, sinh: Real, usable: Mask, least_scatter: float = 0.0
+) -> tuple[Complex, list[Bridge]]:
     """The line's Z0, leaning near each resonance on gamma / Y, with the shunt admittance Y fitted across it.
 
         Z0 = own * direct Z0 + (1 - own) * gamma / fitted Y
@@ -50,6 +52,7 @@ def bridged_z0(line: Line, *, length: float, sinh: Real, usable: Mask) -> tuple[
 
     `length` is the line's, or the least difference of several. `sinh` is |sinh(gamma l)|, which says how well each
     point shows Z0. Only the `usable` points are fitted or changed. Also returns the fits that it leans on.
+    `least_scatter` has it lean as far as it would with that relative error.
     """
     half_waves = line.gamma.imag * length / np.pi
     shunt = line.gamma / line.z0
@@ -68,7 +71,7 @@ def bridged_z0(line: Line, *, length: float, sinh: Real, usable: Mask) -> tuple[
             continue
         fitted, scatter, basis, projection = _smooth_shunt(line.f_hz[window], np.nan_to_num(shunt[window]), weights)
 
-        stands_alone_from = min(_OWN_VALUE_FROM, scatter / _TOLERATED_ERROR + 1e-9)
+        stands_alone_from = min(_OWN_VALUE_FROM, max(scatter, least_scatter) / _TOLERATED_ERROR + 1e-9)
         own = np.minimum(1, weights / stands_alone_from) ** 2
         own[np.abs(half_waves[window] - resonance) > 0.5] = 1  # these belong to another resonance
         blended = own * np.nan_to_num(line.z0[window]) + (1 - own) * line.gamma[window] / fitted

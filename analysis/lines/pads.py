@@ -27,6 +27,7 @@ class PadVerdict:
     z0: Complex
     series: Complex | None  # (F,) ohm: z, if it was taken out
     unsure: Mask  # where the pads may leave over 2 % in Z0
+    if_lumped: float = 0.0  # the largest relative change that was not made, as the data speaks against it
 
 
 def to_zero_length(gamma: Complex, lengths: Real) -> tuple[Complex, Complex]:
@@ -59,10 +60,12 @@ def judge_pads(f_hz: Real, gamma: Complex, apparent: Complex, b: Complex, c: Com
     share, doubt = _share_shown(change[usable], np.log(np.abs(gamma / apparent / f_hz))[usable])
     is_shown = abs(share - 1) + doubt < 0.5
     left_over = (abs(share - is_shown) + doubt) * np.abs(change)
-    unsure = np.fmin(left_over, at_stake) > _WORST_ERROR
+    # A resistance on the probe's side of the shunt turns Z0 without changing its size, so the test cannot see it.
+    unsure = (np.fmin(left_over, at_stake) > _WORST_ERROR) | (np.abs(series.real * c) > _WORST_ERROR)
     if is_shown:
         return PadVerdict(corrected, series, unsure)
-    return PadVerdict(apparent, None, unsure)
+    not_made = np.abs(change[usable & ~unsure]).max(initial=0)
+    return PadVerdict(apparent, None, unsure, float(not_made) if not_made > _WORST_ERROR else 0.0)
 
 
 def _share_shown(change: Real, log_capacitance: Real) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from typing import cast
 
 import numpy as np
 
-from analysis.arrays import Complex, Real, diagonal
+from analysis.arrays import Complex, Mask, Real, diagonal, diagonal_of
 from analysis.calibration.standards import Definition, Kind
 from analysis.uncertainty.deviations import Deviations, flat, outer
 from analysis.uncertainty.solved_tier import Medium, SeenStandard, SolvedTier
@@ -27,6 +27,7 @@ DEFINITION_SOURCES = {
     "thru_delay": ("thru", "delay", 1e-18),
 }
 _LENGTH_STEP = 1e-10  # m
+_SAME_END = 0.2  # in reflection; a short, an open and a load are far further apart
 
 
 def noise(slope: Complex, label: Hashable) -> Deviations:
@@ -39,14 +40,19 @@ def switch_term_slope(raw: Complex) -> Complex:
     return -outer(raw, raw * (1 - np.eye(raw.shape[-1])))
 
 
-def contacts(s: Complex, f_hz: Real, z_ref: float, label: Hashable, medium: Medium | None = None) -> list[Deviations]:
-    """A resistance and an inductance at each probe tip. With a `medium`, the tips are at the ends of its lines."""
+def contacts(
+    s: Complex, f_hz: Real, z_ref: float, label: Hashable, behind: SolvedTier | None = None
+) -> list[Deviations]:
+    """A resistance and an inductance at each probe tip. `behind` a tier with lines, the tips are on their pads."""
     left = right = np.eye(s.shape[-1]) - s
-    if medium and medium.inset:
+    if behind and behind.medium:
+        medium = behind.medium
         cosh = np.cosh(medium.gamma * medium.inset)
-        sinh = np.sinh(medium.gamma * medium.inset) / medium.z0
-        incident = medium.in_ports(sinh + cosh)  # the current at the tips, for each wave at the planes
-        reflected = medium.in_ports(sinh - cosh)
+        sinh = np.sinh(medium.gamma * medium.inset)
+        by_volts = sinh / medium.z0 + behind.pad_admittance * cosh  # the tips' current, from V and I at the planes
+        by_amps = cosh + behind.pad_admittance * sinh * medium.z0
+        incident = medium.in_ports(by_volts + by_amps)
+        reflected = medium.in_ports(by_volts - by_amps)
         left = incident + s @ reflected
         right = incident + reflected @ s
     per_ohm = outer(left, right) * (0.5 / z_ref)
@@ -110,14 +116,27 @@ def _of_a_definition(
 ) -> Iterator[Deviations]:
     if standard.definition.data is None:
         for source, (role, _, _) in DEFINITION_SOURCES.items():
-            if source in sources and role == standard.role:
-                yield Deviations.of(source, label, definition_slope(solved, standard, source)[:, :, None])
+            for defined in solved.having(role) if source in sources else ():
+                shared = _entries_made_of(solved, standard, defined)
+                if shared.any():
+                    slope = definition_slope(solved, defined, source) * shared
+                    yield Deviations.of(source, id(solved), slope[:, :, None])
     elif "definition_files" in sources:
         entries = np.eye(solved.ports**2, dtype=complex)
         if standard.role != "thru":
             entries = entries[:, :: solved.ports + 1]  # the reflections
         values = np.broadcast_to(entries, (len(solved.f_hz), *entries.shape))
         yield Deviations.of("definition_files", label, values, is_circular=True)
+
+
+def _entries_made_of(solved: SolvedTier, standard: SeenStandard, defined: SeenStandard) -> Mask:
+    """Which entries (N * N,) of a standard follow the definition of another: as a 16-term reflect's ends do."""
+    if standard is defined:
+        return np.ones(solved.ports**2, dtype=bool)
+    if not solved.method.reflect_is_known or defined.role == "thru" or defined.definition.data is not None:
+        return np.zeros(solved.ports**2, dtype=bool)
+    apart = np.median(np.abs(diagonal_of(standard.corrected - defined.corrected)), axis=0)
+    return np.diag((apart < _SAME_END) & (standard.role not in ("thru", "line"))).ravel()
 
 
 def _line_at_near_end(medium: Medium, s: Complex) -> Complex:

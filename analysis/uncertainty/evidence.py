@@ -9,7 +9,7 @@ import numpy as np
 from analysis.arrays import Complex, Mask, Real
 from analysis.uncertainty import estimate
 from analysis.uncertainty.causes import line_length
-from analysis.uncertainty.deviations import Deviations, summed
+from analysis.uncertainty.deviations import Deviations, flat, summed
 from analysis.uncertainty.linear import Linearised, standard_label
 from analysis.uncertainty.residuals import Residual, between, modelled, non_reciprocity, together
 from analysis.uncertainty.scatter import Scatter
@@ -94,8 +94,6 @@ class Evidence:
             return None
         first = self.unit.solved[0]
         standards = [self._standard(each.name, tiers=int(first.method.raw)) for each in first.standards]
-        if first.ports == 1 and first.method.raw:
-            return None
         return estimate.noise_size([non_reciprocity(*each) for each in standards], self._usable)
 
     def _noise(self, landings: Sequence[Residual], air: Residual | None, device: Complex | None) -> dict[str, Size]:
@@ -105,10 +103,17 @@ class Evidence:
             "repeated sweeps": estimate.noise_size([*landings, air] if air else landings, self._usable),
         }
         if device is not None and all(noise is None for noise in found.values()):
-            own = non_reciprocity(*self.unit.measured(device, "device", len(self.unit.linear)))
-            found["the sweep's own roughness"] = estimate.noise_size([own], self._usable)
+            found["the sweep's own roughness"] = self._roughness(device)
         sizes = [Size(noise, origin) for origin, noise in found.items() if noise is not None]
         return {"noise": max(sizes, key=lambda size: size.typical)} if sizes else {}
+
+    def _roughness(self, raw: Complex) -> Real | None:
+        """The noise that one sweep shows: in its Sij - Sji, or if it has no such two, in all its entries."""
+        s, deviations = self.unit.measured(raw, "device", len(self.unit.linear))
+        noise = estimate.noise_size([non_reciprocity(s, deviations)], self._usable)
+        if noise is None:
+            return estimate.noise_size([Residual(flat(s), deviations)], self._usable)
+        return noise
 
     def _smooth(self, landings: Sequence[Residual], noise: Real | float) -> dict[str, Size]:
         samples: dict[str, list[Real]] = {}

@@ -122,8 +122,12 @@ def _z0_of_several(work: Worked, transfer: Complex, of_gamma: Complex) -> Comple
 
 
 def _bridged(work: Worked, direct: Deviations) -> Deviations:
-    """The deviations once Z0 leans on gamma over the shunt admittance that is fitted across each resonance."""
-    if not work.bridges:
+    """The deviations once Z0 leans on gamma over the shunt admittance that is fitted across each resonance.
+
+    Data that happens to be cleaner than is stated hardly leans, but a repeat would. So the stated scatter counts.
+    """
+    bridges = work.bridges(np.sqrt(direct.take([1]).spread().power[:, 0]) / np.abs(work.direct_z0))
+    if not bridges:
         return direct
     gamma = work.line.gamma
     of_gamma, of_z0 = direct.values[:, 0], direct.values[:, 1]
@@ -134,7 +138,7 @@ def _bridged(work: Worked, direct: Deviations) -> Deviations:
     members = np.array([[cause.is_circular and cause.source == each for each in sources] for cause in direct.causes])
 
     values = np.concatenate([direct.values, np.zeros((len(gamma), 2, len(sources)))], axis=2)
-    for bridge in work.bridges:
+    for bridge in bridges:
         points = bridge.window[bridge.leaning]
         own = bridge.own[bridge.leaning, None]
         fitted = bridge.fitted[bridge.leaning, None]

@@ -83,7 +83,7 @@ class Linearised:
     def contacts_behind(self, first: SolvedTier, corrected: Complex, label: Hashable) -> list[Deviations]:
         """The contacts of a measurement whose first tier starts from raw data: they lie behind its error boxes."""
         known = np.where(np.isnan(corrected), 0, corrected)  # a one-path calibration leaves S12 and S22 undefined
-        contacts = causes.contacts(known, self.f_hz, first.z_ref, label, first.medium)
+        contacts = causes.contacts(known, self.f_hz, first.z_ref, label, behind=first)
         return [each.scaled(self.sizes) for each in contacts]
 
     def _parts(self, raw: Complex, label: Hashable, tiers: int) -> tuple[Complex, list[Deviations]]:

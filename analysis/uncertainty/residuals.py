@@ -34,10 +34,8 @@ def between(first: tuple[Complex, Deviations], second: tuple[Complex, Deviations
 
 
 def non_reciprocity(s: Complex, deviations: Deviations) -> Residual:
-    """Each Sij - Sji. A 1-port has none, so its reflection stands in: over a few points, that is smooth too."""
+    """Each Sij - Sji."""
     ports = s.shape[-1]
-    if ports == 1:
-        return Residual(flat(s), deviations)
     rows, columns = np.triu_indices(ports, 1)
     there, back = rows * ports + columns, columns * ports + rows
     values = deviations.values[:, there] - deviations.values[:, back]

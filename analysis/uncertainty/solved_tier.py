@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import Complex, Real, divide_right
+from analysis.arrays import Complex, Real, diagonal_of, divide_right, inverse
 from analysis.calibration.result import Tier
 from analysis.calibration.standards import Definition
 from analysis.lines.line import Line
@@ -15,6 +15,7 @@ from analysis.method_records import Method
 from analysis.uncertainty.deviations import Deviations, sandwich
 
 _TO_MODES = np.kron(np.eye(2), [[1, 1], [1, -1]]) / np.sqrt(2)
+_ENDLESS = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,27 @@ class SolvedTier:
         if self.tier.reference.z_ohm is None:
             lines = {mode: replace(line, z0=np.full_like(line.gamma, self.z_ref)) for mode, line in lines.items()}
         return Medium(lines, self.ports, self.z_ref, self.shift, inset=half_thru + self.shift)
+
+    @cached_property
+    def pad_admittance(self) -> Complex:
+        """Of the pads between the probe tips and each wave of its lines, over 1 / `z_ref`: (F, N).
+
+        They are part of the error boxes. Seen from the lines, the instrument's own mismatch turns with frequency,
+        whereas a pad adds a steady capacitance. A box's match is the inverse of what an endless reading corrects to.
+        """
+        medium = self.medium
+        assert medium is not None
+        endless = np.broadcast_to(
+            _ENDLESS * np.eye(self.ports, dtype=complex), (len(self.f_hz), self.ports, self.ports)
+        )
+        at_centre = diagonal_of(inverse(medium.in_own_waves(self.tier.apply(endless))))
+        match = at_centre * np.exp(2 * medium.gamma * (medium.inset - medium.shift))
+        per_hz = ((1 - match) / (1 + match) / medium.z0).imag / self.f_hz[:, None]
+        usable = (self.tier.doubts == 0) & np.isfinite(per_hz).all(axis=1)
+        if not usable.any():
+            return np.zeros_like(match)
+        upper_half = np.flatnonzero(usable)[usable.sum() // 2 :]
+        return 1j * self.f_hz[:, None] * np.maximum(np.median(per_hz[upper_half], axis=0), 0)
 
 
 @dataclass(frozen=True, eq=False)

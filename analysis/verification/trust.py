@@ -8,6 +8,7 @@ from analysis.verification.outcome import Verification
 
 Level: TypeAlias = Literal["verified", "consistent", "unchecked", "failed"]
 WEAKEST_FIRST: tuple[Level, ...] = ("failed", "unchecked", "consistent", "verified")
+_CHANCE_ERROR = 0.1  # in S; below it, the scatter of lengths and contacts often makes one line the worst by far
 
 
 @dataclass(frozen=True)
@@ -36,60 +37,81 @@ class Trust:
 UNCALIBRATED = Trust("unchecked", "the data rests on a calibration made elsewhere, and no standard verifies it")
 
 
+@dataclass(frozen=True)
+class Shown:
+    """The outcome of a verification standard, with what a pass is worth."""
+
+    verification: Verification
+    reflects: bool  # enough to show an error in the sign or the size of a reflection
+    transmits: bool  # or there is no transmission to show
+    weakness: str = ""  # why it verifies nothing, like "repeats a standard of the calibration"
+
+
 def trust_in(
-    *,
-    verifications: Sequence[Verification],
-    repeats: Sequence[str],
-    transmits: bool,
+    shown: Sequence[Shown],
     left_out: Sequence[Verification],
+    *,
     unchecked_methods: Sequence[str],
-    fault: str,
+    suspect: str | None,
+    is_usable: bool,
 ) -> Trust:
     """Weigh the evidence.
 
     Args:
-        verifications: The outcomes of the verification standards.
-        repeats: The names of those that are the same as one of the calibration's own, and so show little.
-        transmits: Whether what passed covers transmission, or there is none to cover.
+        shown: What the verification standards show.
         left_out: The outcomes of the lines that were left out in turn.
         unchecked_methods: Those of its tiers that have no standard to spare, and whose errors reach the result.
-        fault: What its own checks found to be wrong with the whole of it, if anything.
+        suspect: The line without which the others agree far better, if there is one.
+        is_usable: Whether any of its points is free of flags.
     """
 
     def trust(level: Level, reason: str) -> Trust:
-        return Trust(level, reason, tuple(verifications), tuple(left_out))
+        return Trust(level, reason, tuple(each.verification for each in shown), tuple(left_out))
 
-    failed = [each.name for each in verifications if each.outcome == "fail"]
-    passed = [each.name for each in verifications if each.outcome == "pass"]
-    independent = [name for name in passed if name not in repeats]
+    failed = [each for each in shown if each.verification.outcome == "fail"]
+    passed = [each for each in shown if each.verification.outcome == "pass"]
+    telling = [each for each in passed if not each.weakness]
     if failed:
-        return trust("failed", f"the verification by {', '.join(failed)} fails")
-    if fault and not independent:
-        return trust("failed", fault)
+        return trust("failed", f"the verification by {_names(failed)} fails")
+    if not is_usable:
+        return trust("failed", "every point is flagged")
     if any(each.outcome == "fail" for each in left_out):
-        return trust("failed", f"its lines do not bear each other out: left out, {_worst(left_out)}")
-    if independent:
-        scope = "" if transmits else ", though only in reflection"
-        return trust("verified", f"{', '.join(independent)} came out within the combined uncertainty{scope}")
+        worst = max(left_out, key=lambda each: each.error / each.limit)
+        return trust("failed", f"its lines do not bear each other out: left out, {worst}")
+    if telling:
+        return trust("verified", f"{_names(telling)} came out within the combined uncertainty{_scope(telling)}")
+
+    largest_error = round(max((each.error for each in left_out), default=0.0), 9)  # rounding counts as none
+    if suspect and largest_error > _CHANCE_ERROR:
+        return trust("failed", f"{suspect} disagrees with the other lines")
     if left_out and not unchecked_methods:
         return trust(
             "consistent",
-            f"each line, when left out, comes out within {_largest_error(left_out):.2g} in S of what the others"
-            " predict; that says nothing of the reflect's kind, the impedance or the scale of the lengths",
+            f"each line, when left out, comes out within {largest_error:.2g} in S of what the others predict;"
+            " that says nothing of the reflect's kind, the impedance or the scale of the lengths",
         )
     if passed:
-        return trust("consistent", f"{', '.join(passed)} repeats a standard of the calibration, which shows no more")
-    if verifications:
+        return trust(
+            "consistent", "; ".join(f"{each.verification.name} passes, but {each.weakness}" for each in passed)
+        )
+    if shown:
         return trust("unchecked", "no verification standard could be judged closely enough")
     if not unchecked_methods:
         return UNCALIBRATED
-    return trust("unchecked", f"{' and '.join(unchecked_methods)} has no standard to spare, and none verifies it")
+    verb = "has" if len(unchecked_methods) == 1 else "have"
+    return trust("unchecked", f"{' and '.join(unchecked_methods)} {verb} no standard to spare, and none verifies it")
 
 
-def _worst(outcomes: Sequence[Verification]) -> Verification:
-    return max(outcomes, key=lambda each: each.error / each.limit if each.outcome != "inconclusive" else 0)
+def _names(shown: Sequence[Shown]) -> str:
+    return ", ".join(each.verification.name for each in shown)
 
 
-def _largest_error(outcomes: Sequence[Verification]) -> float:
-    """Rounding counts as none."""
-    return round(max(each.error for each in outcomes), 9)
+def _scope(passed: Sequence[Shown]) -> str:
+    if not any(each.reflects for each in passed):
+        return (
+            ", though ONLY where all is matched: that cannot show an open and a short mixed up, or a reflect of the"
+            " wrong kind, so add a standard that reflects"
+        )
+    if not any(each.transmits for each in passed):
+        return ", though only in reflection"
+    return ""

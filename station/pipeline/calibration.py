@@ -55,7 +55,8 @@ class Solved:
         self._bars = ErrorBars(scatter, self.tiers, networks, usable) if scatter else None
         self._trials: Trials | None = None
         self.leakage = leakage_in(self.tiers, usable)
-        self.trust = weigh_evidence(verifiers, networks, self.tiers, self._bars, usable=usable, fault=self._fault())
+        suspect = next((each.suspect for each in self.reports if each.suspect), None)
+        self.trust = weigh_evidence(verifiers, networks, self.tiers, self._bars, usable=usable, suspect=suspect)
         if self.trust.is_refuted:
             self._flag_the_whole()
         self.lines = self._own_lines()
@@ -124,6 +125,9 @@ class Solved:
             bases.append(owner._bars.basis(request.repeats if owner is self else NO_REPEATS, raw))
             measured.append(owner._bars.corrected(bases[-1], raw, place, request.port))
 
+        if not bases[0].sizes:  # bands of zero would pass for certainty
+            return replace(device, band_basis=bases[0].statement)
+
         # The derivative formula mixes neighbouring points, which only trials follow. Those take whole sweeps.
         wants_trials = bases[0].scatter.trials or (request.lengths and request.z0_method == "derivative")
         is_whole = all(raw.s.shape[:2] == (len(tier.f_hz), tier.ports) for raw in raws for tier in self.tiers)
@@ -144,15 +148,6 @@ class Solved:
         basis = self._bars.basis()
         linear = {mode: with_bands(line, basis.linear.lines[mode], budget=True) for mode, line in lines.items()}
         return self._trials_for(basis).own_lines(linear) if self.chain.scatter.trials else linear
-
-    def _fault(self) -> str:
-        """What the reports find wrong with the whole calibration, if anything."""
-        for each in self.reports:
-            if each.suspect:
-                return f"{each.suspect} disagrees with the other lines"
-        if self.reports and not self.reports[-1].usable_bands_hz:
-            return "every point is flagged"
-        return ""
 
     def _flag_the_whole(self) -> None:
         if self.calibration is None:

@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from analysis.arrays import decibels
+from analysis.lines.line import DB_PER_NEPER
 from analysis.text.units import format_frequency
 from station.plans.structures import Limit
 
@@ -26,7 +28,20 @@ class Check:
     def is_marginal(self) -> bool:
         """Whether a bound lies within the value's band, so that a repeat could come out the other way."""
         bounds = [bound for bound in (self.limit.min, self.limit.max) if bound is not None]
-        return self.outcome != "doubtful" and any(abs(self.value - bound) < self.band95 for bound in bounds)
+        below, above = self._reach
+        return self.outcome != "doubtful" and any(self.value - below < bound < self.value + above for bound in bounds)
+
+    @property
+    def _reach(self) -> tuple[float, float]:
+        """How far the band goes down and up. That of a level is even in magnitude, and so uneven in dB."""
+        quantity = self.limit.quantity
+        if quantity.unit != "dB":
+            return self.band95, self.band95
+        relative = self.band95 / DB_PER_NEPER
+        weaker, stronger = np.abs(decibels(np.array([np.maximum(1 - relative, 0), 1 + relative])))
+        if quantity.sign == "positive":  # a loss
+            return stronger, weaker
+        return weaker, stronger
 
     def __str__(self) -> str:
         text = f"{self.limit.quantity.label} is {self._value_text()}"

@@ -12,6 +12,7 @@ from analysis.calibration.report import Report
 from analysis.grids import nearest_points
 from analysis.networks import one_ports
 from analysis.uncertainty.evidence import Pair, Repeats
+from analysis.verification.leakage import Leakage, over_bands
 from analysis.verification.outcome import Verification
 from analysis.verification.trust import WEAKEST_FIRST, Trust
 from station.pipeline.calibration import Solved, solve_kit
@@ -50,6 +51,7 @@ class Corrected:
     inputs: frozenset[int]  # every sweep that went into it
     warnings: tuple[str, ...]
     trust: Trust  # in the least trusted of its bands
+    leakage: Leakage | None
     verification: Verification | None = None  # its outcome, if it is a verification standard
     seams: tuple[Seam, ...] = ()
 
@@ -109,6 +111,7 @@ class Corrector:
             inputs=frozenset().union(*(band.inputs for band in bands)),
             warnings=tuple(text for band in bands for text in band.warnings),
             trust=min((band.trust for band in bands), key=lambda trust: WEAKEST_FIRST.index(trust.level)),
+            leakage=over_bands([(band.device.network.f, band.leakage) for band in bands]),
             seams=seams,
         )
 
@@ -132,7 +135,9 @@ class Corrector:
         trust = calibration.solved.trust
         verification = next((each for each in trust.verifications if each.name == standard), None)
         warnings = (*calibration.warnings, *device.warnings)
-        return Corrected(device, calibration, frozenset(inputs), warnings, trust, verification)
+        return Corrected(
+            device, calibration, frozenset(inputs), warnings, trust, calibration.solved.leakage, verification
+        )
 
     def _load_repeats(self, numbers: Repeated) -> Repeats:
         def pair(sweeps: tuple[int, int]) -> Pair:

@@ -169,7 +169,7 @@ class Pipeline:
             band_basis=device.band_basis,
             trust=corrected.trust,
             verification=corrected.verification,
-            leakage=None if corrected.seams else corrected.calibration.solved.leakage,
+            leakage=corrected.leakage,
             warnings=self._warnings(raw, corrected, circuit),
             measured_ports=sweep.ports,
             geometry=subject.geometry if subject else None,

@@ -51,7 +51,9 @@ class Basis:
         for origin, amounts in by_origin.items():
             whence = "as stated" if origin == "stated" else f"estimated from {origin}"
             parts.append(f"{', '.join(amounts)}, {whence}")
-        text = f"The 95 % bands cover {'; '.join(parts) or 'nothing'}"
+        if not parts:
+            return "There are no 95 % bands, as the data does not show its noise; state it"
+        text = f"The 95 % bands cover {'; '.join(parts)}"
         missing = [SOURCES[source].lower() for source in REPEATABILITY if source not in self.sizes]
         if self.scatter.estimate and missing:
             text += f". They LEAVE OUT {', '.join(missing)}, which the data does not show"

@@ -1,24 +1,25 @@
 """Holding a solved chain against its verification standards and its own lines."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import skrf
 
-from analysis.arrays import Mask, Real, diagonal_of, largest
+from analysis.arrays import Complex, Mask, Real, diagonal_of, largest
 from analysis.errors import InputError, faults_of
-from analysis.grids import common_points
+from analysis.grids import common_points, describe_grid
 from analysis.networks import renormalise
+from analysis.text.units import format_frequency
 from analysis.uncertainty.causes import line_length
 from analysis.uncertainty.deviations import Deviations, summed
 from analysis.uncertainty.residuals import between, modelled
 from analysis.uncertainty.solved_tier import Medium, SolvedTier
 from analysis.verification.leakage import Leakage, leakage_of
 from analysis.verification.left_out import lines_left_out
-from analysis.verification.outcome import Verification, held_against
-from analysis.verification.trust import Trust, trust_in
+from analysis.verification.outcome import held_against
+from analysis.verification.trust import Shown, Trust, trust_in
 from station.pipeline.error_bars import Basis, Deviating, ErrorBars
 from station.plans.methods import Use
 from station.plans.standards import Standard
@@ -29,13 +30,9 @@ DEFAULT_UNCERTAINTY = 0.02
 _COVERAGE = 3  # standard deviations: an error in a standard is the same at every point, and there are several entries
 _WIDEST_LIMIT = 0.2  # in S; a mixed-up calibration could pass a wider one
 _SAME_STANDARD = 0.05  # in S
-
-
-@dataclass(frozen=True)
-class _Judged:
-    verification: Verification
-    transmits: bool
-    is_a_repeat: bool  # of one of the calibration's own standards
+_ROUNDING = 1e-9
+_LEAST_REFLECTION = 0.2  # its wrong sign then misses by twice the widest limit
+_LEAST_COVERED = 0.9  # of the trusted band
 
 
 @np.errstate(all="ignore")
@@ -46,9 +43,9 @@ def weigh_evidence(
     bars: ErrorBars | None,
     *,
     usable: Mask,
-    fault: str,
+    suspect: str | None,
 ) -> Trust:
-    """What the trust in these tiers rests on. `usable` are their trusted points; for `fault`, see `trust_in`."""
+    """What the trust in these tiers rests on. `usable` are their trusted points; `suspect` is a line at fault."""
     judged = []
     for use in verifiers:
         assert bars is not None
@@ -58,14 +55,12 @@ def weigh_evidence(
     # A calibration takes out whatever the tiers before it got wrong; de-embedding does not.
     first = max((place for place, each in enumerate(tiers) if not each.tier.keeps_impedance), default=0)
     left_out = {each: lines_left_out(each, usable) for each in tiers[first:]}
-    passed = [each for each in judged if each.verification.outcome == "pass" and not each.is_a_repeat]
     return trust_in(
-        verifications=[each.verification for each in judged],
-        repeats=[each.verification.name for each in judged if each.is_a_repeat],
-        transmits=any(each.transmits for each in passed) or any(each.ports == 1 for each in tiers),
-        left_out=[outcome for outcomes in left_out.values() for outcome in outcomes],
+        judged,
+        [outcome for outcomes in left_out.values() for outcome in outcomes],
         unchecked_methods=[tier.name for tier, outcomes in left_out.items() if not outcomes],
-        fault=fault,
+        suspect=suspect,
+        is_usable=bool(usable.any()) or not tiers,
     )
 
 
@@ -78,27 +73,61 @@ def leakage_in(tiers: Sequence[SolvedTier], usable: Mask) -> Leakage | None:
     return None
 
 
-def _verified(use: Use, raw: skrf.Network, tiers: Sequence[SolvedTier], bars: ErrorBars, usable: Mask) -> _Judged:
+def _verified(use: Use, raw: skrf.Network, tiers: Sequence[SolvedTier], bars: ErrorBars, usable: Mask) -> Shown:
+    if tiers and len(common_points(tiers[0].f_hz, raw.f)[0]) < min(len(usable), len(raw.f)):
+        raise InputError(
+            f"has {describe_grid(raw.f)}, but the calibration has {describe_grid(tiers[0].f_hz)}; it is never"
+            " interpolated, so measure it on the calibration's grid"
+        )
     basis = bars.basis(raw=raw)
     found = bars.corrected(basis, raw, label=("verify", use.name))
     ports = found.s.shape[-1]
     expected = _expected(use.standard, found.f_hz, ports, tiers[-1] if tiers else None, basis)
-    residual = between((found.s, found.deviations), (expected.s, expected.deviations))
+    assumes_more = any(each.tier.judge for each in tiers)  # of a device, than that it is linear
+    is_made_symmetric = assumes_more and _lopsidedness(found.s) < _ROUNDING
+    if is_made_symmetric and _lopsidedness(expected.s) > _SAME_STANDARD:
+        raise InputError("is unlike from its two ends, but this calibration takes every device to be symmetric")
+
+    # What passes between two ends is leakage, which has a check of its own. One-path leaves two entries unmeasured.
     transmits = bool(np.nanmax(largest(expected.s * (1 - np.eye(ports)))) > 0)
-    if not transmits:  # what passes between two ends is leakage, which has a check of its own
-        residual = residual.take(slice(None, None, ports + 1))
+    is_measured = np.nan_to_num(np.abs(found.s)).any(axis=0) | (not assumes_more)
+    entries = np.flatnonzero(is_measured & (transmits | np.eye(ports, dtype=bool)))
+    residual = between((found.s, found.deviations), (expected.s, expected.deviations)).take(entries)
 
     own = use.standard.uncertainty or DEFAULT_UNCERTAINTY
     limit = _COVERAGE * np.sqrt(residual.deviations.spread().power + own**2)
-    points = common_points(tiers[0].f_hz, found.f_hz)[0] if tiers else slice(None)
-    trusted = usable[points] if tiers else np.ones(len(found.f_hz), dtype=bool)
+    points = common_points(tiers[0].f_hz, found.f_hz)[0] if tiers else np.arange(len(found.f_hz))
+    trusted = usable[points] if tiers else np.ones(len(points), dtype=bool)
     outcome = held_against(use.name, found.f_hz, np.abs(residual.values), limit, trusted)
     if outcome.outcome == "pass" and np.nanmedian(limit[trusted].max(axis=1)) > _WIDEST_LIMIT:
         outcome = replace(outcome, outcome="inconclusive")
+    return Shown(
+        outcome,
+        reflects=bool(np.nanpercentile(largest(diagonal_of(expected.s)), 75) > _LEAST_REFLECTION),
+        transmits=transmits or any(each.ports == 1 for each in tiers),
+        weakness=_weakness(expected, tiers, points, usable) if outcome.outcome == "pass" and tiers else "",
+    )
 
-    own_standards = [each.corrected[points] for each in tiers[-1].standards] if tiers else []
-    distances = [np.nanmedian(largest(s[:, :ports, :ports] - expected.s)) for s in own_standards]
-    return _Judged(outcome, transmits, is_a_repeat=min(distances, default=np.inf) < _SAME_STANDARD)
+
+def _lopsidedness(s: Complex) -> float:
+    return float(np.median(np.nan_to_num(largest(s - s[:, ::-1, ::-1]), nan=1)))
+
+
+def _weakness(expected: Deviating, tiers: Sequence[SolvedTier], points: Mask, usable: Mask) -> str:
+    """Why a standard that has these `points` of the calibration's cannot verify it, if it cannot."""
+    trusted_hz = tiers[0].f_hz[usable]
+    own_hz = expected.f_hz[usable[points]]
+    if np.ptp(own_hz) < _LEAST_COVERED * np.ptp(trusted_hz):
+        return f"reaches only from {format_frequency(own_hz[0])} to {format_frequency(own_hz[-1])}"
+    ports = expected.s.shape[-1]
+    for place, solved in enumerate(tiers):
+        for standard in solved.standards:
+            s = standard.corrected
+            for later in tiers[place + 1 :]:
+                s = later.tier.apply(s)
+            if np.median(np.nan_to_num(largest(s[points, :ports, :ports] - expected.s), nan=1)) < _SAME_STANDARD:
+                return "repeats a standard of the calibration"
+    return ""
 
 
 def _expected(standard: Standard, f_hz: Real, ports: int, last: SolvedTier | None, basis: Basis) -> Deviating:

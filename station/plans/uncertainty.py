@@ -79,4 +79,7 @@ def unused_sources(chain: Chain) -> Iterator[str]:
                 used.update(source for source, (role, _, _) in DEFINITION_SOURCES.items() if role == use.role)
     for source in chain.scatter.sizes:
         if source not in used:
-            yield f"uncertainty.{source}: this calibration rests on no such value; leave it out"
+            fix = "leave it out"
+            if source == "reflect_asymmetry":
+                fix = "it takes a reflect on lines of known length; elsewhere, contact_inductance covers the asymmetry"
+            yield f"uncertainty.{source}: this calibration rests on no such value; {fix}"

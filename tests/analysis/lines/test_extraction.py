@@ -53,10 +53,10 @@ def test_two_lines_cancel_their_pads(f, lengths):
 
 
 def test_two_line_method_is_the_published_one_even_for_pads_that_break_it():
-    """Franc's eq. 2.2 to 2.8, step by step in scikit-rf, with an inductance in the pads."""
+    """Franc's eq. 2.2 to 2.8, step by step in scikit-rf, with an inductance before the pads, which stays in."""
     f = np.linspace(5e9, 60e9, 50)
     gamma, z0 = lossy_line(f)
-    pad = shunt_pad(f, 20e-15) ** section(f, gamma, 90, 20e-6)
+    pad = section(f, gamma, 90, 20e-6) ** shunt_pad(f, 20e-15)
     long, short = (pad ** section(f, gamma, z0, length) ** pad.flipped() for length in (900e-6, 300e-6))
     y = (long**short.inv).y
     y = (y + y[:, ::-1, ::-1]) / 2

@@ -26,6 +26,7 @@ def extracted(f, form, lengths, noise):
         "shunt": shunt,
         "shunt, series": shunt**series,
         "series, shunt": series**shunt,
+        "resistance, shunt": media.resistor(1.5) ** shunt,
         "shunt, own line": shunt ** section(f, *truth, 60e-6),
         "other line": section(f, *lossy_line(f, 6, 70), 80e-6),
     }[form]
@@ -37,7 +38,9 @@ def extracted(f, form, lengths, noise):
 
 @pytest.mark.parametrize("lengths", [(200e-6, 600e-6), (1500e-6, 300e-6, 700e-6)])
 @pytest.mark.parametrize("band", BANDS)
-@pytest.mark.parametrize("form", ["shunt", "shunt, series", "series, shunt", "shunt, own line", "other line"])
+@pytest.mark.parametrize(
+    "form", ["shunt", "shunt, series", "series, shunt", "resistance, shunt", "shunt, own line", "other line"]
+)
 def test_z0_is_right_or_flagged(form, band, lengths):
     line, error = extracted(BANDS[band], form, lengths, noise=3e-4)
     assert error[line.doubts == 0].max(initial=0) < 0.04

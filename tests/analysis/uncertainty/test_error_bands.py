@@ -18,9 +18,11 @@ from analysis.uncertainty.deviations import slope_of
 from analysis.uncertainty.scatter import Scatter
 from analysis.uncertainty.tier_slope import tier_slope
 from station.pipeline.calibration import Solved
+from station.pipeline.checks import judge
 from station.pipeline.devices import Request
 from station.plans.kit import read_kit
 from station.plans.sources import Sources
+from station.plans.structures import Limit
 
 QUICK = [("open-short", "all"), ("three lines, pad inductance", "repeats")]
 
@@ -165,8 +167,8 @@ def test_a_1_port_on_part_of_the_grid_has_the_bands_of_its_port_and_points(here)
 
 def test_a_run_takes_contact_scatter_from_its_repeats_and_drift_from_the_air(here):
     """Plain TRL has no line to spare. The virtual wafer's tips scatter by 0.15 pH."""
-    more = '[run]\nrepeats = 2\n[monitor]\nevery = 2\n[simulation]\ndrift = "0.3fs"\n'
-    plan = write_plan(here, ("eps_estimate = 10", 'uncertainty = "estimate"'), add=more)
+    more = '[run]\nrepeats = 4\n[monitor]\nevery = 6\n[simulation]\ndrift = "0.1fs"\n'
+    plan = write_plan(here, ("eps_estimate = 10", 'uncertainty = "estimate"'), ('"10kHz"', '"100Hz"'), add=more)
     station("run", plan, "--yes", "--fast", "--out", "run.h5")
     run = station_json("reanalyze", "run.h5")["runs"][0]
     first, *_, last = (each for each in run["results"] if each["role"] == "device")
@@ -215,3 +217,21 @@ def test_bands_reach_the_commands_and_the_run(here):
             file["analyses/000001/results/000004/line/band95/q"], report["results"][3]["line"]["band95"]["q"]
         )
     assert report["identical"]
+
+
+def test_a_level_is_marginal_by_its_magnitude():
+    """At -87 dB, a band of ten times the magnitude is 87 dB to first order, but reaches only -66 dB."""
+
+    def is_marginal(figure, value, **bound):
+        return judge(Limit(structure="a", figure=figure, **bound), 1e9, value, is_flagged=False, band95=87).is_marginal
+
+    assert [is_marginal("s21_db", -87, max=bound) for bound in (-45, -70)] == [False, True]
+    assert [is_marginal("isolation_db", 87, min=bound) for bound in (45, 70)] == [False, True]
+
+
+def test_a_sweep_whose_reverse_is_copied_still_shows_its_noise(here):
+    case = kits.CASES["one-path, symmetric"]()
+    case.kit = f'uncertainty = "estimate"\n{case.kit}'
+    raw = case.hide(kits.line(1e-3)) + 1e-3 / np.sqrt(2) * kits.random_complex(np.random.default_rng(0), len(F), 2, 2)
+    said = station_json("correct", case.write(), save(Path("dut.s2p"), raw))["uncertainty"]
+    assert any(f"noise {level} dB" in said for level in (-59, -60, -61)), said

@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 from kits import GAMMA, Z0, F, W, ends, line, random_device, save
 from support import complexes, slow, station, station_json, structure, write_plan
-from synthetic import Bench, lossy_line, matched, random_complex
+from synthetic import Bench, lossy_line, matched, network, random_complex
 
 from analysis import InputError, Reflect, multiline_trl
+from analysis.verification.leakage import leakage_of
 from station.pipeline.calibration import solve_kit
 from station.plans.kit import read_kit
 from station.plans.sources import Sources
@@ -74,6 +75,44 @@ def test_one_of_the_kits_own_standards_measured_again_does_not_verify_it(here):
     case = verified(kits.solt(), 'kind = "load", resistance = "49ohm", inductance = "-3.5pH"', kits._sol(2)[1]["load"])
     trust = solution_of(case).trust
     assert trust.level == "consistent" and "repeats a standard" in trust.reason
+
+
+def test_nor_does_it_behind_a_later_tier(here):
+    case = kits.solt()
+    case.kit = f'[[tier]]\n{case.kit}[[tier]]\nmethod = "port-extension"\ndelay = "0.01ps"\n'
+    assert solution_of(verified(case, 'kind = "load"', kits._sol(2)[1]["load"])).trust.level == "consistent"
+
+
+def test_a_standard_verifies_only_what_it_can_show(here):
+    case = verified(kits.solt(), 'delay = "7ps"', FORMS["a delay"][2])
+    assert "ONLY where all is matched" in solution_of(case).trust.reason
+
+    case = verified(kits.solt(), 'data = "truth.s2p"', BEATTY, **{"truth.s2p": BEATTY})
+    assert solution_of(case).trust.reason.endswith("combined uncertainty")
+    network(F[:9], case.files["check.s2p"][:9]).write_touchstone("check.s2p")
+    trust = solve_kit(read_kit(Sources.from_disk(Path("kit.toml")), "kit.toml")).solved.trust
+    assert trust.level == "consistent" and "reaches only from 500 MHz to 4.5 GHz" in trust.reason
+
+
+def test_a_calibration_for_symmetric_devices_asks_for_a_symmetric_standard(here):
+    lopsided = kits.cascade(kits.PAD, BEATTY)
+    case = verified(kits.CASES["one-path, symmetric"](), 'data = "truth.s2p"', lopsided, **{"truth.s2p": lopsided})
+    assert "unlike from its two ends" in station("correct", case.write(), status=2).stderr
+
+
+def test_a_line_that_is_a_few_microns_off_does_not_fail_the_calibration(here):
+    case = kits.trl((200, 450, 900, 1800, 3500))
+    case.files["line900.s2p"] = case.hide(line(907e-6))
+    solution = solution_of(case)
+    assert solution.reports[0].suspect == "line900" and solution.trust.level == "consistent"
+
+
+@pytest.mark.parametrize("points", [8, 40, 400])
+def test_noise_is_never_taken_for_leakage(points):
+    random, f = np.random.default_rng(points), np.linspace(1e9, 100e9, points)
+    for _ in range(100):
+        reflect = 1e-3 * random_complex(random, points, 2, 2) * random.uniform(0.3, 3, (points, 1, 1))
+        assert not leakage_of(f, [reflect], np.ones(points, dtype=bool)).true_floor.any()
 
 
 def test_the_instruments_own_calibration_can_be_verified(here):
@@ -176,6 +215,7 @@ def test_a_transmission_near_the_leakage_is_flagged_but_not_one_near_the_noise(h
     weak_flags, strong_flags = (np.array(each["flagged"]) & ~np.array(found["flagged"]) for each in found["results"])
     assert not strong_flags.any() and not weak_flags[F < 35e9].any()
     assert weak_flags[F > 65e9].all() if leak else not weak_flags.any()
+    assert "They are all shorts" in station("correct", "kit.toml").stdout
     assert found["leakage_db"][-1] == pytest.approx(-34 if leak else -53, abs=1.5 if leak else 5)
 
 

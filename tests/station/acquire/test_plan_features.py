@@ -52,7 +52,7 @@ def test_the_starter_plan_runs_as_it_is_and_with_every_option_on(here):
     assert "exists" in station("init", status=2).stderr
     assert "Verdicts: 13 pass" in station("run", "plan.toml", "--yes", "--fast").stdout
     (here / "plan.toml").write_text(re.sub(r"(?m)^#(?=\S)", "", (here / "plan.toml").read_text()))
-    assert station_json("check", "plan.toml")["sweeps"] == 2 * (4 + 2 * 8 + 2 * 8)
+    assert station_json("check", "plan.toml")["sweeps"] == 2 * (5 + 2 * 8 + 2 * 8)
 
 
 def test_bands_are_measured_in_passes_and_stitched(tmp_path):
