@@ -20,7 +20,8 @@ _LEAST_POINTS = 5
 _DIFFERENCE = np.array([1, -4, 6, -4, 1])
 _SAMPLES_PER_BLOCK = 200  # which fixes the noise of a stretch of the sweep to about 5 %
 _MOST_BLOCKS = 12
-_FORCED = 1e-4  # of the power of a unit of noise: the calibration forces such a residual to zero
+_FORCED = 0.01  # of the noise power of one measurement: the calibration all but forces such a residual to zero
+_ROUNDING = 1e-6  # of the power of a unit of noise
 _OUTLIER = 12  # times the mean power; normal noise passes that once in 160,000 samples
 _MOST_FITTED_POINTS = 96
 _WELL_SHOWN = 0.02  # of the power of the best-shown combination of causes
@@ -28,8 +29,11 @@ _TOLD_APART = 1e-3  # of that power before the other sources are taken off
 
 
 @np.errstate(all="ignore")
-def noise_size(residuals: Sequence[Residual], usable: Mask) -> Real | None:
-    """The rms noise at each frequency, from the residuals' fourth differences. None if they do not show it."""
+def noise_size(residuals: Sequence[Residual], usable: Mask, gain: float = 0.0) -> Real | None:
+    """The rms noise at each frequency, from the residuals' fourth differences. None if they do not show it.
+
+    For residuals that a calibration may have fitted away, `gain` is the power that a unit of noise has once corrected.
+    """
     if len(usable) < _LEAST_POINTS:
         return None
     is_usable = sliding_window_view(usable, len(_DIFFERENCE)).min(axis=1)
@@ -38,7 +42,8 @@ def noise_size(residuals: Sequence[Residual], usable: Mask) -> Real | None:
         per_unit = residual.deviations.only("noise").spread().power
         expected = sliding_window_view(per_unit, len(_DIFFERENCE), axis=0) @ _DIFFERENCE**2
         found = np.abs(np.diff(residual.values, 4, axis=0)) ** 2
-        counts = (expected > _FORCED) & (found > 0) & is_usable[:, None]
+        is_free = expected > max(_FORCED * gain, _ROUNDING) * np.sum(_DIFFERENCE**2)
+        counts = is_free & (found > 0) & is_usable[:, None]
         samples += list(np.where(counts, found / expected, np.nan).T)
     if not samples:
         return None

@@ -90,11 +90,14 @@ class Evidence:
     @cached_property
     def _noise_of_standards(self) -> Real | None:
         """That of the first tier's standards: once corrected if they are raw, as only then are they reciprocal."""
-        if not self.unit.solved:
+        if not self.unit.solved or not self.unit.solved[0].standards:
             return None
         first = self.unit.solved[0]
         standards = [self._standard(each.name, tiers=int(first.method.raw)) for each in first.standards]
-        return estimate.noise_size([non_reciprocity(*each) for each in standards], self._usable)
+        raw = self._raws[first.standards[0].name]
+        unfitted = self.unit.before_terms(first, raw, None, "gain")[1] if first.method.raw else standards[0][1]
+        gain = float(np.nanmedian(unfitted.only("noise").spread().power))
+        return estimate.noise_size([non_reciprocity(*each) for each in standards], self._usable, gain)
 
     def _noise(self, landings: Sequence[Residual], air: Residual | None, device: Complex | None) -> dict[str, Size]:
         """The larger of what standards and repeats show, as a reflect's leakage shows only the receivers' floor."""

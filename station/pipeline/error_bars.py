@@ -112,7 +112,10 @@ class ErrorBars:
         basis = self._last[1]
         if raw is None or not self._scatter.estimate or "noise" in basis.sizes:
             return basis
-        return self._basis(evidence, repeats.of_shape((points, ports, ports)), self._embedded(basis, raw, None).s)
+        embedded = self._embedded(basis, raw, None)
+        own = np.full_like(embedded.s, np.nan)  # what only fills the calibration's grid would pass for noise
+        own[embedded.points] = embedded.s[embedded.points]
+        return self._basis(evidence, repeats.of_shape((points, ports, ports)), own)
 
     def corrected(self, basis: Basis, raw: skrf.Network, label: object, port: int | None = None) -> Deviating:
         """One measurement, corrected, with its deviations. `label` tells it from the others of its device."""

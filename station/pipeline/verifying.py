@@ -110,7 +110,8 @@ def _verified(use: Use, raw: skrf.Network, tiers: Sequence[SolvedTier], bars: Er
 
 
 def _lopsidedness(s: Complex) -> float:
-    return float(np.median(np.nan_to_num(largest(s - s[:, ::-1, ::-1]), nan=1)))
+    """How far S is from its mirror image, but for a few stray points."""
+    return float(np.percentile(np.nan_to_num(largest(s - s[:, ::-1, ::-1]), nan=1), 90))
 
 
 def _weakness(expected: Deviating, tiers: Sequence[SolvedTier], points: Mask, usable: Mask) -> str:

@@ -230,8 +230,13 @@ def test_a_level_is_marginal_by_its_magnitude():
 
 
 def test_a_sweep_whose_reverse_is_copied_still_shows_its_noise(here):
-    case = kits.CASES["one-path, symmetric"]()
+    case, random = kits.CASES["one-path, symmetric"](), np.random.default_rng(0)
+
+    def noisy(s):
+        return s + 1e-3 / np.sqrt(2) * kits.random_complex(random, *s.shape) * [1, 0]
+
     case.kit = f'uncertainty = "estimate"\n{case.kit}'
-    raw = case.hide(kits.line(1e-3)) + 1e-3 / np.sqrt(2) * kits.random_complex(np.random.default_rng(0), len(F), 2, 2)
+    case.files = {name: noisy(s) for name, s in case.files.items()}
+    raw = noisy(case.hide(kits.line(1e-3)))
     said = station_json("correct", case.write(), save(Path("dut.s2p"), raw))["uncertainty"]
     assert any(f"noise {level} dB" in said for level in (-59, -60, -61)), said
