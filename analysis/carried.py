@@ -74,6 +74,11 @@ def doubts_of(network: skrf.Network) -> Mask:
     return doubts
 
 
+def doubts_as_standard(network: skrf.Network) -> Mask:
+    """The doubts that a standard passes on to a calibration. To transmit no more than leakage is no fault in one."""
+    return doubts_of(network) & ~np.uint32(Doubt.LEAKAGE)
+
+
 def with_doubts(network: skrf.Network, doubts: Mask) -> skrf.Network:
     """The network, or else a copy of it, that carries these doubts and no others."""
     lines = (network.comments or "").splitlines()

@@ -7,13 +7,16 @@ from typing import Literal, TypeAlias, TypeVar
 import numpy as np
 
 from analysis.arrays import Complex, Real, diagonal
+from analysis.calibration.definition_checks import implausible
+from analysis.calibration.directions import Directions
+from analysis.calibration.faults import with_faults
 from analysis.calibration.impedance import LineImpedance
 from analysis.calibration.isolation import isolation_of, with_isolation
 from analysis.calibration.low_band import with_low_band
 from analysis.calibration.lrrm import lrrm
 from analysis.calibration.multimode import multimode_trl
 from analysis.calibration.no_reflect import lines_only
-from analysis.calibration.one_path import has_direction, one_path
+from analysis.calibration.one_path import one_path
 from analysis.calibration.result import Calibration, amended, tiers_of
 from analysis.calibration.sixteen_term import sixteen_term
 from analysis.calibration.solt import solt, unknown_thru
@@ -57,9 +60,10 @@ def from_raw(solve: Solver) -> Solver:
     """As `isolated`, for a method that needs sweeps from both ports."""
 
     def with_both_directions(given: Given) -> Calibration:
+        ends = [each.known.network.s for each in given.standards if each.role not in TRANSMITTING]
         for thru in given.having("thru"):
             network = thru.known.network
-            if network.nports == 2 and not has_direction(network.s, driving=1):
+            if network.nports == 2 and Directions.of(network.s, ends).is_idle:
                 raise InputError(
                     f"{network.name}: the reverse direction is empty: S12 and S22 were not measured. For an analyser"
                     ' that drives port 1 only, say method = "one-path", with a short, an open, a load and a thru'
@@ -88,7 +92,7 @@ def by_multiline_trl(given: Given) -> Calibration:
     if trl.ports != 2 or lengths is None:
         note = "the match is no low band here, as that takes 2 ports and the lengths of the lines"
         return amended(trl, notes=(*tiers_of(trl)[-1].notes, note))
-    return with_low_band(
+    joined = with_low_band(
         trl,
         thru=given.network("thru"),
         lengths=lengths,
@@ -98,6 +102,7 @@ def by_multiline_trl(given: Given) -> Calibration:
         switch_terms=given.switch_terms,
         shift=given.shift,
     )
+    return with_faults(joined, implausible(trl.f_hz, {"match": match.known}))
 
 
 def _trl(given: Given, impedance: LineImpedance | None) -> Calibration:
@@ -196,7 +201,8 @@ def by_sixteen_term(given: Given) -> Calibration:
     networks = [each.known.network for each in given.standards]
     ends = {kind: given.one(kind).known.definition for kind in _KINDS if given.having(kind)}
     actual = [_as_defined(each, ends, networks[0].f) for each in given.standards]
-    return sixteen_term(networks, actual, switch_terms=given.switch_terms)
+    faults = implausible(networks[0].f, {kind: given.one(kind).known for kind in ends})
+    return with_faults(sixteen_term(networks, actual, switch_terms=given.switch_terms), faults)
 
 
 def _as_defined(standard: Measurement, ends: Mapping[Kind, Definition], f_hz: Real) -> Complex:
@@ -224,7 +230,8 @@ def by_two_x_thru(given: Given) -> Calibration:
 def by_port_extension(given: Given) -> Calibration:
     assert given.extension is not None and given.grid is not None
     grid = given.grid
-    return port_extension(given.extension, grid.f_hz, grid.ports, start=grid.plane, z_ohm=grid.z_ohm)
+    ports = given.extension.ports if grid.ports == 1 else grid.ports  # a 1-port takes one side
+    return port_extension(given.extension, grid.f_hz, ports, start=grid.plane, z_ohm=grid.z_ohm)
 
 
 def by_error_terms(given: Given) -> Calibration:

@@ -1,4 +1,4 @@
-"""The table of mistakes: how every slip of `slips.py` ends, for every case of `kits.py`, on three benches.
+"""The table of mistakes: how every slip of `slips.py` ends, for every case of `kits.py`, on four benches.
 
     python tests/mistakes.py
 
@@ -20,6 +20,7 @@ from slips import Slip, slips_of
 from synthetic import Bench, network, random_complex
 
 from analysis import InputError
+from analysis.methods import METHODS
 from station.pipeline.devices import Request, correct_device
 from station.pipeline.tiers import solve_tiers
 from station.plans.kit import read_kit
@@ -28,10 +29,11 @@ from station.plans.sources import Sources
 TOLERANCE = 0.05  # in S, at any unflagged point
 TOLERANCE_IF_WARNED = 0.1  # just below a flagged band, where the error is on its way up
 NOISE = 2e-4
-BENCHES = ("random", "raw", "tips")
+BENCHES = ("random", "raw", "tips", "band")  # the last is "tips" on a sweep that starts far from DC
 NAMES = [name for name in CASES if name != "three tiers"]  # whose tiers are each a case of their own
 DOC = Path(__file__).resolve().parents[1] / "docs/trust.md"
 _POINTS = slice(3, None, 4)  # 2 to 110 GHz in steps of 2
+_BAND = slice(149, None, 2)  # 75 to 110 GHz in steps of 1
 _BLOCK = re.compile(r"(?<=<!-- written by tests/mistakes.py -->\n).*?(?=<!-- end -->)", re.DOTALL)
 
 
@@ -94,6 +96,8 @@ def _benches(kind):
 @cache
 def sound_case(name, bench):
     """A case on a bench, with noise. One that starts from corrected data has only "tips", and is else None."""
+    if bench == "band":
+        return sound_case(name, "tips") if name == method_of(name) and METHODS[name].raw else None
     with _benches(bench) as built:
         case = CASES[name]()
     if built:
@@ -111,21 +115,27 @@ def device(ports, symmetric):
     return 0.9 * s / np.linalg.norm(s, ord=2, axis=(1, 2), keepdims=True)
 
 
+def _points(bench):
+    return _BAND if bench == "band" else _POINTS
+
+
 @cache
-def _touchstone(data, ports):
+def _touchstone(data, ports, bench):
     s = np.frombuffer(data, dtype=complex).reshape(-1, ports, ports)
     numbers = np.ascontiguousarray(s.mT if ports == 2 else s).reshape(len(s), -1).view(float)
-    rows = [" ".join(map(repr, row)) for row in np.column_stack([F, numbers])[_POINTS].tolist()]
+    rows = [" ".join(map(repr, row)) for row in np.column_stack([F, numbers])[_points(bench)].tolist()]
     return "\n".join(["# Hz S RI R 50", *rows, ""]).encode()
 
 
 def run(name, bench, slip):
     """Read the slip's kit, correct a device with it, and see how that ends."""
     case = slip.case
-    files = {file: _touchstone(np.ascontiguousarray(s + 0j).tobytes(), s.shape[-1]) for file, s in case.files.items()}
+    files = {
+        file: _touchstone(np.ascontiguousarray(s + 0j).tobytes(), s.shape[-1], bench) for file, s in case.files.items()
+    }
     files |= {file: text.encode() for file, text in case.texts.items()}
-    truth = device(case.ports, case.symmetric)[_POINTS]
-    measured = _measured(case.hide, case.ports, case.symmetric)
+    truth = device(case.ports, case.symmetric)[_points(bench)]
+    measured = _measured(case.hide, case.ports, case.symmetric, bench)
     try:
         kit = read_kit(Sources("kit.toml", files | {"kit.toml": case.kit.encode()}), "kit.toml")
         calibration = solve_tiers(kit.chain.tiers, kit.networks, kit.switch_terms)[-1]
@@ -134,7 +144,7 @@ def run(name, bench, slip):
     except InputError as error:
         return Trial(name, bench, slip, "refused", warnings=(str(error),))
     wrong = np.nan_to_num(np.abs(found.network.s - truth).max(axis=(1, 2)), nan=np.inf)
-    wrong[case.highest_hz <= F[_POINTS]] = 0
+    wrong[case.highest_hz <= F[_points(bench)]] = 0
     unflagged = wrong[found.doubts == 0].max(initial=0)
     warnings = tuple(calibration.warnings) if calibration else ()
     if unflagged > (TOLERANCE_IF_WARNED if warnings else TOLERANCE):
@@ -147,9 +157,9 @@ def run(name, bench, slip):
 
 
 @cache
-def _measured(hide, ports, symmetric):
+def _measured(hide, ports, symmetric, bench):
     parts = hide(device(ports, symmetric))
-    return [network(F[_POINTS], s[_POINTS]) for s in (parts if isinstance(parts, list) else [parts])]
+    return [network(F[_points(bench)], s[_points(bench)]) for s in (parts if isinstance(parts, list) else [parts])]
 
 
 @cache
@@ -157,7 +167,9 @@ def trials(name, bench):
     """Every slip of a case on a bench."""
     case = sound_case(name, bench)
     is_variant = name != method_of(name)
-    if case is None or (bench == "random" and (is_variant or case.ports > 2)):  # these take long, and add nothing
+    if case is None or (
+        bench in ("random", "band") and (is_variant or case.ports > 2)
+    ):  # these take long, and add nothing
         return []
     return [run(name, bench, slip) for slip in slips_of(case)]
 
@@ -190,10 +202,12 @@ def table():
     methods = defaultdict(list)
     for method, slips in benches.items():
         on_any = _in_words(slip for slip, where in slips.items() if "tips" in where)
-        on_raw = _in_words(slip for slip, where in slips.items() if "tips" not in where)
-        methods[on_any, on_raw].append(f"`{method}`")
-    rows = [f"| {', '.join(names)} | {on_any} | {on_raw} |" for (on_any, on_raw), names in methods.items()]
-    return "\n".join(["| Method | Needs a verification standard | And on raw data |", "|---|---|---|", *rows, ""])
+        on_raw = _in_words(slip for slip, where in slips.items() if "tips" not in where and where != {"band"})
+        on_band = _in_words(slip for slip, where in slips.items() if "tips" not in where and "band" in where)
+        methods[on_any, on_raw, on_band].append(f"`{method}`")
+    rows = [f"| {', '.join(names)} | {' | '.join(cells)} |" for cells, names in methods.items()]
+    heading = "| Method | Needs a verification standard | And on raw data | And on a banded sweep |"
+    return "\n".join([heading, "|---|---|---|---|", *rows, ""])
 
 
 def written_table():
@@ -204,8 +218,8 @@ def listed(method):
     """The slips that the manual lists for a method, as pairs of kind and role. It solves nothing."""
     slips = set()
     for row in written_table().splitlines()[2:]:
-        _, names, on_any, on_raw, _ = row.split("|")
-        for words in f"{on_any};{on_raw}".split(";") if f"`{method}`" in names else ():
+        _, names, *cells, _ = row.split("|")
+        for words in ";".join(cells).split(";") if f"`{method}`" in names else ():
             kind, _, roles = words.strip().removesuffix(")").partition(" (")
             slips |= {(kind, role) for role in roles.split(", ") if kind}
     return slips

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import SPEED_OF_LIGHT, Complex, Mask, Real, diagonal_of, entries, largest
-from analysis.calibration.faults import Fault, sample, typical
+from analysis.calibration.faults import Fault, caution, sample, typical
 from analysis.doubts import Doubt
 from analysis.lines.propagation import phase_slope
 from analysis.text.units import format_time
@@ -23,6 +23,7 @@ _RECIPROCAL = 0.05  # relative; corrected data keeps to it, and two receivers ov
 _LOSSLESS = (0.8, 1.1)  # the power that a passive box passes or reflects at the bottom of a sweep
 _MOST_ADVANCE_S = 2e-12  # one way; it is 0.6 mm of air, more than a misplaced plane of an earlier tier explains
 _FREE_OF_LOSS = 0.95  # a round trip at the top of a sweep, which no cable that is long enough to alias keeps
+_BLOCKED = 0.6  # a series capacitor's round trip points to a half turn at DC only where it is under 0.5
 _CROSSED = 10  # the two crossing paths of a box over its two straight ones
 
 
@@ -33,10 +34,16 @@ class TowardsDc:
     phase: float  # rad at DC, within +-pi
     delay: float  # s
     size: float  # the magnitude there
+    is_fading: bool  # the magnitude falls towards DC
 
     @property
     def is_inverted(self) -> bool:
         return abs(self.phase) > _NEAR_A_HALF_TURN
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether it is the round trip of a DC block, which leads by a half turn where it passes little."""
+        return self.is_fading and self.size < _BLOCKED
 
 
 def towards_dc(f_hz: Real, values: Complex) -> TowardsDc | None:
@@ -61,7 +68,9 @@ def towards_dc(f_hz: Real, values: Complex) -> TowardsDc | None:
     is_harmonic = np.allclose(f_hz / step, np.rint(f_hz / step), atol=0.01)
     if not (is_harmonic or -_SLOW_RAD / step < slope < 4 * np.pi * _MOST_ADVANCE_S):
         return None
-    return TowardsDc(phase=float(np.angle(at_dc)), delay=-slope / (2 * np.pi), size=typical(np.abs(values)))
+    sizes = np.abs(values)
+    is_fading = typical(sizes[:lag]) < typical(sizes[-lag:])
+    return TowardsDc(float(np.angle(at_dc)), delay=-slope / (2 * np.pi), size=typical(sizes), is_fading=is_fading)
 
 
 def delay_of(f_hz: Real, values: Complex) -> float:
@@ -83,7 +92,7 @@ def inverted(f_hz: Real, round_trips: Complex, directivity: Complex, trusted: Ma
     """
     for port, (round_trip, reflection) in enumerate(zip(round_trips.T, directivity.T, strict=True), start=1):
         found = towards_dc(f_hz[trusted], round_trip[trusted])
-        if found is None or not found.is_inverted:
+        if found is None or not found.is_inverted or found.is_blocked:
             continue
         power = found.size + typical(np.abs(reflection[trusted][:_BOTTOM_POINTS])) ** 2
         if _LOSSLESS[0] < power < _LOSSLESS[1]:
@@ -96,8 +105,9 @@ def inverted(f_hz: Real, round_trips: Complex, directivity: Complex, trusted: Ma
 
 
 def ahead_of_time(f_hz: Real, round_trips: Complex, advice: str) -> list[Fault]:
-    """The fault of a box with a negative delay. Call it only for data that `is_reciprocal`.
+    """A warning of a box with a negative delay. Call it only for data that `is_reciprocal`.
 
+    It is no flag, as the plane may lie before that of the earlier calibration by rights: an adapter was taken off.
     A long cable on a coarse grid may seem to have one too, so the box must be free of loss over the whole sweep.
     """
     if len(f_hz) < _BOTTOM_POINTS:
@@ -107,8 +117,11 @@ def ahead_of_time(f_hz: Real, round_trips: Complex, advice: str) -> list[Fault]:
             continue
         delay = delay_of(f_hz, round_trip) / 2
         if delay < -_MOST_ADVANCE_S:
-            warning = f"the error box of port {port} has a negative delay, {format_time(delay, 3)}; {advice}"
-            return [Fault(Doubt.IMPOSSIBLE, warning)]
+            warning = (
+                f"the error box of port {port} has a negative delay, {format_time(delay, 3)}; unless this plane lies"
+                f" so far before that of the earlier calibration, {advice}"
+            )
+            return [caution(warning, len(f_hz))]
     return []
 
 

@@ -30,6 +30,11 @@ class Fault:
     points: Mask | None = None  # (F,); by default it is a fault of the whole calibration
 
 
+def caution(warning: str, points: int) -> Fault:
+    """A finding that a sound kit may also give. It warns, and flags none of a sweep's points."""
+    return Fault(Doubt.WRONG_STANDARD, warning, np.zeros(points, dtype=bool))
+
+
 def with_faults(calibration: Calibration, faults: Sequence[Fault]) -> Calibration:
     """The calibration with these flags and warnings on its last tier. Its lines get the flags too."""
     if not faults:

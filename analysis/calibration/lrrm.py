@@ -25,7 +25,8 @@ import skrf
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse2, matrix2, product
 from analysis.calibration.box_checks import delay_of
-from analysis.calibration.faults import Fault, called, explained_by, typical, with_faults
+from analysis.calibration.definition_checks import implausible
+from analysis.calibration.faults import Fault, called, caution, explained_by, typical, with_faults
 from analysis.calibration.line_family import WELL_CONDITIONED
 from analysis.calibration.measured import Measured, by_name
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference
@@ -43,7 +44,8 @@ _CLOSEST_REFLECTS = 0.5
 _WORST_MATCH = 0.5  # a reflection beyond this is not a small resistor with a little inductance
 _LEAST_SENSITIVITY = 0.02  # of the open's magnitude to the match's normalised reactance
 _WORST_SHORT = 0.3  # its distance from total reflection; a short loses a tenth at most
-_MOST_LEAD_S = 0.3e-12  # there and back; a short would need -7.5 pH to seem that far in front of its plane
+_USUAL_LEAD_S = 0.3e-12  # there and back; a short would need -7.5 pH to seem that far in front of its plane
+_MOST_LEAD_S = 0.6e-12  # and -15 pH for this, which takes probes that overlap it by some 40 um
 _MOST_LAG_S = 2e-12  # the same behind it, for both reflects: 50 pH and 20 fF
 _NOTICEABLE_RAD = 0.1
 
@@ -168,7 +170,8 @@ def lrrm(
             warnings=tuple(warnings),
             to_tips=terms.remove_from,
         )
-    return with_faults(calibration, faults or found)
+    absurd = implausible(f_hz, {"short": short, "open": open_, "match": match})
+    return with_faults(calibration, absurd + (faults or found))
 
 
 def _weak_reflects(port: _NearPort, inductance: float, reflects: dict[str, tuple[Known, Complex]]) -> list[Fault]:
@@ -195,7 +198,14 @@ def _wrong_delay(port: _NearPort, thru: Known, short: Known, open_: Known, corre
     least = _NOTICEABLE_RAD / (2 * np.pi * np.ptp(f_hz))
     stated = delay_of(f_hz, port.centre) + 0.0
     name = called("thru", thru.network)
-    if lead > max(_MOST_LEAD_S, least):
+    if max(_USUAL_LEAD_S, least) < lead <= _MOST_LEAD_S and thru.definition.delay:
+        warning = (
+            f"{called('short', short.network)} comes out with {-lead * 25e12:.2g} pH; if that is right, state it as its"
+            f" inductance, and otherwise {name} has a delay of about {format_time(stated - of_short, 2)}, not"
+            f" {format_time(stated, 3)}"
+        )
+        return [caution(warning, len(f_hz))]
+    if lead > max(_USUAL_LEAD_S, least):
         warning = (
             f"{name} is stated with a delay of {format_time(stated, 3)}, but {called('short', short.network)} lies"
             f" {format_time(lead / 2, 2)} in front of each of its ends; a thru between probes always has a delay, and"

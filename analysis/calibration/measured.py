@@ -9,7 +9,7 @@ import skrf
 from analysis.arrays import Complex, Mask, diagonal_of, largest
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference, Step, Tier
 from analysis.calibration.terms import remove_switch_terms
-from analysis.carried import doubts_of
+from analysis.carried import doubts_as_standard
 from analysis.doubts import Doubt
 from analysis.errors import InputError
 from analysis.networks import impedance_is_known, on_grid, real_reference, require_alike, s_at
@@ -21,7 +21,7 @@ class Measured:
     """The standards of one tier, checked to be alike, and read as arrays at one real impedance, `z_in`.
 
     `ports` lists the numbers of ports that the method takes; None allows any. Where a standard came flagged, so is
-    the calibration.
+    the calibration, but for `leakage`.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class Measured:
         self.impedance_is_known = all(impedance_is_known(network) for network in networks)
         self._unknown = [network.name for network in networks if not impedance_is_known(network)]
         self._are_mixed = 0 < len(self._unknown) < len(networks)
-        self._carried = np.bitwise_or.reduce([doubts_of(network) for network in networks])
+        self._carried = np.bitwise_or.reduce([doubts_as_standard(network) for network in networks])
         if ports is not None and self.ports not in ports:
             allowed = " or ".join(str(count) for count in ports)
             raise InputError(f"{self._first.name}: has {self.ports} ports; {method} takes {allowed}")

@@ -17,6 +17,7 @@ import numpy as np
 import skrf
 
 from analysis.arrays import Complex, Mask, entries, matrix2
+from analysis.calibration.directions import Directions, has_direction, is_copied
 from analysis.calibration.faults import beyond, called, explained_by, with_faults
 from analysis.calibration.measured import Measured
 from analysis.calibration.result import Calibration, amended, tiers_of
@@ -31,7 +32,6 @@ from analysis.networks import flipped, make_network, real_reference, require_ali
 
 Reverse: TypeAlias = Literal["unknown", "zero", "symmetric", "turned"]
 
-_EMPTY = 1e-9  # against the forward readings: far below any receiver's noise, and above a file's stand-in for zero
 _WORST_LOAD_MATCH = 0.9  # no receiver that can be measured with reflects more
 _KINDS: tuple[Kind, ...] = ("short", "open", "load")
 
@@ -51,8 +51,11 @@ def one_path(short: Known, open_: Known, load: Known, thru: Known, *, reverse: R
     """
     measured = Measured("one-path", [thru.network], ports=(2,))
     raw_thru = measured.s(thru.network)
+    raw_ends = [each.network.s for each in (short, open_, load) if each.network.nports == 2]
+    directions = Directions.of(thru.network.s, raw_ends)
+    is_backwards = Directions.of(flipped(thru.network.s), [flipped(s) for s in raw_ends]).is_idle
     for network in (thru.network, short.network, open_.network, load.network):
-        if network.nports == 2 and np.any(network.s) and not has_direction(network.s, driving=0):
+        if is_backwards or (network.nports == 2 and np.any(network.s) and not has_direction(network.s, driving=0)):
             raise InputError(f"{network.name}: has no S11 and S21; one-path takes port 1 as the one that drives")
     ends = [Known(_port_1(each.network), _at_port_1(each.definition)) for each in (short, open_, load)]
     require_alike([_port_1(thru.network), *(each.network for each in ends)])
@@ -75,16 +78,24 @@ def one_path(short: Known, open_: Known, load: Known, thru: Known, *, reverse: R
     def forward_only(raw: Complex) -> Complex:
         return enhanced(raw) * [1, 0]
 
+    def is_turned(raw: Complex) -> bool:
+        return reverse == "turned" and directions.has_reverse(raw)
+
     def completed(raw: Complex) -> Complex:
-        if reverse == "turned" and has_direction(raw, driving=1):
+        if is_turned(raw):
             return terms.remove_from(raw)
         if reverse == "symmetric":
             return terms.remove_from(_joined(raw, raw))
         return np.where([True, False], enhanced(raw), 0 if reverse == "zero" else complex(np.nan, np.nan))
 
     def judge(raw: Complex) -> Mask:
-        is_complete = reverse == "symmetric" or (reverse == "turned" and has_direction(raw, driving=1))
+        is_complete = reverse == "symmetric" or is_turned(raw)
         return no_doubts(len(raw)) if is_complete else Doubt.ASSUMPTION.where(np.ones(len(raw), dtype=bool))
+
+    def remark(raw: Complex) -> list[str]:
+        if is_turned(raw) and is_copied(raw) and raw[:, 1, 0].any():
+            return ["its turned-round sweep repeats the forward one to the last digit; was one sweep saved twice?"]
+        return []
 
     notes, warnings = _statements(reverse, float(np.nanmax(load_match, initial=0)))
     with explained_by(mistaken or faults):
@@ -95,8 +106,9 @@ def one_path(short: Known, open_: Known, load: Known, thru: Known, *, reverse: R
             details={"load_match": terms.match[:, 1, 0]},
             notes=notes,
             warnings=(*tier.warnings, *warnings),
-            to_tips=lambda s: enhanced(s) if reverse == "turned" and has_direction(s, driving=1) else forward_only(s),
+            to_tips=lambda s: enhanced(s) if is_turned(s) else forward_only(s),
             judge=judge,
+            remark=remark,
         )
     return with_faults(amended(calibration, apply=completed), mistaken or faults)
 
@@ -108,13 +120,12 @@ def both_ways(forward: skrf.Network, turned: skrf.Network) -> skrf.Network:
         raise InputError(f"{forward.name}: has {forward.nports} ports, but a sweep with S11 and S21 has 2")
     z_in = real_reference(forward)
     s = _joined(s_at(forward, z_in), s_at(turned, z_in))
+    if forward.name == turned.name and is_copied(s):
+        raise InputError(
+            f"{forward.name}: is given as both the forward and the turned-round sweep; measure the device turned"
+            ' round, or if it is symmetric, say reverse = "symmetric"'
+        )
     return make_network(forward.f, s, z_in, forward.name, forward.comments or "")
-
-
-def has_direction(s: Complex, *, driving: int) -> bool:
-    """Whether a 2-port's raw data holds a sweep from this port, counted from 0."""
-    levels = np.nanmedian(np.abs(s).max(axis=1), axis=0)
-    return bool(levels[driving] > _EMPTY * levels.max())
 
 
 def _joined(forward: Complex, turned: Complex) -> Complex:

@@ -61,6 +61,7 @@ class Tier:
     switch_terms: Complex | None = None
     to_tips: Step = lambda s: s  # from data free of switch terms to as near the contacts as this tier knows
     judge: Callable[[Complex], Mask] | None = None  # doubts about a device, before it is corrected
+    remark: Callable[[Complex], list[str]] | None = None  # likewise, warnings about it
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,11 +161,13 @@ def corrected(calibration: Calibration, raw: skrf.Network, port: int | None) -> 
         raise InputError(f"{raw.name}: a {tiers[0].method} calibration measures reflections only at port 1")
     s = embedded.s
     doubts = calibration.doubts
+    remarks = []
     for tier in tiers:
+        if tier.remark:
+            remarks += [f"{raw.name}: {text}" for text in tier.remark(s)]
         if tier.judge and not is_one_side:
             doubts = doubts | tier.judge(s)
         s = tier.apply(s)
-    remarks = []
     if is_one_side:
         coupled = all_if_common(_detour(s, embedded.ports[0])[embedded.points] > _WORST_DETOUR)
         doubts = doubts.copy()

@@ -16,23 +16,22 @@ from itertools import combinations
 import numpy as np
 import skrf
 
-from analysis.arrays import Complex, Mask, Real, diagonal, diagonal_of, entries, largest, matrix2
-from analysis.calibration.box_checks import ahead_of_time, inverted, is_reciprocal, towards_dc
+from analysis.arrays import Complex, Mask, Real, diagonal, diagonal_of, entries, matrix2
+from analysis.calibration.box_checks import ahead_of_time, inverted, is_reciprocal
+from analysis.calibration.definition_checks import implausible
 from analysis.calibration.faults import Fault, beyond, called, explained_by, with_faults
 from analysis.calibration.measured import Measured
 from analysis.calibration.result import REAL_WAVES, Calibration, Reference
 from analysis.calibration.standard_checks import of_a_known_kit, require_both_directions, unsure_tie
 from analysis.calibration.standards import Known
 from analysis.calibration.terms import ErrorTerms, TwelveTerms
-from analysis.doubts import Doubt, all_if_common, is_widespread
+from analysis.calibration.thru_checks import thru_faults
+from analysis.doubts import Doubt
 from analysis.errors import InputError
-from analysis.text.units import format_time
 
 _CLOSEST_STANDARDS = 0.2  # in reflection
 _WORST_SOURCE_MATCH = 0.9
 _WORST_PASSIVE = 1.1
-_LEAST_TRACKING = 0.02  # of transmission, relative to reflection
-_WORST_CLOSURE = 0.35  # rad or Np, both ways; half of it is an error in S21. Usual errors of definition leave less
 _REFERENCE = Reference(
     plane="that of the standards' definitions",
     impedance="50 ohm, by the standards' definitions",
@@ -61,12 +60,14 @@ def solt(short: Known, open_: Known, load: Known, thru: Known | None = None) -> 
         measured = Measured("solt", [thru.network, *networks], ports=(2,))
     faults = standard_faults(measured, short, open_, load, thru.network if thru else None)
     terms, doubts = _reflection_terms(measured, short, open_, load)
-    found = box_faults(measured, terms, short, open_, thru.network if thru else None)
     if thru is None:
+        found = box_faults(measured, terms, short, open_, None)
         twelve = terms.with_switch_terms(None)
     else:
         twelve = _with_thru(terms, measured.s(thru.network), thru.definition.thru(measured.f_hz))
-        found += _thru_faults(measured.f_hz, twelve, called("thru", thru.network))
+        # A known thru tests the delays of the short and the open, which the boxes' own can only suggest.
+        found = box_faults(measured, terms, short, open_, thru.network, with_delay=False)
+        found += thru_faults(measured.f_hz, twelve, thru.network)
     with explained_by(faults):
         calibration = measured.calibration(
             _REFERENCE,
@@ -75,7 +76,8 @@ def solt(short: Known, open_: Known, load: Known, thru: Known | None = None) -> 
             to_tips=twelve.remove_from,
             warnings=tuple(load.reference_warnings()),
         )
-    return with_faults(calibration, faults or found + active_ports(measured.f_hz, terms.match))
+    absurd = implausible(measured.f_hz, {"short": short, "open": open_, "load": load})
+    return with_faults(calibration, absurd + (faults or found + active_ports(measured.f_hz, terms.match)))
 
 
 @np.errstate(all="ignore")
@@ -143,7 +145,8 @@ def unknown_thru(
         calibration = measured.calibration(
             _REFERENCE, apply, doubts, to_tips=terms.remove_from, warnings=tuple(load.reference_warnings())
         )
-    return with_faults(calibration, faults or found)
+    absurd = implausible(f_hz, {"short": short, "open": open_, "load": load})
+    return with_faults(calibration, absurd + (faults or found))
 
 
 def standard_faults(
@@ -158,7 +161,13 @@ def standard_faults(
 
 
 def box_faults(
-    measured: Measured, terms: ErrorTerms, short: Known, open_: Known, thru: skrf.Network | None
+    measured: Measured,
+    terms: ErrorTerms,
+    short: Known,
+    open_: Known,
+    thru: skrf.Network | None,
+    *,
+    with_delay: bool = True,
 ) -> list[Fault]:
     """What the sign and the delay of the boxes show, on data that was corrected before."""
     if thru is not None and not is_reciprocal(measured.s(thru)):
@@ -168,7 +177,9 @@ def box_faults(
     names = f"{called('short', short.network)} and {called('open', open_.network)}"
     everywhere = np.ones(len(f_hz), dtype=bool)
     faults = inverted(f_hz, round_trips, terms.directivity, everywhere, advice=f"are {names} swapped?")
-    return faults or ahead_of_time(f_hz, round_trips, advice="check the delays of the standards, and their unit")
+    if faults or not with_delay:
+        return faults
+    return ahead_of_time(f_hz, round_trips, advice="check the delays of the standards, and their unit")
 
 
 def active_ports(f_hz: Real, match: Complex) -> list[Fault]:
@@ -240,38 +251,6 @@ def _with_thru(terms: ErrorTerms, raw: Complex, actual: Complex) -> TwelveTerms:
         match=matrix2(terms.match[:, 0], load_match[:, 1], load_match[:, 0], terms.match[:, 1]),
         tracking=matrix2(terms.outward[:, 0], tracking[:, 1], tracking[:, 0], terms.outward[:, 1]),
     )
-
-
-def _thru_faults(f_hz: Real, terms: TwelveTerms, name: str) -> list[Fault]:
-    """What the terms show of the thru. They are one more than two boxes and two switch terms need, so that
-
-        forward tracking * reverse tracking = product over ports of (tracking + directivity (load match - match))
-
-    (see Marks, in `terms.py`). The ratio of the two sides, `closure`, is off by the thru's error both ways.
-    """
-    load_match = terms.match[:, [0, 1], [1, 0]]
-    tracking = diagonal_of(terms.tracking)
-    both_ways = terms.tracking[:, 0, 1] * terms.tracking[:, 1, 0]
-    missed = all_if_common(np.abs(both_ways / tracking.prod(axis=1)) < _LEAST_TRACKING**2)
-    faults = [Fault(Doubt.NO_TRANSMISSION, None, missed)] if missed.any() else []
-    warning = f"through {name}, the other port's match comes out as WORST; were standards mixed up, or missed?"
-    faults += beyond(Doubt.ASSUMPTION, f_hz, largest(load_match), _WORST_PASSIVE, warning)
-
-    idle = tracking + diagonal_of(terms.leakage) * (load_match - diagonal_of(terms.match))
-    closure = both_ways / idle.prod(axis=1)
-    off = np.abs(np.log(closure)) > _WORST_CLOSURE
-    if not is_widespread(off):
-        return faults
-    # A wrong definition vanishes towards DC. What does not may be a test set that switches its gain.
-    trend = towards_dc(f_hz, closure)
-    if trend and abs(trend.phase) < _WORST_CLOSURE:
-        longer = "longer" if trend.delay > 0 else "shorter"
-        warning = (
-            f"beside the short and the open, {name} is {format_time(abs(trend.delay) / 2, 2)} {longer} than it is"
-            " defined; check its delay and its file, and the definitions of those two"
-        )
-        faults.append(Fault(Doubt.WRONG_STANDARD, warning))
-    return faults
 
 
 def _transmission(f_hz: Real, delay: float | None) -> Complex | None:

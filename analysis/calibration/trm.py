@@ -21,6 +21,7 @@ import skrf
 
 from analysis.arrays import Complex, Mask, Real, entries, inverse2, largest, matrix2, product
 from analysis.calibration.box_checks import inverted, is_reciprocal
+from analysis.calibration.definition_checks import implausible
 from analysis.calibration.faults import Fault, beyond, called, explained_by, with_faults
 from analysis.calibration.line_family import Reflect
 from analysis.calibration.measured import Measured
@@ -96,7 +97,7 @@ def trm(
             warnings=tuple(match.reference_warnings()),
             to_tips=terms.remove_from,
         )
-    return with_faults(calibration, solution.mistaken or faults)
+    return with_faults(calibration, implausible(f_hz, {"match": match}) + (solution.mistaken or faults))
 
 
 def solve_by_match(

@@ -76,6 +76,13 @@ def two_x_thru(thru: skrf.Network, impedance_from: skrf.Network | None = None) -
             " whose step equals the first frequency"
         )
 
+    passed = np.median(_weakest_transmission(s[above_dc][:_LEAST_POINTS]))
+    if passed < _LEAST_TRANSMISSION:
+        raise InputError(
+            f"{thru.name}: passes only {passed:.1g} at the bottom of its sweep, so it is no 2x-thru; is it the right"
+            " file, and were both ends connected?"
+        )
+
     glitches = np.zeros(len(f_hz), dtype=bool)
     mended, glitches[above_dc] = _without_glitches(s[above_dc])
     step_hz = f_hz[-1] / len(harmonics)
@@ -89,7 +96,7 @@ def two_x_thru(thru: skrf.Network, impedance_from: skrf.Network | None = None) -
     if impedance_from is not None:
         whole, _ = _without_glitches(measured.s(impedance_from)[above_dc])
         plain = boxes[:, above_dc]
-        boxes[:, above_dc] = corrected_halves(mended, whole, step_hz, measured.z_in)
+        boxes[:, above_dc] = corrected_halves(mended, whole, plain, step_hz, measured.z_in)
         change = float(np.median(largest((boxes[:, above_dc] - plain).swapaxes(0, 1))))
         notes.append(
             f"the fixtures have the impedances of {impedance_from.name}, which changes them by {change:.2g} in S"

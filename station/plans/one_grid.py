@@ -10,7 +10,7 @@ import skrf
 from pydantic import BaseModel
 
 from analysis.arrays import Real
-from analysis.carried import carried_warnings, doubts_of, with_doubts
+from analysis.carried import carried_warnings, doubts_as_standard, doubts_of, with_doubts
 from analysis.errors import InputError, faults_of
 from analysis.grids import common_points, describe_grid, holds, nearest_points, same_grid, within
 from analysis.interpolation import onto_grid
@@ -61,7 +61,8 @@ def on_one_grid(given: Ingredients, *, interpolate: bool = False) -> Ingredients
     if not files:
         return given
     given = _with_flags_of_definitions(given)
-    flagged = [text for file in files for text in carried_warnings(file, "and so is the calibration there")]
+    passed_on = [with_doubts(file, doubts_as_standard(file)) for file in files]
+    flagged = [text for file in passed_on for text in carried_warnings(file, "and so is the calibration there")]
     fewest = min(files, key=lambda file: len(file.f))
     strangers = [file for file in files if not holds(file.f, fewest.f)]
     f_hz = fewest.f

@@ -25,7 +25,7 @@ from slips import Slip, slips_of
 from synthetic import lossy_line, network, section
 
 import analysis
-from analysis import Doubt, InputError, Known, Reflect
+from analysis import InputError, Known, Reflect
 from analysis.methods import METHODS
 
 QUICK = [name for name in NAMES if name in METHODS and 2 in METHODS[name].ports]
@@ -130,11 +130,12 @@ def test_a_cable_that_turns_more_than_once_between_points_is_no_fault():
     assert not analysis.solt(*[Known(network(f, end * round_trip)) for end in (-1, 1, 0)]).warnings
 
 
-def test_a_box_with_a_negative_delay_is_impossible():
+def test_a_box_with_a_negative_delay_is_named():
+    """It is no flag, since an adapter that was taken off after the earlier calibration looks the same."""
     offset = analysis.Definition(delay=8e-12)
     short, open_, load = (network(F, ends(z)) for z in (0, None, 50))
     calibration = analysis.solt(Known(short, offset), Known(open_, offset), Known(load))
-    assert np.all(calibration.doubts & Doubt.IMPOSSIBLE) and "a negative delay, -8 ps" in calibration.warnings[0]
+    assert not calibration.doubts.any() and "a negative delay, -8 ps" in calibration.warnings[0]
 
 
 def test_receivers_that_invert_the_sign_are_no_fault():

@@ -55,3 +55,31 @@ def test_impedance_correction_follows_the_fixtures_around_the_device():
     plain, corrected = (analysis.two_x_thru(thru, each).correct(whole).s - device.s for each in (None, whole))
     assert np.abs(corrected).max() < 0.05 < 0.15 < np.abs(plain).max()
     assert analysis.two_x_thru(fixture**device**device ** fixture.flipped(), thru).doubts.all()
+
+
+@pytest.mark.parametrize("delay_s", [36e-12, 90e-12])
+@pytest.mark.parametrize("z0", [53, 48])
+def test_a_lumped_device_keeps_its_own_reflection(delay_s, z0):
+    (made, _), (fixture, _) = (parts(150, 8e-15, delay_s, each) for each in (53, z0))
+    media = DefinedGammaZ0(fixture.frequency, z0=50)
+    device = media.shunt_capacitor(150e-15) ** media.resistor(120)
+    whole = fixture**device ** fixture.flipped()
+    calibration = analysis.two_x_thru(noisy(made ** made.flipped(), 2e-4), whole)
+    assert np.abs(calibration.correct(whole).s - device.s).max() < 0.04 and not calibration.doubts.any()
+
+
+def test_a_pair_is_corrected_mode_by_mode():
+    def pair(even, odd):
+        return network(even.f, np.kron(even.s, [[1, 1], [1, 1]]) / 2 + np.kron(odd.s, [[1, -1], [-1, 1]]) / 2)
+
+    made, actual = ([parts(100, 8e-15, 70e-12, z0)[0] for z0 in modes] for modes in ((58, 46), (54, 42)))
+    device = DefinedGammaZ0(made[0].frequency, z0=50).resistor(80)
+    whole = pair(*(half**device ** half.flipped() for half in actual))
+    calibration = analysis.two_x_thru(pair(*(half ** half.flipped() for half in made)), whole)
+    assert np.abs(calibration.correct(whole).s - pair(device, device).s).max() < 0.03
+
+
+def test_a_2x_thru_that_passes_nothing_is_refused():
+    fixture, _ = parts(100, 8e-15, 90e-12, 50)
+    with pytest.raises(analysis.InputError, match="passes only 0"):
+        analysis.two_x_thru(network(fixture.f, fixture.s * np.eye(2)))
