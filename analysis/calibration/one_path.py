@@ -67,7 +67,8 @@ def one_path(short: Known, open_: Known, load: Known, thru: Known, *, reverse: R
     warning = f"through {name}, the receiving port reflects WORST; is it the right file, and are the others?"
     faults = widened(beyond(Doubt.WRONG_STANDARD, measured.f_hz, load_match, _WORST_LOAD_MATCH, warning))
     standards = zip(_KINDS, (short.network, open_.network, load.network), strict=True)
-    mistaken = transmitting({called(kind, end): end.s for kind, end in standards if end.nports == 2}, raw_thru)
+    driven = {called(kind, end): end.s * [1, 0] for kind, end in standards if end.nports == 2}
+    mistaken = transmitting(driven, raw_thru)
 
     def enhanced(raw: Complex) -> Complex:
         """Each column as enhanced response corrects it."""

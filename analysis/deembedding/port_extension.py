@@ -115,7 +115,7 @@ def _too_long(f_hz: Real, before: Complex, after: Complex, removed: Real) -> lis
         if not (is_steady and advance > _MOST_ADVANCE_RAD and abs(delay_of(f_hz, after[:, row, column])) > abs(delay)):
             return []
         found.append(
-            f"the port extension takes {format_time(float(removed[row, column]), 3)} off S{row + 1}{column + 1}, which was"
-            f" measured with only {format_time(delay, 2)}; check its length or delay, and the unit"
+            f"the port extension takes {format_time(float(removed[row, column]), 3)} off S{row + 1}{column + 1},"
+            f" which was measured with only {format_time(delay, 2)}; check its length or delay, and the unit"
         )
     return found[:1]

@@ -49,7 +49,8 @@ def test_what_an_idle_receiver_reads_is_no_turned_round_sweep(here, filling):
     ((joined,),) = with_turned_sweeps(kit.chain, [[each] for each in sweeps], kit.networks)
     found = station.correct(path, joined)
     assert np.abs(found.networks[0].s - DEVICE).max() < 1e-4
-    assert not np.any(found.doubts[0] & ~np.uint32(Doubt.LEAKAGE))  # loud noise also raises the leakage floor
+    assert not found.doubts.any() and not found.warnings
+    assert filling == 0.5 or not found.flagged[0].any()  # noise that is as loud as a signal raises the leakage floor
     assert with_turned_sweeps(kit.chain, [[joined], [joined]], kit.networks)[1][0] is joined
 
     known = [Known(kit.networks[use.name]) for role in case.files for use in kit.chain.tiers[0].having(role[:-4])]
@@ -127,7 +128,7 @@ def test_an_absurd_definition_is_named(here, name):
     case = kits.CASES[name]()
     case.kit = case.kit.replace("-3.5pH", "-3.5nH")
     found = station.correct(case.write(), network(F, case.hide(DEVICE)))
-    assert np.all(found.doubts[0] & Doubt.IMPOSSIBLE)
+    assert np.all(found.doubts & Doubt.IMPOSSIBLE)
     assert any("an inductance of -3.5 nH" in text for text in found.warnings)
 
 
