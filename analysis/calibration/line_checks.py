@@ -1,16 +1,18 @@
 """Whether the lines of a calibration come out as lines of their stated lengths, with a gamma and Z0 that can be."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
-from analysis.arrays import Complex, Mask, Real, entries, greatest_gain, largest
+from analysis.arrays import Complex, Mask, Real, entries, greatest_gain, inverse, largest
 from analysis.calibration.faults import Fault, sample, typical, worst
 from analysis.calibration.standard_checks import transmission
 from analysis.doubts import Doubt, all_if_common, is_widespread, no_doubts
 from analysis.lines.line import Line
 from analysis.lines.plausibility import line_warnings, upper_half
 from analysis.lines.propagation import phase_slope, wavenumber
+from analysis.networks import to_transfer
 from analysis.text.units import format_length
 
 # With thru and line swapped the solution is consistent, but its boxes reflect more than they get.
@@ -107,7 +109,7 @@ def wrong_length(f_hz: Real, names: Sequence[str], s: Complex, lengths: Real) ->
 
     The boxes add the same delay to each, so nothing needs to be solved, and a wrong length cannot mislead it.
     """
-    relative = transmission(s[:, :1]) / transmission(s)
+    relative = _lag_behind_the_thru(s)
     usable = np.isfinite(relative).all(axis=1)
     lag = int(usable.sum()) // 3
     if len(lengths) < 3 or lag == 0:
@@ -149,6 +151,22 @@ def wrong_length(f_hz: Real, names: Sequence[str], s: Complex, lengths: Real) ->
         f" {by_delay}. Check the lengths and the files"
     )
     return [Fault(Doubt.LINES_DISAGREE, warning)]
+
+
+def _lag_behind_the_thru(s: Complex) -> Complex:
+    """exp(gamma times the extra length) of each line, (F, L); for 4-ports, the product over both modes.
+
+    The ratio of the transmissions ripples with the boxes' mismatch, which on a narrow band passes for a delay. The
+    eigenvalues of a line over the thru do not, so the ratio only chooses among them.
+    """
+    rough = transmission(s[:, :1]) / transmission(s)
+    transfer = to_transfer(s)
+    over_thru = transfer @ inverse(transfer[:, :1])
+    eigenvalues = np.linalg.eigvals(np.nan_to_num(over_thru, posinf=0, neginf=0))
+    ports = s.shape[-1]
+    candidates = eigenvalues[..., list(combinations(range(ports), ports // 2))].prod(axis=-1)
+    nearest = np.abs(np.log(candidates / rough[..., None])).argmin(axis=-1, keepdims=True)
+    return np.where(np.isfinite(rough), np.take_along_axis(candidates, nearest, axis=-1)[..., 0], np.nan)
 
 
 def unequal_load(name: str, reflections: Complex) -> list[Fault]:

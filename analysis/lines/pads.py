@@ -17,6 +17,7 @@ from analysis.arrays import Complex, Mask, Real
 
 _NOTICEABLE = 0.01  # of Z0; a smaller error is left alone
 _WORST_ERROR = 0.02  # of Z0
+_LEAST_SHOWN = 0.1  # of a resistance in B; any less, and noise would pass for it
 _LEAST_POINTS = 6
 
 
@@ -61,11 +62,23 @@ def judge_pads(f_hz: Real, gamma: Complex, apparent: Complex, b: Complex, c: Com
     is_shown = abs(share - 1) + doubt < 0.5
     left_over = (abs(share - is_shown) + doubt) * np.abs(change)
     # A resistance on the probe's side of the shunt turns Z0 without changing its size, so the test cannot see it.
-    unsure = (np.fmin(left_over, at_stake) > _WORST_ERROR) | (np.abs(series.real * c) > _WORST_ERROR)
+    unsure = (np.fmin(left_over, at_stake) > _WORST_ERROR) | (_turn_by_resistance(b, c, usable) > _WORST_ERROR)
     if is_shown:
         return PadVerdict(corrected, series, unsure)
     not_made = np.abs(change[usable & ~unsure]).max(initial=0)
     return PadVerdict(apparent, None, unsure, float(not_made) if not_made > _WORST_ERROR else 0.0)
+
+
+def _turn_by_resistance(b: Complex, c: Complex, usable: Mask) -> Real:
+    """The relative error 2 R |y| of a resistance R before the shunt y.
+
+    With u = y z, the pads back to back have Re B = 2 R (1 + 2 u) and C = 2 y (1 + u), and (1 + 2 u)^2 = 1 + B C. An
+    inductance thus hides R more and more, so R is also read from the bottom of the sweep.
+    """
+    a = np.sqrt(1 + b * c)
+    bottom = np.array_split(np.flatnonzero(usable), 3)[0]
+    at_bottom = np.median((b.real / 2 / np.maximum(np.abs(a), _LEAST_SHOWN))[bottom])
+    return np.maximum(np.abs(b.real / 2 * c), np.abs(at_bottom * 2 * c / (1 + a)))
 
 
 def _share_shown(change: Real, log_capacitance: Real) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real
+from analysis.calibration.embedding import Embedded
 from analysis.uncertainty import estimate
 from analysis.uncertainty.causes import line_length
 from analysis.uncertainty.deviations import Deviations, flat, summed
@@ -58,7 +59,7 @@ class Evidence:
         self._standards: dict[tuple[str, int], tuple[Complex, Deviations]] = {}  # by name and tiers passed
         self._usable = usable if usable.any() else np.ones_like(usable)
 
-    def sizes(self, repeats: Repeats, device: Complex | None = None) -> dict[str, Size]:
+    def sizes(self, repeats: Repeats, device: Embedded | None = None) -> dict[str, Size]:
         """By source. `device` is a raw measurement whose own roughness serves where nothing else shows the noise."""
         sizes = {source: Size(size, "stated") for source, size in self._scatter.sizes.items()}
         landings = [self._difference(pair) for pair in repeats.landings] if self._scatter.estimate else []
@@ -99,7 +100,7 @@ class Evidence:
         gain = float(np.nanmedian(unfitted.only("noise").spread().power))
         return estimate.noise_size([non_reciprocity(*each) for each in standards], self._usable, gain)
 
-    def _noise(self, landings: Sequence[Residual], air: Residual | None, device: Complex | None) -> dict[str, Size]:
+    def _noise(self, landings: Sequence[Residual], air: Residual | None, device: Embedded | None) -> dict[str, Size]:
         """The larger of what standards and repeats show, as a reflect's leakage shows only the receivers' floor."""
         found = {
             "the standards": self._noise_of_standards,
@@ -110,13 +111,18 @@ class Evidence:
         sizes = [Size(noise, origin) for origin, noise in found.items() if noise is not None]
         return {"noise": max(sizes, key=lambda size: size.typical)} if sizes else {}
 
-    def _roughness(self, raw: Complex) -> Real | None:
-        """The noise that one sweep shows: in its Sij - Sji, or if it has no such two, in all its entries."""
-        s, deviations = self.unit.measured(raw, "device", len(self.unit.linear))
-        noise = estimate.noise_size([non_reciprocity(s, deviations)], self._usable)
-        if noise is None:
-            return estimate.noise_size([Residual(flat(s), deviations)], self._usable)
-        return noise
+    def _roughness(self, device: Embedded) -> Real | None:
+        """The noise that one sweep shows: in its Sij - Sji, or if it has no such two, in all its entries.
+
+        What only fills it up to the calibration's grid and ports is left out, as that would pass for noise.
+        """
+        s, deviations = self.unit.measured(device.s, "device", len(self.unit.linear))
+        usable = self._usable & np.isin(np.arange(len(s)), device.points)
+        noise = estimate.noise_size([non_reciprocity(s, deviations)], usable) if len(device.ports) > 1 else None
+        if noise is not None:
+            return noise
+        entries = (device.ports[:, None] * s.shape[-1] + device.ports).ravel()
+        return estimate.noise_size([Residual(flat(s), deviations).take(entries)], usable)
 
     def _smooth(self, landings: Sequence[Residual], noise: Real | float) -> dict[str, Size]:
         samples: dict[str, list[Real]] = {}

@@ -14,6 +14,7 @@ NEAR_THE_FLOOR = 10  # times the leakage, which then makes an error of 0.9 dB or
 _NOTHING = 1e-7  # -140 dB: below any receiver, so only rounding
 _SMOOTHED_POINTS = 5
 _COHERENCE_POINTS = 25
+_CLEAR_OF_NOISE = 8  # times the usual difference between the two directions
 _LEAST_POINTS = 4
 _SHORTED = -0.5  # a reflection below this, at the bottom of the sweep, is that of a low impedance
 
@@ -63,8 +64,9 @@ def leakage_of(f_hz: Real, reflects: Sequence[Complex], usable: Mask) -> Leakage
     both_ways = _is_coherent(paths * np.roll(paths, forward.shape[1], axis=1).conj())
     onwards = _is_coherent(paths[1:] * paths[:-1].conj())
     is_leakage = both_ways | np.concatenate([onwards[:1], onwards])
-    floor = size.max(axis=1)
-    true_floor = np.where(is_leakage & (size > _NOTHING), size, 0).max(axis=1)
+    resonances = _resonances(forward[points], backward[points])
+    floor = np.maximum(size.max(axis=1), resonances)
+    true_floor = np.maximum(np.where(is_leakage & (size > _NOTHING), size, 0).max(axis=1), resonances)
     worst = int(floor.argmax())
     return Leakage(
         f_hz=f_hz,
@@ -96,6 +98,15 @@ def is_near_the_floor(s: Complex, floor: Real) -> Mask:
     """Where even the strongest transmission of a corrected device is near the leakage. A 1-port never is."""
     ports = s.shape[-1]
     return (ports > 1) & (largest(s * (1 - np.eye(ports))) < NEAR_THE_FLOOR * floor)
+
+
+def _resonances(forward: Complex, backward: Complex) -> Real:
+    """The height (F,) of peaks too narrow for the smoothing, or 0. Unlike a bad point, they are the same both ways."""
+    apart = np.abs(forward - backward)
+    noise = median_filter(apart, size=(min(_COHERENCE_POINTS, len(apart)), 1), mode="mirror")
+    height = np.minimum(np.abs(forward), np.abs(backward))
+    stands_out = height > np.maximum(_CLEAR_OF_NOISE * noise, _NOTHING)
+    return np.where(stands_out & (apart < height / 2), height, 0).max(axis=1)
 
 
 def _is_coherent(products: Complex) -> Mask:

@@ -8,7 +8,8 @@ from analysis.verification.outcome import Verification
 
 Level: TypeAlias = Literal["verified", "consistent", "unchecked", "failed"]
 WEAKEST_FIRST: tuple[Level, ...] = ("failed", "unchecked", "consistent", "verified")
-_CHANCE_ERROR = 0.1  # in S; below it, the scatter of lengths and contacts often makes one line the worst by far
+_CHANCE_SHARE = 0.5  # of a line's limit; below it, the scatter of lengths and contacts often makes one the worst by far
+_UNSEEN_BY_LINES = "the reflect's kind, the impedance or the scale of the lengths"
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,9 @@ class Shown:
     """The outcome of a verification standard, with what a pass is worth."""
 
     verification: Verification
-    reflects: bool  # enough to show an error in the sign or the size of a reflection
+    reflects: tuple[bool, ...]  # at each port of the calibration: enough to show an error in a reflection's sign
     transmits: bool  # or there is no transmission to show
+    is_own_line: bool = False  # one more of the kit's lines, which takes their impedance for granted
     weakness: str = ""  # why it verifies nothing, like "repeats a standard of the calibration"
 
 
@@ -82,13 +84,13 @@ def trust_in(
         return trust("verified", f"{_names(telling)} came out within the combined uncertainty{_scope(telling)}")
 
     largest_error = round(max((each.error for each in left_out), default=0.0), 9)  # rounding counts as none
-    if suspect and largest_error > _CHANCE_ERROR:
+    if suspect and any(each.error > _CHANCE_SHARE * each.limit for each in left_out):
         return trust("failed", f"{suspect} disagrees with the other lines")
     if left_out and not unchecked_methods:
         return trust(
             "consistent",
             f"each line, when left out, comes out within {largest_error:.2g} in S of what the others predict;"
-            " that says nothing of the reflect's kind, the impedance or the scale of the lengths",
+            f" that says nothing of {_UNSEEN_BY_LINES}",
         )
     if passed:
         return trust(
@@ -107,11 +109,18 @@ def _names(shown: Sequence[Shown]) -> str:
 
 
 def _scope(passed: Sequence[Shown]) -> str:
-    if not any(each.reflects for each in passed):
+    if all(each.is_own_line for each in passed):
+        return f", though ONLY as one more of the lines: that says nothing of {_UNSEEN_BY_LINES}"
+    by_port = zip(*(each.reflects for each in passed), strict=True)
+    unseen = [str(port) for port, reflects in enumerate(by_port, start=1) if not any(reflects)]
+    if len(unseen) == len(passed[0].reflects):
         return (
             ", though ONLY where all is matched: that cannot show an open and a short mixed up, or a reflect of the"
             " wrong kind, so add a standard that reflects"
         )
+    limits = []
     if not any(each.transmits for each in passed):
-        return ", though only in reflection"
-    return ""
+        limits.append("only in reflection")
+    if unseen:
+        limits.append(f"NOT for a reflection at port {' or '.join(unseen)}, so add a standard that reflects there")
+    return f", though {', and '.join(limits)}" if limits else ""

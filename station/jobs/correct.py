@@ -163,7 +163,7 @@ def _corrected(
     kit: Kit, solved: Solved, given: Sequence[Source], *, port: int | None, interpolate: bool
 ) -> list[Device]:
     """Each network of each file. A kit that assembles 4-ports takes the files in groups, one for each pair of ports."""
-    files = with_turned_sweeps(kit.chain, [networks_from(source) for source in given])
+    files = with_turned_sweeps(kit.chain, [networks_from(source) for source in given], kit.networks)
     interpolator = Interpolator(solved, Ingredients(kit.chain, kit.networks, kit.switch_terms))
 
     def device(raws: Sequence[skrf.Network], request: Request) -> Device:

@@ -122,7 +122,7 @@ class Solved:
         measured = []
         for place, (owner, raw) in enumerate(zip(owners, raws, strict=True)):
             assert owner._bars is not None
-            bases.append(owner._bars.basis(request.repeats if owner is self else NO_REPEATS, raw))
+            bases.append(owner._bars.basis(request.repeats if owner is self else NO_REPEATS, raw, request.port))
             measured.append(owner._bars.corrected(bases[-1], raw, place, request.port))
 
         if not bases[0].sizes:  # bands of zero would pass for certainty

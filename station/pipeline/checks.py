@@ -39,7 +39,7 @@ class Check:
             return self.band95, self.band95
         relative = self.band95 / DB_PER_NEPER
         weaker, stronger = np.abs(decibels(np.array([np.maximum(1 - relative, 0), 1 + relative])))
-        if quantity.sign == "positive":  # a loss
+        if quantity.is_a_loss:
             return stronger, weaker
         return weaker, stronger
 

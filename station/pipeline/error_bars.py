@@ -102,7 +102,7 @@ class ErrorBars:
             raws = {each.name: s_at(networks[each.name], z_in) for tier in tiers for each in tier.standards}
             self._evidence = Evidence(scatter, linearise(tiers[0].f_hz, z_in, tiers, raws, self._sources), raws, usable)
 
-    def basis(self, repeats: Repeats = NO_REPEATS, raw: skrf.Network | None = None) -> Basis:
+    def basis(self, repeats: Repeats = NO_REPEATS, raw: skrf.Network | None = None, port: int | None = None) -> Basis:
         """What the bands of the measurement `raw` rest on, given what a run has repeated so far."""
         evidence = self._evidence_for(raw)
         points = len(evidence.unit.f_hz)
@@ -112,10 +112,7 @@ class ErrorBars:
         basis = self._last[1]
         if raw is None or not self._scatter.estimate or "noise" in basis.sizes:
             return basis
-        embedded = self._embedded(basis, raw, None)
-        own = np.full_like(embedded.s, np.nan)  # what only fills the calibration's grid would pass for noise
-        own[embedded.points] = embedded.s[embedded.points]
-        return self._basis(evidence, repeats.of_shape((points, ports, ports)), own)
+        return self._basis(evidence, repeats.of_shape((points, ports, ports)), self._embedded(basis, raw, port))
 
     def corrected(self, basis: Basis, raw: skrf.Network, label: object, port: int | None = None) -> Deviating:
         """One measurement, corrected, with its deviations. `label` tells it from the others of its device."""
@@ -143,7 +140,7 @@ class ErrorBars:
     def _embedded(self, basis: Basis, raw: skrf.Network, port: int | None) -> Embedded:
         return embed(raw, basis.linear.f_hz, self._ports(raw), port if self._tiers else None, z_ref=basis.linear.z_in)
 
-    def _basis(self, evidence: Evidence, repeats: Repeats, device: Complex | None = None) -> Basis:
+    def _basis(self, evidence: Evidence, repeats: Repeats, device: Embedded | None = None) -> Basis:
         sizes = evidence.sizes(repeats, device)
         return Basis(self._scatter, sizes, evidence.unit.sized(as_sizes(sizes)), evidence.understated)
 

@@ -37,7 +37,7 @@ def holds_despite(limit: Limit, s: Complex, floor: float) -> bool:
     if len(entries) != 1 or not limit.figure.endswith("_db"):
         return False
     size = abs(s[entries[0]])
-    sign = -1 if limit.quantity.sign == "positive" else 1  # isolation is counted as a loss
+    sign = -1 if limit.quantity.is_a_loss else 1  # isolation is counted as a loss
     return all(map(limit.admits, sign * decibels(np.array([size + floor, max(size - floor, 0)]))))
 
 

@@ -32,6 +32,7 @@ _WIDEST_LIMIT = 0.2  # in S; a mixed-up calibration could pass a wider one
 _SAME_STANDARD = 0.05  # in S
 _ROUNDING = 1e-9
 _LEAST_REFLECTION = 0.2  # its wrong sign then misses by twice the widest limit
+_LEAST_TRANSMISSION = 0.05  # its wrong sign then misses by more than the default limit
 _LEAST_COVERED = 0.9  # of the trusted band
 
 
@@ -69,7 +70,10 @@ def leakage_in(tiers: Sequence[SolvedTier], usable: Mask) -> Leakage | None:
     for solved in reversed(tiers):
         reflects = solved.having("reflect", "open", "short", "load")
         if reflects and not solved.tier.keeps_impedance:
-            return leakage_of(solved.f_hz, [each.corrected for each in reflects], usable)
+            corrected = [each.corrected for each in reflects]
+            if solved.tier.judge:  # one-path: port 2 never drove, whatever the files hold in its place
+                corrected = [s * [1, 0] for s in corrected]
+            return leakage_of(solved.f_hz, corrected, usable)
     return None
 
 
@@ -89,7 +93,8 @@ def _verified(use: Use, raw: skrf.Network, tiers: Sequence[SolvedTier], bars: Er
         raise InputError("is unlike from its two ends, but this calibration takes every device to be symmetric")
 
     # What passes between two ends is leakage, which has a check of its own. One-path leaves two entries unmeasured.
-    transmits = bool(np.nanmax(largest(expected.s * (1 - np.eye(ports)))) > 0)
+    transmission = largest(expected.s * (1 - np.eye(ports)))
+    transmits = bool(np.nanmax(transmission) > 0)
     is_measured = np.nan_to_num(np.abs(found.s)).any(axis=0) | (not assumes_more)
     entries = np.flatnonzero(is_measured & (transmits | np.eye(ports, dtype=bool)))
     residual = between((found.s, found.deviations), (expected.s, expected.deviations)).take(entries)
@@ -101,10 +106,18 @@ def _verified(use: Use, raw: skrf.Network, tiers: Sequence[SolvedTier], bars: Er
     outcome = held_against(use.name, found.f_hz, np.abs(residual.values), limit, trusted)
     if outcome.outcome == "pass" and np.nanmedian(limit[trusted].max(axis=1)) > _WIDEST_LIMIT:
         outcome = replace(outcome, outcome="inconclusive")
+
+    is_own_line = form_of(use.standard) == "line" and bool(tiers and tiers[-1].medium)
+    reflects = np.zeros(tiers[0].ports if tiers else ports, dtype=bool)
+    if not is_own_line:  # which reflects only through being renormalised
+        reflects[:ports] = np.nanpercentile(np.abs(diagonal_of(expected.s)), 75, axis=0) > _LEAST_REFLECTION
+    if assumes_more:  # one port drives, whichever way the device lies
+        reflects[:] = reflects[0]
     return Shown(
         outcome,
-        reflects=bool(np.nanpercentile(largest(diagonal_of(expected.s)), 75) > _LEAST_REFLECTION),
-        transmits=transmits or any(each.ports == 1 for each in tiers),
+        reflects=tuple(reflects.tolist()),
+        transmits=np.nanpercentile(transmission, 75) > _LEAST_TRANSMISSION or any(each.ports == 1 for each in tiers),
+        is_own_line=is_own_line,
         weakness=_weakness(expected, tiers, points, usable) if outcome.outcome == "pass" and tiers else "",
     )
 
@@ -120,6 +133,9 @@ def _weakness(expected: Deviating, tiers: Sequence[SolvedTier], points: Mask, us
     own_hz = expected.f_hz[usable[points]]
     if np.ptp(own_hz) < _LEAST_COVERED * np.ptp(trusted_hz):
         return f"reaches only from {format_frequency(own_hz[0])} to {format_frequency(own_hz[-1])}"
+    gap_hz = np.diff(own_hz).max(initial=0)
+    if gap_hz > np.diff(trusted_hz).max(initial=0) + (1 - _LEAST_COVERED) * np.ptp(trusted_hz):
+        return f"has a gap of {format_frequency(gap_hz)} between its points"
     ports = expected.s.shape[-1]
     for place, solved in enumerate(tiers):
         for standard in solved.standards:

@@ -8,7 +8,13 @@ _KIND = "in the circuit's kind"
 CIRCUIT_QUANTITIES = (
     Quantity("insertion_loss_db", "Insertion loss", "dB", f"1 / |S21|, {_KIND}", sign="positive"),
     Quantity("phase_deg", "Phase", "deg", f"the angle of S21, {_KIND}", is_wrapped=True),
-    Quantity("cm_rejection_db", "Common-mode rejection", "dB", f"|Sdd21 / Scc21| of a DC blocker, {_KIND}"),
+    Quantity(
+        "cm_rejection_db",
+        "Common-mode rejection",
+        "dB",
+        f"|Sdd21 / Scc21| of a DC blocker, {_KIND}",
+        is_a_rejection=True,
+    ),
     Quantity("excess_loss_db", "Excess loss", "dB", f"a divider's loss beyond 3 dB, {_KIND}", sign="positive"),
     Quantity("output_match_db", "Output match", "dB", f"a divider's worse output, {_KIND}", sign="positive"),
     Quantity("excess_phase_deg", "Excess phase", "deg", f"an inverter's lag beyond 180 deg, {_KIND}", is_wrapped=True),

@@ -33,6 +33,12 @@ class Quantity:
     needs_impedance: bool = False  # it is unknown unless the calibration gives the reference impedance
     is_wrapped: bool = False  # a phase that is known only up to whole turns
     sign: Literal["positive", "negative", "either"] = "either"  # of a level in dB, for a passive device
+    is_a_rejection: bool = False  # a wanted signal over an unwanted one, which may have either sign
+
+    @property
+    def is_a_loss(self) -> bool:
+        """Whether this level grows as the signal that it is taken from gets weaker."""
+        return self.sign == "positive" or self.is_a_rejection
 
     @property
     def title(self) -> str:

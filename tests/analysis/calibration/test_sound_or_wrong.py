@@ -164,3 +164,24 @@ def test_a_port_extension_that_is_longer_than_the_measurement_is_flagged(here, l
     lead = delayed(F, 170e-6 * 5**0.5 / skrf.constants.c)
     found = station.correct("kit.toml", network(F, cascade(lead, DEVICE, lead)))
     assert np.all(found.flagged[0] != is_sound) and bool(found.warnings) != is_sound
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_ripple_of_large_pads_on_a_narrow_band_is_no_wrong_length(seed):
+    f, random = np.linspace(140e9, 220e9, 81), np.random.default_rng(seed)
+    media = skrf.media.DefinedGammaZ0(skrf.Frequency.from_f(f, unit="Hz"), z0=50)
+    pad = media.shunt_capacitor(25e-15)
+
+    def probed(inner):
+        left, right = (media.inductor(0.4e-12 * random.normal()) ** pad for _ in range(2))
+        return left**inner ** right.flipped()
+
+    lengths = np.array([200, 350, 650, 1100]) * 1e-6
+    lines = [probed(network(f, delayed(f, length * 6**0.5 / 3e8))) for length in lengths]
+    short = probed(network(f, -np.ones((len(f), 1, 1)) * np.eye(2) + 1e-9 * delayed(f, 0)))
+
+    def warnings_for(stated):
+        return " ".join(analysis.multiline_trl(lines, stated, [Reflect(short)], eps_estimate=6).warnings)
+
+    assert "delay" not in warnings_for(lengths)
+    assert "delay" in warnings_for(lengths + np.array([0, 0, 200e-6, 0]))

@@ -27,6 +27,7 @@ def extracted(f, form, lengths, noise):
         "shunt, series": shunt**series,
         "series, shunt": series**shunt,
         "resistance, shunt": media.resistor(1.5) ** shunt,
+        "resistance, shunt, series": media.resistor(1) ** media.shunt_capacitor(30e-15) ** media.inductor(25e-12),
         "shunt, own line": shunt ** section(f, *truth, 60e-6),
         "other line": section(f, *lossy_line(f, 6, 70), 80e-6),
     }[form]
@@ -46,6 +47,11 @@ def test_z0_is_right_or_flagged(form, band, lengths):
     assert error[line.doubts == 0].max(initial=0) < 0.04
     if form == "shunt" or (band == "wide" and form.startswith("shunt")):
         assert not np.any(line.doubts & Doubt.ASSUMPTION.value) and error[line.doubts == 0].max() < 0.02
+
+
+def test_a_contact_resistance_is_flagged_though_the_pads_inductance_hides_it():
+    line, error = extracted(BANDS["wide"], "resistance, shunt, series", (200e-6, 600e-6), noise=0)
+    assert error[line.doubts == 0].max() < 0.022 and error.max() > 0.04
 
 
 def test_a_series_impedance_behind_the_shunt_comes_out_exactly():

@@ -94,6 +94,43 @@ def test_a_standard_verifies_only_what_it_can_show(here):
     assert trust.level == "consistent" and "reaches only from 500 MHz to 4.5 GHz" in trust.reason
 
 
+def test_the_trust_names_what_its_standards_leave_unseen(here):
+    one_end = ends(100, 100)[:, :1, :1]
+    case = kits.solt()
+    case = replace(case, kit=f'verify = {{ file = "one.s1p", kind = "load", resistance = "100ohm" }}\n{case.kit}')
+    case.files["one.s1p"] = case.hide(ends(100, 100))[:, :1, :1]
+    assert "only in reflection, and NOT for a reflection at port 2" in solution_of(case).trust.reason
+
+    leaky = one_end * np.eye(2) + 1e-5 * kits.THRU
+    case = verified(kits.solt(), 'data = "truth.s2p"', leaky, **{"truth.s2p": leaky})
+    assert solution_of(case).trust.reason.endswith("only in reflection")
+
+    case = verified(kits.trl(), 'length = "1400um"', line(1400e-6))
+    assert "says nothing of the reflect's kind, the impedance" in solution_of(case).trust.reason
+
+
+def test_a_standard_at_the_two_ends_of_the_band_does_not_verify_the_middle(here):
+    verified(kits.solt(), 'data = "truth.s2p"', BEATTY, **{"truth.s2p": BEATTY}).write()
+    network(F[[0, -1]], kits.solt().hide(BEATTY)[[0, -1]]).write_touchstone("check.s2p")
+    trust = solve_kit(read_kit(Sources.from_disk(Path("kit.toml")), "kit.toml")).solved.trust
+    assert trust.level == "consistent" and "has a gap of" in trust.reason
+
+
+def test_a_narrow_resonance_is_leakage_and_a_bad_point_is_not():
+    reflect = 1e-4 * random_complex(np.random.default_rng(0), len(F), 2, 2)
+    reflect[50] += 0.02 * kits.THRU[0]
+    reflect[90] += [[0, 0.3], [0.1j, 0]]
+    leakage = leakage_of(F, [reflect], np.ones(len(F), dtype=bool))
+    assert leakage.worst_db == pytest.approx(-34, abs=0.2) and np.flatnonzero(leakage.true_floor).tolist() == [50]
+
+
+def test_what_a_one_path_file_holds_in_place_of_s12_is_no_leakage(here):
+    case = kits.CASES["one-path"]()
+    case.files = {name: np.where([True, False], s, 0.1) for name, s in case.files.items()}
+    leakage = solution_of(case).leakage
+    assert leakage is None or not leakage.true_floor.any()
+
+
 def test_a_calibration_for_symmetric_devices_asks_for_a_symmetric_standard(here):
     lopsided = kits.cascade(kits.PAD, BEATTY)
     case = verified(kits.CASES["one-path, symmetric"](), 'data = "truth.s2p"', lopsided, **{"truth.s2p": lopsided})
