@@ -17,6 +17,7 @@ from analysis.uncertainty.scatter import Scatter
 from analysis.uncertainty.solved_tier import Medium
 
 Pair = tuple[Complex, Complex]  # two raw measurements (F, N, N) of one thing
+OWN_ROUGHNESS = "the sweep's own roughness"  # as the origin of a size
 _FAR_LARGER = 3
 
 
@@ -107,7 +108,7 @@ class Evidence:
             "repeated sweeps": estimate.noise_size([*landings, air] if air else landings, self._usable),
         }
         if device is not None and all(noise is None for noise in found.values()):
-            found["the sweep's own roughness"] = self._roughness(device)
+            found[OWN_ROUGHNESS] = self._roughness(device)
         sizes = [Size(noise, origin) for origin, noise in found.items() if noise is not None]
         return {"noise": max(sizes, key=lambda size: size.typical)} if sizes else {}
 

@@ -14,6 +14,7 @@ from analysis.networks import renormalise
 from analysis.text.units import format_frequency
 from analysis.uncertainty.causes import line_length
 from analysis.uncertainty.deviations import Deviations, summed
+from analysis.uncertainty.evidence import OWN_ROUGHNESS
 from analysis.uncertainty.residuals import between, modelled
 from analysis.uncertainty.solved_tier import Medium, SolvedTier
 from analysis.verification.leakage import Leakage, leakage_of
@@ -99,8 +100,7 @@ def _verified(use: Use, raw: skrf.Network, tiers: Sequence[SolvedTier], bars: Er
     entries = np.flatnonzero(is_measured & (transmits | np.eye(ports, dtype=bool)))
     residual = between((found.s, found.deviations), (expected.s, expected.deviations)).take(entries)
 
-    own = use.standard.uncertainty or DEFAULT_UNCERTAINTY
-    limit = _COVERAGE * np.sqrt(residual.deviations.spread().power + own**2)
+    limit = _limit(residual.deviations, basis, use.standard.uncertainty or DEFAULT_UNCERTAINTY)
     points = common_points(tiers[0].f_hz, found.f_hz)[0] if tiers else np.arange(len(found.f_hz))
     trusted = usable[points] if tiers else np.ones(len(points), dtype=bool)
     outcome = held_against(use.name, found.f_hz, np.abs(residual.values), limit, trusted)
@@ -120,6 +120,15 @@ def _verified(use: Use, raw: skrf.Network, tiers: Sequence[SolvedTier], bars: Er
         is_own_line=is_own_line,
         weakness=_weakness(expected, tiers, points, usable) if outcome.outcome == "pass" and tiers else "",
     )
+
+
+def _limit(deviations: Deviations, basis: Basis, own: float) -> Real:
+    """How far each entry may be off, (F, entries). `own` is the uncertainty of the standard itself."""
+    power = deviations.spread().power
+    if "noise" in basis.sizes and basis.sizes["noise"].origin == OWN_ROUGHNESS:
+        # A long standard on a coarse grid is rough by rights, and a wrong calibration makes it so. Neither is noise.
+        power = power - np.maximum(deviations.only("noise").spread().power - DEFAULT_UNCERTAINTY**2, 0)
+    return _COVERAGE * np.sqrt(power + own**2)
 
 
 def _lopsidedness(s: Complex) -> float:
