@@ -252,6 +252,8 @@ def coverage(name, source, own_bands, trials=256):
         bands |= own
         for key, error in errors.items():
             band = bands[key][trusted]
+            if np.abs(error[trusted]).max() < 1e-12:  # as Q is under wrong lengths: any band holds it
+                continue
             for part in (np.real, np.imag) if np.iscomplexobj(band) else (np.real,):
                 # Where a source has no first-order effect, what is left is of second order, or rounding.
                 counted = part(band) > max(1e-5, 0.02 * np.median(np.abs(band)))

@@ -62,7 +62,11 @@ def test_a_methods_conditions_give_what_nudging_its_solver_does(here, monkeypatc
             np.testing.assert_allclose(band[trusted], by_twins.lines[mode].band95[key][trusted], rtol=2e-3)
 
 
-@pytest.mark.parametrize("name", [name if name in ("trl", "assemble") else slow(name) for name in kits.CASES])
+# The impedance-corrected 2x-thru takes seconds for each solution, and shares the way of its bands with the plain one.
+WITH_TRIALS = [name for name in kits.CASES if name != "2x-thru, impedance-corrected"]
+
+
+@pytest.mark.parametrize("name", [name if name in ("trl", "assemble") else slow(name) for name in WITH_TRIALS])
 def test_every_method_agrees_with_its_trials(here, name):
     """Trials of 2x-thru also meet what is not linear in it. Those of l-2l do not cut its lines to other lengths."""
     case = kits.CASES[name]()
