@@ -15,6 +15,7 @@ from analysis.networks import flipped
 _EMPTY = 1e-9  # against the forward readings: far below any receiver's noise, and above a file's stand-in for zero
 _SILENT = 1e-3  # against the thru. A port that drives reads more than -60 dB from its own coupler alone
 _QUIET = 0.03  # likewise: the worst floor that an analyser can be used with
+_REPEATABLE = 0.05  # against the thru: two landings on it agree better than this
 _ALIKE = 3.0  # the ratio within which two sweeps of the same noise agree in level
 
 
@@ -36,6 +37,12 @@ class Directions:
             is_idle = levels[0, 1] < _ALIKE * leak[0, 1] and _QUIET * levels[1, 0] > leak[1, 0]
         return cls(thru, bool(is_idle))
 
+    @property
+    def is_foreign(self) -> bool:
+        """Whether the thru's S12 and S22 hold a signal, but not its own S21 and S11, as they would if turned round."""
+        apart = _levels(self.thru - flipped(self.thru)).max()
+        return not self.is_idle and bool(apart > _REPEATABLE * _levels(self.thru)[1, 0])
+
     def has_reverse(self, s: Complex) -> bool:
         """Whether a device's S12 and S22 are a sweep, and not what the thru has there."""
         if is_copied(s) and is_copied(self.thru):
@@ -49,7 +56,8 @@ class Directions:
         if idle < _QUIET * forward:
             return bool(level > _ALIKE * idle)
         # The ratio of two idle receivers is as large as a signal. Only its roughness tells it from one.
-        ratios = _texture(s) / _texture(self.thru)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a constant has no roughness
+            ratios = _texture(s) / _texture(self.thru)
         return bool(np.any((ratios > _ALIKE) | (ratios < 1 / _ALIKE)))
 
 

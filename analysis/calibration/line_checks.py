@@ -32,6 +32,8 @@ _LEAST_POINTS = 10  # fewer may favour the wrong switch terms by chance
 _LEAST_LINES_TO_OUTVOTE = 4
 _WORST_LENGTH = 0.02  # of the span of the lengths; mismatch and probe placement leave less in the phase
 
+_LEAST_LENGTH_ERROR = 15e-6  # m; however short the lines, two probes and their contacts scatter by some microns each
+
 
 def gain(
     f_hz: Real, lines: Mapping[str, Complex], lengths: Real, *, gamma: Complex, match: Complex, conditioned: Mask
@@ -132,7 +134,7 @@ def wrong_length(f_hz: Real, names: Sequence[str], s: Complex, lengths: Real) ->
         return float(np.abs(lengths_by(kept) - lengths)[kept].max() / np.ptp(lengths[kept]))
 
     of_all = misfit(np.ones(len(lengths), dtype=bool))
-    if not of_all > _WORST_LENGTH:
+    if not of_all > max(_WORST_LENGTH, _LEAST_LENGTH_ERROR / np.ptp(lengths)):
         return []
     if len(lengths) >= _LEAST_LINES_TO_OUTVOTE:
         without = ~np.eye(len(lengths), dtype=bool)

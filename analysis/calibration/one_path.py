@@ -57,6 +57,11 @@ def one_path(short: Known, open_: Known, load: Known, thru: Known, *, reverse: R
     for network in (thru.network, short.network, open_.network, load.network):
         if is_backwards or (network.nports == 2 and np.any(network.s) and not has_direction(network.s, driving=0)):
             raise InputError(f"{network.name}: has no S11 and S21; one-path takes port 1 as the one that drives")
+    if reverse == "turned" and directions.is_foreign:
+        raise InputError(
+            f"{thru.network.name}: its S12 and S22 are neither empty nor its turned-round sweep, so a device's could"
+            ' not be told from one. If port 2 drives, use method = "solt"; otherwise save every file with zeros there'
+        )
     ends = [Known(_port_1(each.network), _at_port_1(each.definition)) for each in (short, open_, load)]
     require_alike([_port_1(thru.network), *(each.network for each in ends)])
     tier = tiers_of(solt(*ends))[0]  # for its checks of the three standards

@@ -19,6 +19,7 @@ from analysis.text.units import format_time
 _WORST_PASSIVE = 1.1
 _LEAST_TRACKING = 0.02  # of transmission, relative to reflection
 _WORST_CLOSURE = 0.35  # rad or Np, both ways; half of it is an error in S21. Usual errors of definition leave less
+_SLIGHT = 1.5  # times that; a few fF and pH in the definitions stay below it
 _STEADY = 0.05  # rad or Np; a receiver's gain is as flat as this from one setting to another
 
 
@@ -50,6 +51,13 @@ def _unclosed(f_hz: Real, closure: Complex, name: str) -> list[Fault]:
     advice = "check its delay and its file, and the definitions of those two"
     trend = towards_dc(f_hz, closure)
     vanishes = trend is not None and abs(trend.phase) < _WORST_CLOSURE  # towards DC, as a wrong delay does
+    is_slight = np.nanpercentile(distance, 95) < _SLIGHT * _WORST_CLOSURE
+    if vanishes and is_slight:  # definitions that are a little off, which do no harm further down
+        warning = (
+            f"beside the short and the open, {name} misses its definition by {typical(distance[off]) / 2:.2g} rad or Np"
+            f" at the top of the sweep; {advice}"
+        )
+        return [Fault(Doubt.WRONG_STANDARD, warning, distance > _WORST_CLOSURE / 2)]
     delay = trend.delay if trend and vanishes else delay_of(f_hz, closure)
     left_over = np.abs(np.log(closure * np.exp(2j * np.pi * f_hz * delay)))
     if vanishes or np.mean(left_over < _WORST_CLOSURE) > 0.9:

@@ -69,7 +69,9 @@ class Solved:
             if each.outcome == "fail":
                 warnings.append(
                     f"the verification standard {each}, so every result is flagged; land on it again and check its"
-                    " definition, and if it still fails, check the calibration's standards and measure them again"
+                    " definition, and if it still fails, check the calibration's standards and measure them again."
+                    " A near miss may be the scatter of the contacts, which counts only where it is stated under"
+                    " [uncertainty], or shown by three lines"
                 )
             elif each.outcome == "inconclusive":
                 warnings.append(f"the verification standard {each}")

@@ -57,6 +57,13 @@ def test_what_an_idle_receiver_reads_is_no_turned_round_sweep(here, filling):
     assert analysis.one_path(*known, reverse="turned").correct_with_doubts(sweeps[0])[1].all()
 
 
+def test_a_signal_that_is_no_turned_round_sweep_is_refused(here):
+    case = one_path_bench("copies")
+    case.files = {name: s * [[1, 1], [1, 0]] for name, s in case.files.items()}
+    with pytest.raises(InputError, match="neither empty nor its turned-round sweep"):
+        station.correct(case.write())
+
+
 def test_one_sweep_given_as_both_is_noticed(here):
     case = one_path_bench(1e-6)
     forward = network(F, case.hide(DEVICE))
@@ -185,3 +192,11 @@ def test_the_ripple_of_large_pads_on_a_narrow_band_is_no_wrong_length(seed):
 
     assert "delay" not in warnings_for(lengths)
     assert "delay" in warnings_for(lengths + np.array([0, 0, 200e-6, 0]))
+
+
+def test_definitions_that_are_a_little_off_flag_only_the_top():
+    f = np.linspace(0.2e9, 110e9, 201)
+    box = 0.7 * delayed(f, 90e-12) + np.diag([0.05, 0.1])
+    calibration = solt_behind(f, box, delayed(f, 1.3e-12), stated=1e-12)
+    _, doubts = calibration.correct_with_doubts(network(f, box))
+    assert doubts[f > 70e9].all() and not doubts[f < 35e9].any()
