@@ -40,8 +40,10 @@ class Directions:
     @property
     def is_foreign(self) -> bool:
         """Whether the thru's S12 and S22 hold a signal, but not its own S21 and S11, as they would if turned round."""
-        apart = _levels(self.thru - flipped(self.thru)).max()
-        return not self.is_idle and bool(apart > _REPEATABLE * _levels(self.thru)[1, 0])
+        forward, reverse = _levels(self.thru).max(axis=0)
+        if self.is_idle or reverse < _QUIET * forward:
+            return False
+        return bool(_levels(self.thru - flipped(self.thru)).max() > _REPEATABLE * forward)
 
     def has_reverse(self, s: Complex) -> bool:
         """Whether a device's S12 and S22 are a sweep, and not what the thru has there."""
