@@ -137,7 +137,8 @@ def _sixteen_terms(world):
 def _on_lines(world, method, lengths_um, source="capacitance"):
     coupled = method in ("multimode-trl", "per-mode-trl")
     modes = {"even": (14, 85), "odd": (6, 25)} if coupled else {"line": (9, 42)}
-    scale = 1 + world.off("line_capacitance") * (source == "capacitance")
+    capacitance_error = world.off("line_capacitance")  # drawn either way, so that the later draws keep their places
+    scale = 1 + capacitance_error if source == "capacitance" else 1
     truths = {mode: lossy_line(F, *values, loss=6) for mode, values in modes.items()}
     truths = {mode: (gamma, z0 / scale) for mode, (gamma, z0) in truths.items()}
     stated = {mode: f'"{eps**0.5 / z0 / C0!r}F/m"' for mode, (eps, z0) in modes.items()}

@@ -28,7 +28,8 @@ from analysis.arrays import (
 )
 from analysis.calibration.faults import Fault, beyond, explained_by, with_faults
 from analysis.calibration.measured import Measured, by_name
-from analysis.calibration.result import REAL_WAVES, Calibration, Reference
+from analysis.calibration.result import Calibration
+from analysis.calibration.solt import AS_DEFINED
 from analysis.calibration.standard_checks import repeated
 from analysis.calibration.systematic import widened
 from analysis.calibration.terms import CoupledTerms, remove_switch_terms
@@ -42,12 +43,6 @@ _WORST_RESIDUAL = 0.05  # in S; contact and noise leave a tenth of it
 _WORST_CROSSED = 0.5  # a path to the other probe, against that to a port's own
 _WORST_SOURCE_MATCH = 0.9
 _RIDGE = 1e-13  # relative; keeps a singular set's answer finite, so that it can be flagged
-_REFERENCE = Reference(
-    plane="that of the standards' definitions",
-    impedance="50 ohm, by the standards' definitions",
-    z_ohm=50.0,
-    waves=REAL_WAVES,
-)
 
 
 @np.errstate(all="ignore")
@@ -73,7 +68,7 @@ def sixteen_term(
     crosstalk = largest(terms.remove_from(diagonal(diagonal_of(terms.directivity))) * (1 - np.eye(2)))
     with explained_by(mistaken):
         calibration = measured.calibration(
-            _REFERENCE,
+            AS_DEFINED,
             lambda raw: terms.remove_from(remove_switch_terms(raw, measured.switch_terms)),
             no_doubts(len(measured.f_hz)),
             residuals=by_name(standards, residuals),

@@ -32,7 +32,7 @@ from analysis.errors import InputError
 _CLOSEST_STANDARDS = 0.2  # in reflection
 _WORST_SOURCE_MATCH = 0.9
 _WORST_PASSIVE = 1.1
-_REFERENCE = Reference(
+AS_DEFINED = Reference(
     plane="that of the standards' definitions",
     impedance="50 ohm, by the standards' definitions",
     z_ohm=50.0,
@@ -70,7 +70,7 @@ def solt(short: Known, open_: Known, load: Known, thru: Known | None = None) -> 
         found += thru_faults(measured.f_hz, twelve, thru.network)
     with explained_by(faults):
         calibration = measured.calibration(
-            _REFERENCE,
+            AS_DEFINED,
             twelve.remove_from,
             doubts,
             to_tips=twelve.remove_from,
@@ -143,7 +143,7 @@ def unknown_thru(
     apply = terms.with_switch_terms(measured.switch_terms).remove_from
     with explained_by(faults):
         calibration = measured.calibration(
-            _REFERENCE, apply, doubts, to_tips=terms.remove_from, warnings=tuple(load.reference_warnings())
+            AS_DEFINED, apply, doubts, to_tips=terms.remove_from, warnings=tuple(load.reference_warnings())
         )
     absurd = implausible(f_hz, {"short": short, "open": open_, "load": load})
     return with_faults(calibration, absurd + (faults or found))

@@ -115,7 +115,7 @@ def _is_coherent(products: Complex) -> Mask:
     n random phases have a mean of length c once in exp(n c^2), so the limit is such that n c^2 is 14, if n allows.
     """
     count = min(_COHERENCE_POINTS, len(products))
-    turns = np.exp(1j * np.angle(products)) * (products != 0)
+    turns = np.where(products == 0, 0, np.exp(1j * np.angle(products)))
     means = np.abs(sliding_window_view(turns, count, axis=0).mean(axis=-1))
     window = np.clip(np.arange(len(products)) - count // 2, 0, len(means) - 1)
     return means[window] > min(np.sqrt(14 / count), 0.98)
