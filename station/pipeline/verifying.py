@@ -72,7 +72,7 @@ def leakage_in(tiers: Sequence[SolvedTier], usable: Mask) -> Leakage | None:
         reflects = solved.having("reflect", "open", "short", "load")
         if reflects and not solved.tier.keeps_impedance:
             corrected = [each.corrected for each in reflects]
-            if solved.tier.judge:  # one-path: port 2 never drove, whatever the files hold in its place
+            if solved.name == "one-path":  # port 2 never drove, whatever the files hold in its place
                 corrected = [s * [1, 0] for s in corrected]
             return leakage_of(solved.f_hz, corrected, usable)
     return None
@@ -111,7 +111,7 @@ def _verified(use: Use, raw: skrf.Network, tiers: Sequence[SolvedTier], bars: Er
     reflects = np.zeros(tiers[0].ports if tiers else ports, dtype=bool)
     if not is_own_line:  # which reflects only through being renormalised
         reflects[:ports] = np.nanpercentile(np.abs(diagonal_of(expected.s)), 75, axis=0) > _LEAST_REFLECTION
-    if assumes_more:  # one port drives, whichever way the device lies
+    if tiers and tiers[0].name == "one-path":  # one port drives, whichever way the device lies
         reflects[:] = reflects[0]
     return Shown(
         outcome,

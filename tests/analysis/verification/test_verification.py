@@ -110,6 +110,14 @@ def test_the_trust_names_what_its_standards_leave_unseen(here):
     assert "says nothing of the reflect's kind, the impedance" in solution_of(case).trust.reason
 
 
+def test_a_port_extension_does_not_let_port_1_vouch_for_port_2(here):
+    verify = 'verify = { file = "one.s1p", kind = "load", resistance = "100ohm" }'
+    case = kits.solt()
+    case.kit = f'{verify}\n[[tier]]\n{case.kit}\n[[tier]]\nmethod = "port-extension"\ndelay = "0.001ps"\n'
+    case.files["one.s1p"] = case.hide(ends(100, 100))[:, :1, :1]
+    assert "NOT for a reflection at port 2" in solution_of(case).trust.reason
+
+
 def test_a_standard_at_the_two_ends_of_the_band_does_not_verify_the_middle(here):
     verified(kits.solt(), 'data = "truth.s2p"', BEATTY, **{"truth.s2p": BEATTY}).write()
     network(F[[0, -1]], kits.solt().hide(BEATTY)[[0, -1]]).write_touchstone("check.s2p")
