@@ -5,6 +5,7 @@ The names in `__all__` are the public API. Submodules may change between release
 
 from models.circuits import Circuit, Performance, read_circuit
 from models.geometry.geometry import Geometry, read_geometry
-from models.solver.prediction import Prediction, predict
+from models.solver.engines import predict
+from models.solver.prediction import Prediction
 
 __all__ = ["Circuit", "Geometry", "Performance", "Prediction", "predict", "read_circuit", "read_geometry"]

@@ -8,7 +8,8 @@ import numpy as np
 from analysis.arrays import Real
 from analysis.lines.line import Line
 from models.geometry.geometry import Geometry
-from models.solver.prediction import Prediction, predict
+from models.solver.engines import predict
+from models.solver.prediction import Prediction
 
 
 @dataclass(frozen=True)

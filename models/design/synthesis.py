@@ -24,7 +24,8 @@ from models.design.figures import line_figures, section_figures
 from models.design.layouts import Layout
 from models.geometry.geometry import Geometry
 from models.solver.accuracy import Accuracy, draft
-from models.solver.prediction import Prediction, predict, solve
+from models.solver.engines import predict
+from models.solver.prediction import Prediction, solve
 
 _STEP = 0.03  # in a dimension's logarithm: well above the jumps of a mesh that gains a cell
 _MET = 0.01  # of each relative miss

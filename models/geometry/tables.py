@@ -1,12 +1,14 @@
 """The tables of a geometry file, and what kind of number each key holds. All lengths are in metres."""
 
+import math
 from enum import Enum, auto
 from typing import Annotated, Any, Literal, Self, get_args, get_type_hints
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from analysis.arrays import Complex, Real
 from analysis.text import units
-from analysis.text.tables import Conductivity, NonNegativeLength, Number, PositiveLength, Table, Whole
+from analysis.text.tables import Conductivity, Frequency, NonNegativeLength, Number, PositiveLength, Table, Whole
 
 
 class _Holds(Enum):
@@ -89,7 +91,7 @@ class Shield(Table):
     cut_width: Feature | None = None
     cut_offset: Clearance | None = None  # from a signal strip's outer edge to the start of the cut
     width: Span | None = None  # end to end; by default, to the outer edges of the grounds
-    leakage: bool = False  # count the field that sinks into the gaps between the ribbons
+    leakage: bool = True  # count the field that sinks into the gaps between the ribbons
     metal: Names = ()
 
     @property
@@ -135,19 +137,31 @@ class Material(Table):
 
     permittivity: Permittivity
     loss_tangent: LossTangent = 0.0
+    stated_at: Frequency = 10e9  # where a lossy material has that permittivity
 
     @property
     def lossy_permittivity(self) -> complex:
         """The complex relative permittivity, eps (1 - j tan(delta))."""
         return self.permittivity * (1 - 1j * self.loss_tangent)
 
+    def permittivity_at(self, f_hz: Real) -> Complex:
+        """The complex relative permittivity over frequency, for a loss angle delta that is the same at every one.
+
+            eps(f) = eps (1 - j tan(delta)) (f / stated_at)^(-2 delta / pi)
+
+        This power of j f is the only causal law with a constant loss angle.
+        """
+        return self.lossy_permittivity * (f_hz / self.stated_at) ** (-2 / math.pi * math.atan(self.loss_tangent))
+
 
 class Dielectric(Material):
     """The dielectric around the strips, and what lies on top of it."""
 
     cover: Cover | None = None  # above the strips; "none" where they stand on the dielectric
-    passivation_thickness: Feature | None = None  # a flat layer on the dielectric; then air
+    passivation_thickness: Feature | None = None  # a layer on the dielectric; then air
     passivation_permittivity: Permittivity | None = None
+    side_cover: Clearance | None = None  # on the strips' sides; with it, the cover and the passivation are conformal
+    step: Feature | None = None  # how far a conformal surface falls beside the strips; by default, their thickness
 
     @model_validator(mode="after")
     def _passivation_is_whole(self) -> Self:
@@ -162,6 +176,7 @@ class Substrate(Material):
     depth: Clearance  # from the underside of the lowest metal
     conductivity: Conduction = 0.0
     thickness: Feature | None = None  # then air; by default it goes on downwards
+    chuck: bool = False  # whether metal lies under that thickness, in place of air
 
 
 TABLES: dict[str, type[Table]] = {

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models.geometry.blocks import substrate_top
 from models.geometry.geometry import Geometry
 from models.geometry.stacks import mean_conductivity
 from models.solver.mesh import Bar, Disc, Rectangle, Shape
@@ -129,14 +130,6 @@ def solids(geometry: Geometry) -> tuple[list[Shape], list[int]]:
             shapes.append(_rectangle(edges, bottom=top - shield.thickness, top=top))
             nets.append(net)
     return shapes, nets
-
-
-def substrate_top(geometry: Geometry) -> float:
-    """The y of the substrate's surface."""
-    assert geometry.substrate
-    lower = geometry.shield or geometry.plane
-    below_strips = lower.distance + lower.thickness if lower else 0.0
-    return -geometry.substrate.depth - below_strips
 
 
 def layers(geometry: Geometry) -> Layers:

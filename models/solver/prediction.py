@@ -22,7 +22,7 @@ from analysis.lines.line import DB_PER_NEPER, Line, typical_values
 from analysis.lines.modes import section_of
 from analysis.networks import describe_grid, make_network
 from models.geometry.geometry import Geometry
-from models.solver.accuracy import DEFAULT, Accuracy, validity_warnings
+from models.solver.accuracy import Accuracy, validity_warnings
 from models.solver.series import Series, solve_series
 from models.solver.shunt import Electric, solve_electric
 
@@ -109,18 +109,8 @@ def _coupling(by_mode: dict[str, Real]) -> Real:
     return (by_mode["even"] - by_mode["odd"]) / (by_mode["even"] + by_mode["odd"])
 
 
-def predict(geometry: Geometry, f_hz: ArrayLike) -> Prediction:
-    """Predict Z0 and gamma of each mode of a line, from its geometry alone.
-
-    Args:
-        geometry: The cross-section, as from `read_geometry`.
-        f_hz: One frequency in Hz, or a list of them, each above zero.
-    """
-    return solve(geometry, f_hz, DEFAULT)
-
-
 def solve(geometry: Geometry, f_hz: ArrayLike, accuracy: Accuracy) -> Prediction:
-    """As `predict`, at a chosen accuracy."""
+    """The fast model of a geometry, at a chosen accuracy."""
     f_hz = np.atleast_1d(np.asarray(f_hz, dtype=float))
     if f_hz.ndim != 1 or not f_hz.size or not np.all(np.isfinite(f_hz) & (f_hz > 0)):
         raise InputError("the model needs a list of frequencies above zero")

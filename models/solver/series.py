@@ -24,10 +24,11 @@ from scipy.constants import epsilon_0, mu_0
 from scipy.special import jve
 
 from analysis.arrays import Complex, Real
+from models.geometry.blocks import substrate_top
 from models.geometry.geometry import Geometry
 from models.geometry.tables import Shield, Substrate, Vias
 from models.solver.accuracy import DEFAULT, Accuracy, mesh_frequency
-from models.solver.cross_section import Mode, bars, modes_of, solids, substrate_top
+from models.solver.cross_section import Mode, bars, modes_of, solids
 from models.solver.electrostatics import solve_charges
 from models.solver.filaments import CurrentModes, cut_into_filaments, solve_currents
 from models.solver.mesh import Bar, graded

@@ -9,7 +9,7 @@ from analysis.calibration.planner import propose_kit
 from analysis.errors import InputError
 from analysis.lines.propagation import wavenumber
 from analysis.text.units import FREQUENCY, format_length
-from models.solver.prediction import predict
+from models.solver.engines import predict
 from station.jobs.arguments import File, Value, length_of
 from station.jobs.model import geometry_from
 from station.jobs.result import JobResult, result_record

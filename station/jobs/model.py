@@ -17,7 +17,8 @@ from analysis.text.paths import portable
 from analysis.text.units import FREQUENCY, format_frequency, format_length
 from models.geometry.geometry import Geometry, parse_geometry
 from models.solver.accuracy import highest_frequency
-from models.solver.prediction import Prediction, predict
+from models.solver.engines import predict
+from models.solver.prediction import Prediction
 from models.solver.valid_range import outside_validity
 from station.jobs.arguments import File, Value, Values, as_path, frequencies, length_of
 from station.jobs.result import JobResult, result_record

@@ -15,7 +15,7 @@ from analysis.time_domain.spectrum import make_spectrum
 from analysis.time_domain.tdr import profile_from_network, profile_from_step
 from analysis.time_domain.waveform import Waveform
 from models.geometry.geometry import build_geometry
-from models.solver.prediction import predict
+from models.solver.engines import predict
 
 PS = 1e-12
 STAIRS = (50, 100, 50, 30, 50)

@@ -18,7 +18,7 @@ from models.circuits import read_circuit
 from models.circuits.kinds import KINDS
 from models.design.figures import line_figures, section_figures
 from models.geometry.geometry import read_geometry
-from models.solver.prediction import predict
+from models.solver.engines import predict
 from station.pipeline.analyses import latest_recipe
 from station.pipeline.replay import current_results
 from station.pipeline.studies import _RUNNERS
