@@ -13,11 +13,11 @@ from analysis.statistics.experiments.factors import Factor
 from analysis.text.encodings import read_bytes
 from analysis.text.tables import parse_toml
 from models.geometry.geometry import Geometry, build_geometry, split_key
-from models.geometry.tables import is_length
+from models.geometry.tables import is_length, with_unit
 
 _MOST_FACTORS = 30
 _FINEST_GRID = 1e-9  # m
-_NOT_NUMBERS = ("shield.cut", "shield.leakage")
+_NOT_NUMBERS = ("shield.cut", "shield.leakage", "substrate.chuck")
 _COUNTS = ("vias.count",)
 
 
@@ -47,7 +47,7 @@ def _as_written(key: str, value: float) -> float | str:
         return f"{value * 1e6:.12g}um"
     if key in _COUNTS:
         return round(value)
-    return value
+    return with_unit(key, value)
 
 
 def read_base(path: Path) -> Base:

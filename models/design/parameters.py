@@ -89,6 +89,8 @@ def parameter(name: str, geometries: Sequence[Geometry]) -> Parameter:
         raise InputError(f"cannot fit {name}: this {first.kind} has no {' or '.join(candidates)} to start from")
 
     key = present[0]
+    if key.endswith(".stated_at"):
+        raise InputError(f"cannot fit {key}: it only says where the permittivity holds; fit the permittivity")
     values = [each.value(key) for each in geometries]
     if all(isinstance(value, float) and value > 0 for value in values):
         return Parameter(key, nominal=values[0])

@@ -61,9 +61,9 @@ def _surface(geometry: Geometry, grown_by: float) -> list[tuple[float, float, fl
     if not isinstance(dielectric.cover, float):
         return [(0.0, inf, grown_by)]
     top = strips.thickness + dielectric.cover + grown_by
-    if dielectric.side_cover is None:
+    if not dielectric.is_conformal:
         return [(0.0, inf, top)]
-    beside = dielectric.side_cover + grown_by
+    beside = (dielectric.side_cover or 0.0) + grown_by
     edges = [geometry.signal_edges, geometry.ground_edges] if geometry.form.grounds else [geometry.signal_edges]
     ridges = [(max(0.0, inner - beside), outer + beside, top) for inner, outer in edges]
     return [(0.0, inf, top - (dielectric.step or strips.thickness)), *ridges]

@@ -10,10 +10,23 @@ from pydantic import model_validator
 from analysis.errors import InputError
 from analysis.text.encodings import read_bytes
 from analysis.text.tables import PositiveLength, Table, parse_toml, suggestion, validate
-from analysis.text.units import format_length
+from analysis.text.units import FREQUENCY, format_frequency, format_length
 from models.geometry.kinds import KINDS, Kind
-from models.geometry.stacks import Stack, placed_on_stack
-from models.geometry.tables import TABLES, Dielectric, Material, Plane, Shield, Strips, Substrate, Vias, is_length
+from models.geometry.stacks import Stack, coating_fitted, placed_on_stack
+from models.geometry.tables import (
+    TABLES,
+    Dielectric,
+    Material,
+    Plane,
+    Shield,
+    Strips,
+    Substrate,
+    Vias,
+    as_written,
+    dimension_of,
+    is_length,
+    with_unit,
+)
 
 _MAIN_SIZES = (
     "strips.width",
@@ -141,11 +154,13 @@ class Geometry(Table):
 
     def changed(self, values: Mapping[str, float | str]) -> "Geometry":
         """A copy with new SI `values` for keys like "strips.width". It is not held to its stack's rules."""
-        content = _as_written(self.model_dump(exclude={"stack"}, exclude_none=True))
+        content = as_written(self.model_dump(exclude={"stack"}, exclude_none=True))
         content["stack"] = self.stack
         for key, value in values.items():
             table, name = split_key(key)
-            content[table] = content.get(table, {}) | _as_written({name: value}, within=f"{table}.")
+            content[table] = content.get(table, {}) | {name: with_unit(key, value)}
+        if self.stack:
+            content = coating_fitted(content, stated=values)
         changes = ", ".join(f"{key} = {show(key, value)}" for key, value in values.items())
         return validate(Geometry, content, changes)
 
@@ -187,25 +202,14 @@ def _hint(key: str) -> str:
 
 
 def show(key: str, value: float | str) -> str:
-    """A key's SI value as people write it, with its unit if it is a length."""
+    """A key's SI value as people write it, with its unit if it is a length or a frequency."""
     if isinstance(value, str):
         return value
     if is_length(key):
         return format_length(value)
+    if dimension_of(key) is FREQUENCY:
+        return format_frequency(value)
     return f"{value:.6g}"
-
-
-def _as_written(content: Mapping[str, Any], within: str = "") -> dict[str, Any]:
-    """SI values as a file would hold them. A length gets its unit, as a bare number is refused."""
-    written: dict[str, Any] = {}
-    for name, value in content.items():
-        if isinstance(value, dict):
-            written[name] = _as_written(value, within=f"{name}.")
-        elif is_length(within + name) and not isinstance(value, str):
-            written[name] = f"{float(value)!r}m"
-        else:
-            written[name] = value
-    return written
 
 
 def _misplaced(geometry: Geometry) -> Iterator[str]:
@@ -228,6 +232,8 @@ def _misplaced(geometry: Geometry) -> Iterator[str]:
         "stack": not form.enclosed,
         "plane.distance_above": form.planes == 2,
         "dielectric.passivation_thickness": not form.enclosed,
+        "dielectric.side_cover": not form.enclosed,
+        "dielectric.step": not form.enclosed,
     }
     for key, is_allowed in allowed.items():
         value = geometry.value(key) if "." in key else getattr(geometry, key)
@@ -260,6 +266,11 @@ def _impossible(geometry: Geometry) -> Iterator[str]:
                 f"shield.cut_width: the cut ends {format_length(start)} from the centre, but the shield ends"
                 f" at {format_length(end)}; narrow the cut or move it inwards"
             )
+    step = geometry.dielectric.step
+    if step:
+        deepest = geometry.value("strips.thickness") + geometry.value("dielectric.cover")
+        if step > deepest * (1 + 1e-9):
+            yield f"dielectric.step: would cut under the strips; it is at most {format_length(deepest)} here"
     plane = geometry.plane
     if plane and plane.width and plane.width < geometry.width * (1 - 1e-9):
         yield f"plane.width: is less than the {format_length(geometry.width)} across the strips"

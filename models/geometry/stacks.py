@@ -1,6 +1,7 @@
 """A process's metal stack: the vertical dimensions and materials of a geometry, and its layout rules."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextlib import suppress
 from importlib.resources import files
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -10,7 +11,7 @@ from pydantic import Field, model_validator
 from analysis.errors import InputError, faults_of
 from analysis.text.paths import portable
 from analysis.text.tables import Table, parse_toml, suggestion, validate
-from analysis.text.units import format_length
+from analysis.text.units import LENGTH, format_length
 from models.geometry.tables import (
     Clearance,
     Conduction,
@@ -21,6 +22,7 @@ from models.geometry.tables import (
     Permittivity,
     Shield,
     Strips,
+    as_written,
 )
 
 SHIPPED = ("sg13g2", "sky130")
@@ -69,7 +71,16 @@ class Stack(Table):
             raise ValueError("metal: two have the same name")
         if not isinstance(self.dielectric.cover, float):
             raise ValueError("dielectric.cover: give its thickness above the top metal")
+        if self.step > self.metal[-1].thickness + self.dielectric.cover + _ROUNDING:
+            raise ValueError("dielectric.step: is more than the top metal's thickness and its cover")
         return self
+
+    @property
+    def step(self) -> float:
+        """How far the surface falls beside the top metal."""
+        if not self.dielectric.is_conformal:
+            return 0.0
+        return self.dielectric.step or self.metal[-1].thickness
 
     def levels(self, names: Sequence[object]) -> list[Level]:
         """The named metals, which must be neighbours, from the bottom up."""
@@ -157,7 +168,28 @@ def placed_on_stack(content: Mapping[str, Any], name: str, read: Callable[[str],
         own = content.get(table, {})
         if isinstance(own, dict):  # anything else is left for validation to refuse
             placed[table] = defaults | own
-    return placed
+    own = content.get("dielectric", {})
+    if not isinstance(own, dict):
+        return placed
+    return coating_fitted(placed, stated=[f"dielectric.{key}" for key in own])
+
+
+def coating_fitted(content: Mapping[str, Any], stated: Container[str]) -> dict[str, Any]:
+    """A geometry's tables, with its stack's conformal coating made to fit a cover or a thickness of its own.
+
+    Bare strips have no coating, and its step ends at their underside. The `stated` keys are left as they are.
+    """
+    dielectric = dict(content["dielectric"])
+    given = [key for key in ("side_cover", "step") if key in dielectric and f"dielectric.{key}" not in stated]
+    if str(dielectric.get("cover")).strip().lower() == "none":
+        for key in given:
+            del dielectric[key]
+    elif "step" in given:
+        with suppress(InputError):  # validation names a faulty length better
+            deepest = LENGTH.parse(content["strips"]["thickness"]) + LENGTH.parse(dielectric["cover"])
+            if 0 < deepest < LENGTH.parse(dielectric["step"]):
+                dielectric["step"] = f"{deepest!r}m"
+    return dict(content) | {"dielectric": dielectric}
 
 
 def _levels_of(stack: Stack, content: Mapping[str, Any], table: str, name: str) -> list[Level]:
@@ -179,6 +211,18 @@ def mean_conductivity(levels: Sequence[Level]) -> float:
     return sum(level.conductivity * level.thickness for level in levels) / sum(level.thickness for level in levels)
 
 
+def _coating(stack: Stack, strips: list[Level]) -> dict[str, float]:
+    """The cover of strips on these metals, and its side_cover and step if it is conformal over them."""
+    top_metal = stack.metal[-1]
+    cover = top_metal.top + float(stack.dielectric.cover or 0.0) - strips[-1].top
+    if strips[-1] != top_metal or not stack.step:
+        return {"cover": cover - stack.step}  # with no top metal to raise it, the surface is flat and low
+    coating = {"cover": cover, "side_cover": stack.dielectric.side_cover or 0.0}
+    if len(strips) > 1 or stack.dielectric.step:  # or else it is the strips' thickness, and follows a change in that
+        coating["step"] = stack.step
+    return coating
+
+
 def _given_by(stack: Stack, strips: list[Level], lower: Level | None, under: str | None) -> dict[str, dict[str, Any]]:
     """The keys that a stack gives, by table. `lower` is the metal of the table `under`: the shield or the plane."""
 
@@ -193,9 +237,10 @@ def _given_by(stack: Stack, strips: list[Level], lower: Level | None, under: str
         "dielectric": {
             "permittivity": stack.permittivity_between(floor, bottom or top),  # the strips may lie on the substrate
             "loss_tangent": dielectric.loss_tangent,
-            "cover": metres(stack.metal[-1].top + float(dielectric.cover or 0.0) - top),
+            "stated_at": f"{dielectric.stated_at!r}Hz",
         },
     }
+    given["dielectric"] |= {key: metres(length) for key, length in _coating(stack, strips).items()}
     if dielectric.passivation_thickness:
         given["dielectric"]["passivation_thickness"] = metres(dielectric.passivation_thickness)
         given["dielectric"]["passivation_permittivity"] = dielectric.passivation_permittivity
@@ -207,7 +252,8 @@ def _given_by(stack: Stack, strips: list[Level], lower: Level | None, under: str
         }
     if stack.substrate:
         lowest = lower or strips[0]
-        given["substrate"] = stack.substrate.model_dump(exclude={"thickness"}) | {"depth": metres(lowest.bottom)}
+        given["substrate"] = as_written(stack.substrate.model_dump(exclude={"thickness"}), within="substrate.")
+        given["substrate"]["depth"] = metres(lowest.bottom)
         if stack.substrate.thickness:
             given["substrate"]["thickness"] = metres(stack.substrate.thickness)
     return given

@@ -1,6 +1,7 @@
 """The tables of a geometry file, and what kind of number each key holds. All lengths are in metres."""
 
 import math
+from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Annotated, Any, Literal, Self, get_args, get_type_hints
 
@@ -16,6 +17,7 @@ class _Holds(Enum):
 
     LENGTH = auto()
     CONDUCTIVITY = auto()
+    FREQUENCY = auto()
 
 
 def _plausible(low: float, high: float, words: str) -> AfterValidator:
@@ -137,7 +139,7 @@ class Material(Table):
 
     permittivity: Permittivity
     loss_tangent: LossTangent = 0.0
-    stated_at: Frequency = 10e9  # where a lossy material has that permittivity
+    stated_at: Annotated[Frequency, _Holds.FREQUENCY] = 10e9  # where a lossy material has that permittivity
 
     @property
     def lossy_permittivity(self) -> complex:
@@ -161,13 +163,26 @@ class Dielectric(Material):
     passivation_thickness: Feature | None = None  # a layer on the dielectric; then air
     passivation_permittivity: Permittivity | None = None
     side_cover: Clearance | None = None  # on the strips' sides; with it, the cover and the passivation are conformal
-    step: Feature | None = None  # how far a conformal surface falls beside the strips; by default, their thickness
+    step: Clearance | None = None  # how far a conformal surface falls beside the strips; by default, their thickness
 
     @model_validator(mode="after")
     def _passivation_is_whole(self) -> Self:
         if (self.passivation_thickness is None) != (self.passivation_permittivity is None):
             raise ValueError("give passivation_thickness and passivation_permittivity together")
         return self
+
+    @model_validator(mode="after")
+    def _coating_is_whole(self) -> Self:
+        if self.step and self.side_cover is None:
+            raise ValueError("a step needs a side_cover, the thickness of the coating on the strips' sides")
+        if self.side_cover is not None and self.cover == "none":
+            raise ValueError('cover = "none" has no side_cover; for a passivation on bare strips, make both "0um"')
+        return self
+
+    @property
+    def is_conformal(self) -> bool:
+        """Whether its surface rises over the strips, and is not flat."""
+        return self.side_cover is not None and self.step != 0
 
 
 class Substrate(Material):
@@ -177,6 +192,12 @@ class Substrate(Material):
     conductivity: Conduction = 0.0
     thickness: Feature | None = None  # then air; by default it goes on downwards
     chuck: bool = False  # whether metal lies under that thickness, in place of air
+
+    @model_validator(mode="after")
+    def _chuck_has_a_place(self) -> Self:
+        if self.chuck and self.thickness is None:
+            raise ValueError("chuck = true needs a thickness, which says how far down the chuck is")
+        return self
 
 
 TABLES: dict[str, type[Table]] = {
@@ -202,6 +223,8 @@ def _declared_dimensions() -> dict[str, units.Dimension]:
                 dimensions[f"{table_name}.{name}"] = units.LENGTH
             elif _is_marked(annotation, _Holds.CONDUCTIVITY):
                 dimensions[f"{table_name}.{name}"] = units.CONDUCTIVITY
+            elif _is_marked(annotation, _Holds.FREQUENCY):
+                dimensions[f"{table_name}.{name}"] = units.FREQUENCY
     return dimensions
 
 
@@ -216,3 +239,25 @@ def dimension_of(key: str) -> units.Dimension | None:
 def is_length(key: str) -> bool:
     """Whether a key like "strips.width" holds a length."""
     return dimension_of(key) is units.LENGTH
+
+
+def with_unit(key: str, value: Any) -> Any:
+    """A key's SI value as a file would hold it. A length or a frequency gets its unit, as a bare number is refused."""
+    if isinstance(value, str):
+        return value
+    if is_length(key):
+        return f"{float(value)!r}m"
+    if dimension_of(key) is units.FREQUENCY:
+        return f"{float(value)!r}Hz"
+    return value
+
+
+def as_written(content: Mapping[str, Any], within: str = "") -> dict[str, Any]:
+    """Tables of SI values as a file would hold them."""
+    written: dict[str, Any] = {}
+    for name, value in content.items():
+        if isinstance(value, dict):
+            written[name] = as_written(value, within=f"{name}.")
+        else:
+            written[name] = with_unit(within + name, value)
+    return written

@@ -45,6 +45,7 @@ class EditedGeometry:
         for table, values in self.drawn.model_dump(exclude={"stack"}, exclude_none=True).items():
             if isinstance(values, dict):
                 keys += [f"{table}.{name}" for name, value in values.items() if isinstance(value, float)]
+        keys = [each for each in keys if not each.endswith(".stated_at")]  # which is no property of the line
         self.keys = [each for each in _FIRST if each in keys]
         self.keys += [each for each in keys if each not in _FIRST]
 

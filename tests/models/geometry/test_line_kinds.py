@@ -173,7 +173,7 @@ def test_a_stack_gives_the_heights_and_materials():
     assert [line.value(key) / UM for key in keys] == approx([7.8, 0.85, 0.49, 1.5, 5.09])
     sky = on_stack("SKY130", strips={"metal": "metal4"}, shield={"metal": "metal2"})
     assert sky.dielectric.permittivity == approx(1.655 / (1.265 / 4.2 + 0.39 / 4.1), rel=2e-3)
-    assert sky.dielectric.cover / UM == approx(5.3711 + 1.26 + 0.09 - 4.0211 - 0.845)
+    assert sky.dielectric.cover / UM == approx(5.3711 + 0.09 - 4.0211 - 0.845)
     assert on_stack(substrate={"conductivity": 0}).substrate.conductivity == 0
 
 
