@@ -60,12 +60,16 @@ def eddy_time_constants(shield: Shield) -> Real:
 
         tau = mu_0 sigma moment / area
 
-    The area is that from which the field is expelled: the ribbon's cross-section, and for a vertical field also the
-    circle that has the ribbon's width as its diameter.
+    The area is that from which the field is expelled. For a field along the ribbon it is the ribbon's cross-section.
+    A vertical field must squeeze through the gaps. With the fill c = width / period, it adds the areas of two limits:
+
+        deep ribbons    cross-section / (1 - c)
+        thin ribbons    -(2 / pi) period^2 ln cos(pi c / 2),  from the conformal map of a grating
     """
     cross_section = shield.thickness * shield.ribbon_width
-    pushed_aside = np.array([np.pi / 4 * shield.ribbon_width**2, 0])
-    return mu_0 * shield.conductivity * eddy_moments(shield) / (cross_section + pushed_aside)
+    fill = shield.ribbon_width / shield.period
+    squeezed = cross_section / (1 - fill) - 2 / np.pi * shield.period**2 * np.log(np.cos(np.pi * fill / 2))
+    return mu_0 * shield.conductivity * eddy_moments(shield) / np.array([squeezed, cross_section])
 
 
 def thick_from_hz(shield: Shield) -> float:
