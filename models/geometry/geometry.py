@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from analysis.errors import InputError
 from analysis.text.encodings import read_bytes
@@ -175,6 +175,17 @@ class Geometry(Table):
     def broken_rules(self) -> list[str]:
         """A sentence for each layout rule of its stack that it breaks."""
         return self.stack.broken_rules(self.strips, self.shield) if self.stack else []
+
+    @field_validator("substrate")
+    @classmethod
+    def _lies_on_the_chuck(cls, substrate: Substrate | None, known: ValidationInfo) -> Substrate | None:
+        """A slow-wave line's silicon wafer is probed on a metal chuck, unless its file says `chuck = false`."""
+        if substrate is None or "chuck" in substrate.model_fields_set:
+            return substrate
+        is_wafer = substrate.conductivity > 0 and substrate.thickness is not None
+        if is_wafer and known.data.get("shield"):
+            return substrate.model_copy(update={"chuck": True})
+        return substrate
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
