@@ -1,7 +1,8 @@
 """What a view is, and how a result finds its own.
 
 The view of a result from `station.jobs.NAME` is `VIEW` in `station.views.jobs.NAME`. A result that gives its own
-`curves` needs none: `curve_view` makes its table, JSON, CSV and picture.
+`curves` needs none: `curve_view` makes its table, JSON, CSV and picture. One that has a `geometry` gets its drawing
+under its charts.
 """
 
 import warnings
@@ -73,7 +74,12 @@ class View(Generic[R]):
             return self.picture(result)
         if self.charts is None:
             raise InputError(f"a result of kind {type(result).__name__} has no picture")
-        return chart_picture(self.charts(result).values(), marked(self.title(result), result))
+        charts = chart_picture(self.charts(result).values(), marked(self.title(result), result))
+        if not hasattr(result, "geometry"):
+            return charts
+        from station.views.pictures.cross_section import with_cross_section  # only here, as it loads matplotlib
+
+        return with_cross_section(charts, result.geometry)
 
     def picture_file(self, result: R, path: Path) -> Written:
         """What `--plot` writes for this result."""
