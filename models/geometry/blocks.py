@@ -42,9 +42,9 @@ def dielectric_blocks(geometry: Geometry) -> list[Block]:
     blocks = []
     if dielectric.passivation_thickness and dielectric.passivation_permittivity:
         passivation = Material(permittivity=dielectric.passivation_permittivity)
-        for left, right, top in _surface(geometry, grown_by=dielectric.passivation_thickness):
+        for left, right, top in surface(geometry, grown_by=dielectric.passivation_thickness):
             blocks.append(Block("passivation", passivation, left, right, bottom=floor, top=top))
-    for left, right, top in _surface(geometry, grown_by=0.0):
+    for left, right, top in surface(geometry, grown_by=0.0):
         blocks.append(Block("dielectric", dielectric, left, right, bottom=floor, top=top))
     lower = geometry.shield or geometry.plane
     if geometry.film and lower:
@@ -54,7 +54,7 @@ def dielectric_blocks(geometry: Geometry) -> list[Block]:
     return [block for block in blocks if block.top > block.bottom]
 
 
-def _surface(geometry: Geometry, grown_by: float) -> list[tuple[float, float, float]]:
+def surface(geometry: Geometry, grown_by: float) -> list[tuple[float, float, float]]:
     """The left, right and top of the flat dielectric, and of the ridge over each strip if the coating is conformal."""
     dielectric, strips = geometry.dielectric, geometry.strips
     assert strips

@@ -146,7 +146,7 @@ class Material(Table):
         """The complex relative permittivity, eps (1 - j tan(delta))."""
         return self.permittivity * (1 - 1j * self.loss_tangent)
 
-    def permittivity_at(self, f_hz: Real) -> Complex:
+    def permittivity_at(self, f_hz: Real | Complex) -> Complex:
         """The complex relative permittivity over frequency, for a loss angle delta that is the same at every one.
 
             eps(f) = eps (1 - j tan(delta)) (f / stated_at)^(-2 delta / pi)

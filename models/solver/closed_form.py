@@ -14,7 +14,7 @@ the field solver over `RANGE`.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import atan, e, hypot, inf, log, log1p, pi
 
 import numpy as np
@@ -23,6 +23,7 @@ from scipy.special import ellipk, ellipkm1
 
 from models.geometry.geometry import Geometry
 from models.geometry.tables import Shield, Strips
+from models.solver.causal import drift_of
 from models.solver.cross_section import GROUND, INNER_RIBBON, SIGNAL
 from models.solver.electrostatics import Charges
 from models.solver.ribbons import recess
@@ -128,17 +129,12 @@ def _coplanar(space: float, first: float, second: float) -> float:
     return float(ellipk(m) / ellipkm1(m))
 
 
-def _links(geometry: Geometry, mirror: int) -> Iterator[_Link]:
+def _links(geometry: Geometry, mirror: int, *, under: complex, beside: complex) -> Iterator[_Link]:
     """Every capacitance at x >= 0, in the even (+1) or the odd (-1) mode."""
     strips, shield = geometry.strips, geometry.shield
     assert strips and shield
-    oxide = geometry.dielectric.lossy_permittivity
     field = _Field(
-        geometry,
-        height=shield.distance + recess(shield),
-        thickness=strips.thickness,
-        under=geometry.film.lossy_permittivity if geometry.film else oxide,
-        beside=oxide,
+        geometry, height=shield.distance + recess(shield), thickness=strips.thickness, under=under, beside=beside
     )
     yield from _signal_links(field, strips, mirror)
     yield from _ground_links(field)
@@ -230,10 +226,23 @@ def _cut_links(field: _Field, shield: Shield, mirror: int) -> Iterator[_Link]:
 
 def closed_form_charges(geometry: Geometry, mirror: int) -> Charges:
     """The charges that the field solver would give in the even (+1) or the odd (-1) mode, from formulas."""
+    dielectric = geometry.dielectric
+    film = geometry.film or dielectric
+    stated = _charges(geometry, mirror, under=film.lossy_permittivity, beside=dielectric.lossy_permittivity)
+    drift = drift_of([film, dielectric])
+    if drift is None:
+        return stated
+    pairs = zip(drift.permittivities(film), drift.permittivities(dielectric), strict=True)
+    drifted = tuple(_charges(geometry, mirror, under=under, beside=beside) for under, beside in pairs)
+    return replace(stated, drift=drift, drifted=drifted)
+
+
+def _charges(geometry: Geometry, mirror: int, *, under: complex, beside: complex) -> Charges:
+    """The charges of one mode, for these permittivities under and around the strips."""
     spans = [geometry.signal_edges, geometry.ground_edges, *geometry.ribbon_edges]  # of each net
     one_volt_on = np.eye(len(spans))
     x, nets, per_volt = [], [], []
-    for link in _links(geometry, mirror):
+    for link in _links(geometry, mirror, under=under, beside=beside):
         places = link.start + (link.stop - link.start) * (np.arange(_STEPS) + 0.5) / _STEPS
         volts = one_volt_on[link.first]
         signs = {link.first: 1}  # of the charge on each of its plates
@@ -269,3 +278,7 @@ def outside_range(geometry: Geometry) -> Iterator[str]:
         yield "the closed forms do not hold for a film so unlike the dielectric"
     if geometry.substrate and (cut != "none" or geometry.substrate.conductivity):
         yield "the closed forms omit the substrate's loss to the electric field, and its capacitance across a cut"
+    if geometry.value("substrate.chuck") and not geometry.value("substrate.conductivity") and cut == "none":
+        yield "the closed forms omit the chuck"
+    if geometry.dielectric.is_conformal:
+        yield 'the closed forms take the coating as flat, which overstates the capacitance; use engine = "solver"'

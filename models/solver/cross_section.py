@@ -7,18 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.geometry.blocks import substrate_top
+from models.geometry.blocks import substrate_top, surface
 from models.geometry.geometry import Geometry
 from models.geometry.stacks import mean_conductivity
+from models.geometry.tables import Material
+from models.solver.layers import Layers, Ridge
 from models.solver.mesh import Bar, Disc, Rectangle, Shape
-from models.solver.panels import Layers
 from models.solver.ribbons import recess
 
 # The nets of a line with a shield.
 SIGNAL = 0
 GROUND = 1
 INNER_RIBBON = 2
-_AIR = 1.0
+_AIR = Material(permittivity=1.0)
 _OPEN_PLANE_MARGIN = 25  # heights beyond the strips, unless a plane has a width of its own
 _ENCLOSED_PLANE_MARGIN = 6  # between two planes the field dies out exponentially
 
@@ -133,37 +134,50 @@ def solids(geometry: Geometry) -> tuple[list[Shape], list[int]]:
 
 
 def layers(geometry: Geometry) -> Layers:
-    """The flat dielectric layers that the metal lies in."""
+    """The dielectrics that the metal lies in."""
     dielectric = geometry.dielectric
-    oxide = dielectric.lossy_permittivity
     if dielectric.cover is None or geometry.strips is None:
-        return Layers(heights=(), permittivities=(oxide,))
-
-    # Each layer's permittivity by the height of its underside, from the bottom up.
-    by_floor: dict[float, complex] = {}
-
-    def add_layer(floor: float, permittivity: complex) -> None:
-        by_floor[_snapped(floor)] = permittivity  # it replaces a layer that is left with no thickness
+        return Layers(heights=(), permittivities=(dielectric.lossy_permittivity,), materials=(dielectric,))
 
     sunk = recess(geometry.shield) if geometry.shield else 0.0  # the substrate sinks with the sheet
+    coats: list[tuple[Material, float]] = [(dielectric, 0.0)]  # each with its surface's distance from the dielectric's
+    if dielectric.passivation_thickness and dielectric.passivation_permittivity:
+        coats.append((Material(permittivity=dielectric.passivation_permittivity), dielectric.passivation_thickness))
+    stacked = _under_the_strips(geometry, sunk)
+    ridges = []
+    for material, grown_by in coats:
+        (_, _, flat_top), *raised = surface(geometry, grown_by)
+        for left, right, top in raised:
+            ridges.append(Ridge(len(stacked), _snapped(left), _snapped(right), _snapped(top)))
+        if raised or not stacked or _snapped(flat_top) > stacked[-1][1]:
+            stacked.append((material, _snapped(flat_top)))
+    materials = (*(material for material, _ in stacked), _AIR)
+
+    substrate = geometry.substrate
+    conductive = materials.index(substrate) if substrate and substrate.conductivity else None
+    chuck = None
+    if substrate and substrate.chuck and substrate.thickness:
+        chuck = _snapped(substrate_top(geometry) - sunk - substrate.thickness)
+    return Layers(
+        heights=tuple(top for _, top in stacked),
+        permittivities=tuple(material.lossy_permittivity for material in materials),
+        conductive=conductive,
+        ridges=tuple(ridges),
+        chuck=chuck,
+        materials=materials,
+    )
+
+
+def _under_the_strips(geometry: Geometry, sunk: float) -> list[tuple[Material, float]]:
+    """The material and the top of each layer from the bottom up, as far as the substrate's or the film's top."""
+    stacked: list[tuple[Material, float]] = []
     substrate = geometry.substrate
     if substrate:
         top = substrate_top(geometry) - sunk
-        add_layer(-np.inf, _AIR)
-        add_layer(top - (substrate.thickness or np.inf), substrate.lossy_permittivity)
-        add_layer(top, oxide)
-    else:
-        add_layer(-np.inf, oxide)
+        if substrate.thickness and not substrate.chuck:
+            stacked.append((_AIR, _snapped(top - substrate.thickness)))
+        stacked.append((substrate, _snapped(top)))
     lower = geometry.shield or geometry.plane
     if geometry.film and lower:
-        add_layer(-lower.distance - sunk, geometry.film.lossy_permittivity)
-        add_layer(0.0, oxide)
-    surface = 0.0 if dielectric.cover == "none" else geometry.strips.thickness + dielectric.cover
-    if dielectric.passivation_thickness and dielectric.passivation_permittivity:
-        add_layer(surface, dielectric.passivation_permittivity)
-    add_layer(surface + (dielectric.passivation_thickness or 0.0), _AIR)
-
-    conductive = None
-    if substrate and substrate.conductivity:
-        conductive = 1 if substrate.thickness else 0  # a slab has a layer of air under it
-    return Layers(heights=tuple(by_floor)[1:], permittivities=tuple(by_floor.values()), conductive=conductive)
+        stacked += [(geometry.dielectric, _snapped(-lower.distance - sunk)), (geometry.film, 0.0)]
+    return stacked

@@ -1,4 +1,4 @@
-"""A 2-D boundary-element solver for mirror-symmetric conductors in flat, lossy dielectric layers.
+"""A 2-D boundary-element solver for mirror-symmetric conductors in lossy dielectric layers.
 
 Each panel j has a uniform total (free plus bound) charge in free space. The unknowns q_j are those charges per length
 over epsilon_0, in volts. There is an equation for each panel i:
@@ -9,7 +9,10 @@ over epsilon_0, in volts. There is an equation for each panel i:
 <ln r_ij> is the mean over panel j of the log of its distance from the middle of panel i. <angle_ij> is the mean angle
 that panel i subtends from it. So the flux through a whole interface panel is balanced, which keeps Gauss's law exact
 on a coarse mesh. Each sum includes the mirror images, with the sign of the mode. A metal panel's free charge (C/m) is
-epsilon_0 eps q, with eps the complex relative permittivity outside it.
+epsilon_0 eps q, with eps the complex relative permittivity outside it. On the wall of a ridge, "above" is the side
+further from the centre.
+
+A chuck is one more image, of the opposite sign. It floats: the line's metal is neutral, so the chuck is too.
 
 The total-charge method is that of Wei, Harrington, Mautz and Sarkar, "Multiconductor transmission lines in
 multilayered dielectric media", IEEE T-MTT 32(4), 1984. The balance over whole panels and the update for a conductive
@@ -17,14 +20,16 @@ layer are our own.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.constants import epsilon_0
 
 from analysis.arrays import Complex, Mask, Real
+from models.solver.causal import Drift, drift_of
+from models.solver.layers import Layers
 from models.solver.mesh import Shape
-from models.solver.panels import Layers, Panels, cut_into_panels
+from models.solver.panels import Panels, cut_into_panels
 
 
 @dataclass(frozen=True)
@@ -37,12 +42,25 @@ class Charges:
     per_volt: Complex  # (P, nets) F/m
     # From a rise (F,) in the conductive layer's permittivity to that in `capacitance`: (F, nets, nets).
     conduction: Callable[[Complex], Complex] | None = None
+    # All that holds for the permittivities as stated. Lossy ones drift with frequency, which these follow.
+    drift: Drift | None = None
+    drifted: tuple["Charges", ...] = ()
 
     @property
     def capacitance(self) -> Complex:
         """The Maxwell matrix of the half structure, F/m."""
         in_net = self.net == np.arange(self.per_volt.shape[1])[:, None]
         return _symmetric(in_net @ self.per_volt)
+
+    def matrix(self, f_hz: Real, rise: Complex | None = None) -> Complex:
+        """That matrix (F, nets, nets) with causal permittivities, and a `rise` (F,) in the conductive layer's."""
+        if self.drift:
+            at_nodes = [each.matrix(f_hz, rise) for each in self.drifted]
+            return np.einsum("fk,kfij->fij", self.drift.weights(f_hz), at_nodes)
+        matrix = np.tile(self.capacitance.astype(complex), (len(f_hz), 1, 1))
+        if self.conduction and rise is not None:
+            matrix += self.conduction(rise)
+        return matrix
 
 
 def _symmetric(matrix: Complex) -> Complex:
@@ -61,11 +79,23 @@ def solve_charges(
     `nets` gives each shape's net. By default each shape is a net of its own.
     """
     panels = cut_into_panels(shapes, layers, refine)
-    direct = _influence(panels, panels.start, panels.stop)
-    mirrored = _influence(panels, -panels.start.conj(), -panels.stop.conj())
+    direct = _influence_over(layers.chuck, panels, panels.start, panels.stop)
+    mirrored = _influence_over(layers.chuck, panels, -panels.start.conj(), -panels.stop.conj())
     net_of_shape = np.arange(len(shapes)) if nets is None else np.asarray(nets)
     net = net_of_shape[panels.shape[panels.is_metal]]
-    return [_solve(panels, direct + mirror * mirrored, layers, net, neutral=mirror > 0) for mirror in mirrors]
+    return [_with_drift(panels, direct + mirror * mirrored, layers, net, neutral=mirror > 0) for mirror in mirrors]
+
+
+def _with_drift(panels: Panels, influence: Real, layers: Layers, net: Mask, *, neutral: bool) -> Charges:
+    """The charges of one mode at the stated permittivities, and at those that lossy layers drift through."""
+    stated = _solve(panels, influence, layers, net, neutral=neutral)
+    drift = drift_of(layers.materials)
+    if drift is None:
+        return stated
+    drifted = []
+    for permittivities in zip(*map(drift.permittivities, layers.materials), strict=True):
+        drifted.append(_solve(panels, influence, replace(layers, permittivities=permittivities), net, neutral=neutral))
+    return replace(stated, drift=drift, drifted=tuple(drifted))
 
 
 def _equations(panels: Panels, influence: Real, permittivities: Complex, neutral: bool) -> Complex:
@@ -158,10 +188,18 @@ def _with_conductive_layer(
     return total, conduction
 
 
+def _influence_over(chuck: float | None, panels: Panels, start: Complex, stop: Complex) -> Real:
+    """`_influence`, less that of the sources' images in a chuck at this height, if there is one."""
+    influence = _influence(panels, start, stop)
+    if chuck is None:
+        return influence
+    return influence - _influence(panels, start.conj() + 2j * chuck, stop.conj() + 2j * chuck)
+
+
 def _influence(panels: Panels, start: Complex, stop: Complex) -> Real:
     """What a unit of q on each source panel (columns), from `start` to `stop`, gives at each of `panels` (rows).
 
-    That is the potential for a metal panel, and the flux up through it for an interface panel.
+    That is the potential for a metal panel, and the flux through it to its left for an interface panel.
     """
     metal = panels.is_metal
     scale = np.abs(panels.stop[metal]).max()
@@ -169,24 +207,31 @@ def _influence(panels: Panels, start: Complex, stop: Complex) -> Real:
     matrix[metal] = -_mean_log_distance(panels.middle[metal] / scale, start / scale, stop / scale) / (2 * np.pi)
 
     # A line charge sends through a panel the share of its flux that the panel subtends.
-    if not metal.all():
-        nodes, ends = np.unique([panels.start[~metal], panels.stop[~metal]], return_inverse=True)
-        first, last = _mean_angle(nodes / scale, start / scale, stop / scale)[ends.reshape(2, -1)]
-        matrix[~metal] = (first - last) / (2 * np.pi)
+    is_level = panels.start.imag == panels.stop.imag
+    for chosen, turn in ((~metal & is_level, 1), (~metal & ~is_level, 1j)):  # a quarter turn makes a wall level
+        if chosen.any():
+            nodes, ends = np.unique([panels.start[chosen], panels.stop[chosen]], return_inverse=True)
+            angles = _mean_angle(nodes / scale * turn, start / scale * turn, stop / scale * turn)
+            first, last = angles[ends.reshape(2, -1)]
+            matrix[chosen] = (first - last) / (2 * np.pi)
     return matrix
 
 
 def _mean_angle(points: Complex, start: Complex, stop: Complex) -> Real:
-    """arg(point - w) averaged over w on each segment, none of which crosses a point's height; 0 for one along it."""
+    """arg(point - w) averaged over w on each segment, which is level or upright; 0 for one at the point's height."""
     corners, ends = np.unique([start, stop], return_inverse=True)
     first, last = ends.reshape(2, -1)
     x = points.real[:, None] - corners.real
-    y = np.abs(points.imag[:, None] - corners.imag)
-    apart = x + 1j * y
-    # The angle is Im(log z), so its mean is the imaginary part of the difference quotient of z log z.
-    integral = apart * (np.log(x * x + y * y + 1e-300) / 2 + 1j * np.arctan2(y, x))
-    mean = ((integral[:, last] - integral[:, first]) / (apart[:, last] - apart[:, first])).imag
-    return mean * np.sign(points.imag[:, None] - (start + stop).imag / 2)
+    y = points.imag[:, None] - corners.imag
+    log_distance = np.log(x * x + y * y + 1e-300) / 2
+    angle = np.arctan2(y, x) * (y != 0)
+    along_x = x * angle + y * log_distance  # the angle's integrals
+    along_y = y * angle - x * log_distance
+    integrals = np.hstack([along_x, along_y])
+    is_upright = start.real == stop.real
+    column = is_upright * len(corners)
+    length = np.where(is_upright, (stop - start).imag, (stop - start).real)
+    return (integrals[:, column + first] - integrals[:, column + last]) / length
 
 
 def _mean_log_distance(points: Complex, start: Complex, stop: Complex) -> Real:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import groupby, pairwise, product
 
 import numpy as np
 
 from analysis.arrays import Complex, Mask, Real
+from models.solver.layers import Layers
 from models.solver.mesh import Disc, Rectangle, Shape, graded
 
 _INTERFACE_REACH = 300  # interfaces end this many structure widths away
@@ -17,23 +18,7 @@ _HIGH_PERMITTIVITY = 20
 _THIN = 0.2  # of half the structure's width
 _HAIR = 1e-14  # m
 _NO_METAL = -1
-
-
-@dataclass(frozen=True)
-class Layers:
-    """Flat dielectric layers from the bottom up: their `permittivities`, and the `heights` between them."""
-
-    heights: tuple[float, ...]
-    permittivities: tuple[complex, ...]
-    conductive: int | None = None  # the layer whose permittivity also depends on frequency
-
-    def index(self, y: Real | float) -> Mask:
-        """The layer that each height lies in."""
-        return np.asarray(np.searchsorted(self.heights, y))
-
-    def at(self, y: Real) -> Complex:
-        """The permittivity at each height."""
-        return np.array(self.permittivities)[self.index(y)]
+_METAL_CELL = -1  # in place of a layer's index
 
 
 @dataclass(frozen=True)
@@ -43,7 +28,7 @@ class Panels:
     start: Complex
     stop: Complex
     shape: Mask  # the index of the metal that each belongs to
-    left: Mask  # the layer to the left of start -> stop: outside metal, above an interface
+    left: Mask  # the layer to the left of start -> stop: outside metal, above a level interface
     right: Mask
 
     @property
@@ -117,27 +102,36 @@ class _Mesher:
     def metal_rows(self) -> Iterator[_Row]:
         for index, metal in enumerate(self._conductors):
             for start, stop in pairwise(_outline(metal, self._layers)):
-                # The outline is clockwise, so the outside is above a side that runs to the right.
-                just_outside = (start + stop).imag / 2 + _HAIR * np.sign((stop - start).real)
-                yield _Row(self._divide(start, stop), shape=index, left=int(self._layers.index(just_outside)))
+                # The outline is clockwise, so the outside is on its left.
+                just_outside = (start + stop) / 2 + 1j * _HAIR * (stop - start) / abs(stop - start)
+                outside = int(self._layers.index(np.array(just_outside)))
+                yield _Row(self._divide(start, stop), shape=index, left=outside)
 
     def interface_rows(self) -> Iterator[_Row]:
+        """Level interfaces, which run to the right, and the walls of ridges, which run down.
+
+        Every edge of a metal, a layer or a ridge is a line of one grid. An interface parts unlike cells of it.
+        """
         layers = self._layers
-        reach = _INTERFACE_REACH * max(np.abs(self._corners).max(), *np.abs(layers.heights), 0)
-        for below, height in enumerate(layers.heights):
-            above = below + 1
-            is_alike = layers.permittivities[below] == layers.permittivities[above]
-            if is_alike and layers.conductive not in (below, above):
-                continue
-            blocked = sorted(
-                (metal.left, metal.right) for metal in self._conductors if metal.bottom <= height <= metal.top
-            )
-            starts = [0.0, *(right for _, right in blocked)]
-            stops = [*(left for left, _ in blocked), reach]
-            for start, stop in zip(starts, stops, strict=True):
-                if stop > start:
-                    nodes = self._divide(complex(start, height), complex(stop, height))
-                    yield _Row(nodes, shape=_NO_METAL, left=above, right=below)
+        reach = _INTERFACE_REACH * max(np.abs(self._corners).max(), *np.abs(layers.heights), -(layers.chuck or 0))
+        edges = np.append(self._corners, _ridge_corners(layers))
+        x = np.unique([0.0, *edges.real, reach])
+        y = np.unique([-2 * reach, *edges.imag, *layers.heights, 2 * reach])[::-1]
+        middles = (x[1:] + x[:-1]) / 2 + 1j * (y[1:] + y[:-1])[:, None] / 2  # (rows from the top, columns)
+        cells = np.where(_in_metal(middles, self._conductors), _METAL_CELL, layers.index(middles))
+        for height, above, below in reversed(list(zip(y[1:-1], cells[:-1], cells[1:], strict=True))):
+            yield from self._interfaces_along(x + 1j * height, left=above, right=below)
+        for place, inner, outer in zip(x[1:-1], cells.T[:-1], cells.T[1:], strict=True):
+            yield from self._interfaces_along(place + 1j * y, left=outer, right=inner)
+
+    def _interfaces_along(self, nodes: Complex, left: Mask, right: Mask) -> Iterator[_Row]:
+        """The interfaces on one line of the grid, given the cells on each side of it between its `nodes`."""
+        first = 0
+        for sides, run in groupby(zip(left.tolist(), right.tolist(), strict=True)):
+            last = first + len(list(run))
+            if _METAL_CELL not in sides and self._layers.differ(*sides):
+                yield _Row(self._divide(nodes[first], nodes[last]), shape=_NO_METAL, left=sides[0], right=sides[1])
+            first = last
 
     def _divide(self, start: complex, stop: complex) -> Complex:
         """The nodes of a straight line. Panels shrink towards every corner, including those that it only passes."""
@@ -183,7 +177,7 @@ def _thin_bands(layers: Layers, conductors: Sequence[Rectangle]) -> list[_Band]:
         is_unlike = own > 2 * neighbour or 2 * own < neighbour or index == layers.conductive
         is_thin = top - bottom < _THIN * half_width
         buries = any(bottom < metal.bottom and metal.top <= top for metal in conductors)
-        if not (is_unlike and is_thin) or buries:
+        if not (is_unlike and is_thin) or buries or top == bottom:
             continue
         if bands and bands[-1].top == bottom:
             bands[-1] = _Band(bands[-1].bottom, top)
@@ -197,7 +191,7 @@ def _outline(metal: Rectangle, layers: Layers) -> list[complex]:
 
     It is open along the mirror plane.
     """
-    crossings = [y for y in layers.heights if metal.bottom < y < metal.top]
+    crossings = sorted({y for y in layers.heights if metal.bottom < y < metal.top})
     heights = [metal.bottom, *crossings, metal.top]
     down_the_right = [complex(metal.right, y) for y in reversed(heights)]
     up_the_left = [complex(metal.left, y) for y in heights]
@@ -216,6 +210,17 @@ def _corners(conductors: Sequence[Rectangle]) -> tuple[Complex, Real]:
             corners.append(complex(x, y))
             sizes.append(min(metal.right - metal.left, metal.top - metal.bottom, to_own_image, *clearances))
     return np.array(corners), np.array(sizes)
+
+
+def _ridge_corners(layers: Layers) -> Complex:
+    """The two upper corners of every ridge."""
+    return np.array([complex(x, ridge.top) for ridge in layers.ridges for x in (ridge.left, ridge.right)])
+
+
+def _in_metal(points: Complex, conductors: Sequence[Rectangle]) -> Mask:
+    x, y = points.real, points.imag
+    inside = [(each.left < x) & (x < each.right) & (each.bottom < y) & (y < each.top) for each in conductors]
+    return np.asarray(np.any(inside, axis=0))
 
 
 def _distance(x: float, y: float, metal: Rectangle) -> float:

@@ -75,7 +75,7 @@ class Prediction:
             "rf": {mode: shunt.resistance for mode, shunt in shunts.items()},
             "lf": {mode: shunt.inductance for mode, shunt in shunts.items()},
             "l": inductance,
-            "r_strips": {mode: series.strips.real + series.roughness for mode, series in self._series.items()},
+            "r_strips": {mode: (series.strips + series.roughness).real for mode, series in self._series.items()},
             "r_eddy": {mode: series.eddy for mode, series in self._series.items()},
         }
         if "odd" not in shunts:
@@ -94,7 +94,7 @@ class Prediction:
             series = self._series[mode]
             ohms = {
                 "conductors": series.strips.real,
-                "roughness": series.roughness,
+                "roughness": series.roughness.real,
                 "ribbon_eddy": series.eddy,
                 "substrate_eddy": series.substrate.real,
             }

@@ -2,10 +2,11 @@
 
 No current runs along a shield of ribbons, so the strips above one behave as a plain CPW. Per metre of line,
 
-    Z = Z_strips + R_roughness + R_eddy + Z_substrate
+    Z = Z_strips + Z_roughness + R_eddy + Z_substrate
 
     Z_strips        the drop around the loop for 1 A, from `filaments.py`
-    R_roughness     Re(Z_strips) (2 / pi) arctan(1.4 (roughness / skin depth)^2), Hammerstad and Jensen (1980)
+    Z_roughness     Re(Z_strips) (2 / pi) arctan(1.4 (roughness / skin depth)^2), Hammerstad and Jensen (1980),
+                    with the reactance that makes it causal
     R_eddy          omega^2 (sigma / period) times the integral over x of moment |B|^2 / (1 + (omega tau)^2)
     Z_substrate     j omega (mu_0 / pi) times the integral over ln k of |J(k)|^2 reflection(k)
 
@@ -16,7 +17,7 @@ reaches the substrate, and `_reflection` gives reflection(k). The last two terms
 would carry it, and are our own derivations.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -28,11 +29,12 @@ from models.geometry.blocks import substrate_top
 from models.geometry.geometry import Geometry
 from models.geometry.tables import Shield, Substrate, Vias
 from models.solver.accuracy import DEFAULT, Accuracy, mesh_frequency
+from models.solver.causal import causal_reactance
 from models.solver.cross_section import Mode, bars, modes_of, solids
 from models.solver.electrostatics import solve_charges
 from models.solver.filaments import CurrentModes, cut_into_filaments, solve_currents
+from models.solver.layers import Layers
 from models.solver.mesh import Bar, graded
-from models.solver.panels import Layers
 from models.solver.ribbons import eddy_moments, eddy_time_constants, skin_depth
 
 _BLOCK = 2048  # frequencies at a time, to bound memory
@@ -44,7 +46,7 @@ class Series:
     """One mode's series branch, in ohm/m over frequency."""
 
     strips: Complex  # smooth metal, planes and vias included
-    roughness: Real
+    roughness: Complex
     eddy: Real  # in the ribbons
     substrate: Complex
 
@@ -55,10 +57,6 @@ class Series:
 
 def solve_series(geometry: Geometry, f_hz: Real, accuracy: Accuracy = DEFAULT) -> dict[str, Series]:
     """The series branch of each mode, by its name."""
-    metal = geometry.strips or geometry.vias
-    assert metal
-    # The loss doubles once the roughness is well over the skin depth.
-    rise = 2 / np.pi * np.arctan(1.4 * (metal.roughness / skin_depth(f_hz, metal.conductivity)) ** 2)
     found = {}
     for mode in modes_of(geometry):
         if geometry.vias:
@@ -67,8 +65,33 @@ def solve_series(geometry: Geometry, f_hz: Real, accuracy: Accuracy = DEFAULT) -
             substrate = np.zeros(len(f_hz))
         else:
             loop, eddy, substrate = _bar_impedances(geometry, mode, f_hz, accuracy)
-        found[mode.name] = Series(strips=loop, roughness=loop.real * rise, eddy=eddy.real, substrate=substrate)
+        roughness = _roughness(geometry, mode, f_hz, loop.real, accuracy)
+        found[mode.name] = Series(strips=loop, roughness=roughness, eddy=eddy.real, substrate=substrate)
     return found
+
+
+def _roughness(geometry: Geometry, mode: Mode, f_hz: Real, smooth: Real, accuracy: Accuracy) -> Complex:
+    """Z_roughness, from the `smooth` metal's resistance at these frequencies."""
+    metal = geometry.strips or geometry.vias
+    assert metal
+    if not metal.roughness:
+        return np.zeros(len(f_hz), dtype=complex)
+
+    def rise(f_hz: Real) -> Real:
+        """The loss doubles once the roughness is well over the skin depth."""
+        return 2 / np.pi * np.arctan(1.4 * (metal.roughness / skin_depth(f_hz, metal.conductivity)) ** 2)
+
+    def added_anywhere(f_hz: Real) -> Real:
+        """Beyond the frequencies that the mesh resolves, the skin's resistance goes on as the root of frequency."""
+        resolved = np.minimum(f_hz, mesh_frequency(geometry))
+        broadband = replace(accuracy, only_at_hz=None)
+        if geometry.vias:
+            loop = _via_impedance(geometry, geometry.vias, resolved, broadband)
+        else:
+            loop = _bar_impedances(geometry, mode, resolved, broadband)[0]
+        return loop.real * np.sqrt(f_hz / resolved) * rise(f_hz)
+
+    return smooth * rise(f_hz) + 1j * causal_reactance(added_anywhere, f_hz)
 
 
 def current_modes(geometry: Geometry, mirror: int, accuracy: Accuracy) -> CurrentModes:
@@ -107,8 +130,9 @@ def _bar_impedances(geometry: Geometry, mode: Mode, f_hz: Real, accuracy: Accura
     shield = geometry.shield
     fields = _eddy_fields(geometry, shield, currents) if shield else None
     substrate = geometry.substrate
+    on_chuck = bool(substrate and substrate.chuck and not shield)
     spectrum = None
-    if substrate and substrate.conductivity and not geometry.plane:  # a plane keeps the field out of it
+    if substrate and (substrate.conductivity or on_chuck) and not geometry.plane:  # a plane keeps the field out of it
         spectrum = _spectrum(geometry, currents)
 
     impedances = np.zeros((3, len(f_hz)), dtype=complex)
@@ -125,7 +149,7 @@ def _bar_impedances(geometry: Geometry, mode: Mode, f_hz: Real, accuracy: Accura
             in_ribbons[block] = omega**2 * (by_direction / screened).sum(axis=1)
         if substrate and spectrum is not None:
             incident = _squared(currents.seen(response, spectrum), along)
-            reflected = incident * _reflection(substrate, geometry.width, omega)
+            reflected = incident * _reflection(substrate, geometry.width, omega, on_chuck=on_chuck)
             in_substrate[block] = 1j * omega * mu_0 / np.pi * np.trapezoid(reflected, np.log(_SPATIAL_FREQUENCIES))
     return impedances / (mode.halves * len(mode.volts))
 
@@ -146,17 +170,19 @@ def _spectrum(geometry: Geometry, currents: CurrentModes) -> Real:
     return wave * over_cell * decay @ currents.patterns
 
 
-def _reflection(substrate: Substrate, width: float, omega: Real) -> Complex:
+def _reflection(substrate: Substrate, width: float, omega: Real, *, on_chuck: bool) -> Complex:
     """The reflection (F, k) of the magnetic vector potential from a conducting slab.
 
     Its surface reflects (k - q) / (k + q), with q^2 = k^2 + j omega mu_0 sigma, and its underside sends an echo.
+    A chuck there is a perfect conductor, which reflects -1.
     """
     k = _SPATIAL_FREQUENCIES / width
     diffusion = 1j * omega[:, None] * mu_0 * substrate.conductivity
     q = np.sqrt(k**2 + diffusion)
     surface = -diffusion / (k + q) ** 2  # the same, without the cancellation in k - q
     echo = np.exp(-2 * q * substrate.thickness) if substrate.thickness else 0
-    return surface * (1 - echo) / (1 - surface**2 * echo)
+    underside = -1 if on_chuck else -surface
+    return (surface + underside * echo) / (1 + surface * underside * echo)
 
 
 def _eddy_fields(geometry: Geometry, shield: Shield, modes: CurrentModes) -> Real:

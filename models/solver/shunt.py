@@ -5,8 +5,8 @@ A mode's shunt admittance Y (S/m) is
     1 / Y = 1 / (j omega C) + R_ribbons + j omega L_ribbons + R_strips
 
 C (F/m, complex) is the charge on the signal at 1 V, with the ribbons taken as one floating sheet that holds no net
-charge. A conductive substrate makes it depend on frequency. The other terms (ohm m) are the `Crossing` of
-`ribbons.py`, and are zero without a shield.
+charge. A conductive substrate and any loss tangent make it depend on frequency. The other terms (ohm m) are the
+`Crossing` of `ribbons.py`, and are zero without a shield.
 
 C comes from the whole Maxwell matrix; the Cs, Cg, Css and Cf of Margalef-Rovira et al. (2020) are its largest entries.
 """
@@ -45,7 +45,7 @@ class Shunt:
 
     @property
     def capacitance(self) -> float:
-        """C in F/m, at frequencies high enough for a substrate to be a dielectric."""
+        """C in F/m, for the permittivities as stated and with the substrate as a dielectric."""
         return float(self._capacitance(self.charges.capacitance).real)
 
     @property
@@ -59,15 +59,19 @@ class Shunt:
         """L_ribbons in H m."""
         return self.crossing.inductance if self.crossing else 0.0
 
+    def matrix(self, f_hz: Real) -> Complex:
+        """The Maxwell matrix (F, nets, nets) of the half structure in F/m, with every loss in the dielectrics."""
+        conductivity = self.geometry.value("substrate.conductivity") or 0.0
+        return self.charges.matrix(f_hz, rise=conductivity / (2j * np.pi * f_hz * epsilon_0))
+
     def impedances(self, f_hz: Real) -> dict[str, Complex]:
         """The parts of 1 / Y in ohm m, by the name of the loss in each."""
         geometry = self.geometry
         omega = 2 * np.pi * f_hz
-        matrix = self.charges.capacitance
-        parts = {"dielectric": 1 / (1j * omega * self._capacitance(matrix))}
+        insulating = self.charges.matrix(f_hz) if self.charges.drift else self.charges.capacitance
+        parts = {"dielectric": 1 / (1j * omega * self._capacitance(insulating))}
         if self.charges.conduction:
-            permittivity_rise = geometry.value("substrate.conductivity") / (1j * omega * epsilon_0)
-            conducting = matrix + self.charges.conduction(permittivity_rise)
+            conducting = self.matrix(f_hz)
             parts["substrate_conduction"] = 1 / (1j * omega * self._capacitance(conducting)) - parts["dielectric"]
         if self.crossing and geometry.shield and geometry.strips:
             resistance = self.crossing.ribbon_resistance(geometry.shield, f_hz)
