@@ -34,6 +34,7 @@ _GROWTH = 1.9
 _MOST_CELLS = 1600  # keeps the memory under 500 MB
 _POINTLIKE = 30  # a cell this many times smaller than another, and well clear of it, is a point
 _FAR = 4.0  # pairs further apart than this many cell diagonals use the expansion
+_ANSWERS_PER_DECADE = 4  # which keeps an impedance exact to about 1e-8
 _CORNER_SIGNS = np.array([1, 1, -1, -1])
 
 
@@ -67,12 +68,12 @@ class CurrentModes:
 
     filaments: Filaments
     mirror: int  # +1 even, -1 odd
-    patterns: Real  # (N, N): a column of filament currents per mode
-    time_constants: Real  # (N,) s
-    totals: Real  # (nets, N): each mode's current in each net
+    patterns: Real  # (N, modes): a column of filament currents per mode
+    time_constants: Real  # (modes,) s
+    totals: Real  # (nets, modes): each mode's current in each net
 
     def response(self, f_hz: Real) -> Real:
-        """Each mode's 1 / (1 + j omega tau), as real and imaginary parts (2, F, N), since real products are quicker."""
+        """Each mode's 1 / (1 + j omega tau), as real and imaginary parts (2, F, modes), since real products are quicker."""
         parts = np.empty((2, len(f_hz), len(self.time_constants)))
         np.outer(-2 * np.pi * f_hz, self.time_constants, out=parts[1])
         np.reciprocal(1 + parts[1] ** 2, out=parts[0])
@@ -80,7 +81,7 @@ class CurrentModes:
         return parts
 
     def seen(self, response: Real, rows: Real) -> Complex:
-        """What `rows` (R, N) read off the modes, per volt/metre of drop along each net: (F, R, nets)."""
+        """What `rows` (R, modes) read off the modes, per volt/metre of drop along each net: (F, R, nets)."""
         residues = (rows[:, None] * self.totals).reshape(-1, rows.shape[1])
         real, imaginary = response @ residues.T
         return (real + 1j * imaginary).reshape(-1, len(rows), len(self.totals))
@@ -90,7 +91,7 @@ class CurrentModes:
         return self.seen(self.response(f_hz), self.totals)
 
     def flux_density(self, points: Complex) -> tuple[Real, Real]:
-        """Bx and By in tesla at `points` outside the metal, per unit amplitude of each mode: (points, N)."""
+        """Bx and By in tesla at `points` outside the metal, per unit amplitude of each mode: (points, modes)."""
         centre, size = self.filaments.centre, self.filaments.size
         direct = _mean_inverse_distance(points[:, None] - centre, size)
         mirrored = _mean_inverse_distance(points[:, None] + centre.conj(), size)
@@ -108,6 +109,8 @@ def solve_currents(filaments: Filaments, mirror: int, only_at_hz: float | None =
     scaled = root_conductance[:, None] * partial_inductance(filaments, mirror) * root_conductance
     if only_at_hz is None:
         time_constants, vectors = np.linalg.eigh(scaled)
+        time_constants, mixtures = _driven_modes(time_constants, drives=(in_net * root_conductance) @ vectors)
+        vectors = vectors @ mixtures
     else:
         impedance = np.eye(len(scaled)) + 2j * np.pi * only_at_hz * scaled
         currents = np.linalg.solve(impedance, (in_net * root_conductance).T)
@@ -122,6 +125,20 @@ def solve_currents(filaments: Filaments, mirror: int, only_at_hz: float | None =
         time_constants=time_constants,
         totals=in_net @ patterns,
     )
+
+
+def _driven_modes(time_constants: Real, drives: Real) -> tuple[Real, Real]:
+    """A few mixtures (N, modes) of all the modes, and their time constants, that answer the nets' `drives` as all do.
+
+    They span the answers to drives that grow as exp(t / tau), with tau over the whole range of the time constants.
+    """
+    shortest, longest = np.abs(time_constants).min(), time_constants.max()
+    count = int(_ANSWERS_PER_DECADE * (np.log10(longest / shortest) + 2))
+    taus = np.geomspace(shortest / 10, 10 * longest, count)
+    answers = drives[:, None] * taus[:, None] / (taus[:, None] + time_constants)
+    basis, _ = np.linalg.qr(np.vstack([drives, *answers]).T)
+    reduced, mixtures = np.linalg.eigh(basis.T * time_constants @ basis)
+    return reduced, basis @ mixtures
 
 
 def partial_inductance(filaments: Filaments, mirror: int) -> Real:

@@ -8,6 +8,9 @@ import numpy as np
 from analysis.arrays import Real
 
 
+_SAMPLES = np.linspace(0, 1, 60)  # of the wanted size around each point, evenly in the logarithm of the distance
+
+
 @dataclass(frozen=True)
 class Rectangle:
     """Metal in the half plane x >= 0. One with `left` = 0 continues into its mirror image."""
@@ -57,7 +60,8 @@ def graded(start: float, stop: float, fine_at: Real, finest: Real, growth: float
     A cell near the point `fine_at[k]` is about `finest[k]` long, and cells lengthen by the factor `growth`
     from one to the next. The points may lie outside the interval.
     """
-    offsets = np.geomspace(finest.min() / 4, stop - start, 60)
+    least = finest.min() / 4
+    offsets = least * ((stop - start) / least) ** _SAMPLES
     around_points = (fine_at[:, None] + np.append(offsets, -offsets)).ravel()
     x = np.unique(np.clip(np.concatenate([[start, stop], around_points, fine_at]), start, stop))
     middles = (x[1:] + x[:-1]) / 2
