@@ -9,13 +9,9 @@ from analysis.arrays import SPEED_OF_LIGHT, Real
 from analysis.lines.line import Line
 from analysis.text.units import format_frequency
 from models.geometry.geometry import Geometry
-from models.geometry.tables import Shield
 from models.solver import closed_form
 from models.solver.cross_section import layers
 from models.solver.filaments import MESH_FREQUENCY_HZ
-from models.solver.ribbons import thick_from_hz
-
-_WIDEST_GAP_RAD = 1.5  # the ribbons' inductance is the first term of a series in this phase
 
 
 @dataclass(frozen=True)
@@ -87,35 +83,8 @@ def validity_warnings(geometry: Geometry, f_hz: Real, lines: Mapping[str, Line])
         yield from closed_form.outside_range(geometry)
     if _has_thin_ceramic(geometry):
         yield "a thin layer of such high permittivity may be solved no better than to a tenth"
-    if geometry.shield:
-        line = lines["even" if geometry.coupled else "line"]
-        yield from _shield_warnings(geometry.shield, geometry.value("strips.gap"), line)
     if f_hz.max() > highest_frequency(geometry):
         effect = "a second mode can travel" if geometry.form.enclosed else "the line disperses, or has a second mode"
         yield f"above about {_rounded(highest_frequency(geometry))} {effect}"
     elif f_hz.max() > 2 * MESH_FREQUENCY_HZ:
         yield f"above {format_frequency(2 * MESH_FREQUENCY_HZ)} the mesh does not resolve the skin depth"
-
-
-def _shield_warnings(shield: Shield, gap: float, line: Line) -> Iterator[str]:
-    too_wide = np.abs(line.gamma) * gap > _WIDEST_GAP_RAD
-    if too_wide.any():
-        yield (
-            f"from {format_frequency(line.f_hz[too_wide].min())} strips.gap is about a quarter of a wavelength or more,"
-            " and the model of the ribbons' inductance fails"
-        )
-    if line.f_hz.max() > thick_from_hz(shield):
-        yield (
-            f"above about {_rounded(thick_from_hz(shield))} the ribbons are several skin depths across, and"
-            " push the field away; the model's loss is then rough, and its inductance too high"
-        )
-    if shield.ribbon_gap > 2 * shield.distance and not shield.leakage:
-        yield (
-            "shield.ribbon_gap is over twice shield.distance: field leaks between the ribbons, and a sheet"
-            " overstates the capacitance; set shield.leakage = true"
-        )
-    elif shield.leakage and shield.period > 6 * shield.distance:
-        yield (
-            "shield.ribbon_gap and ribbon_width add up to over six times shield.distance, so the ribbons no"
-            " longer act as a sheet, and the capacitance is uncertain"
-        )

@@ -73,7 +73,7 @@ class CurrentModes:
     totals: Real  # (nets, modes): each mode's current in each net
 
     def response(self, f_hz: Real) -> Real:
-        """Each mode's 1 / (1 + j omega tau), as real and imaginary parts (2, F, modes), since real products are quicker."""
+        """Each mode's 1 / (1 + j omega tau), as real and imaginary parts (2, F, modes): real products are quicker."""
         parts = np.empty((2, len(f_hz), len(self.time_constants)))
         np.outer(-2 * np.pi * f_hz, self.time_constants, out=parts[1])
         np.reciprocal(1 + parts[1] ** 2, out=parts[0])

@@ -7,7 +7,6 @@ import numpy as np
 
 from analysis.arrays import Real
 
-
 _SAMPLES = np.linspace(0, 1, 60)  # of the wanted size around each point, evenly in the logarithm of the distance
 
 

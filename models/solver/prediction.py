@@ -1,9 +1,6 @@
-"""A line's Z0 and gamma from its series and shunt branches.
+"""A line's Z0 and gamma from its geometry: the fast model.
 
-With Z the series impedance (ohm/m, `series.py`) and Y the shunt admittance (S/m, `shunt.py`) of a mode,
-
-    gamma = sqrt(Z Y)       Z0 = sqrt(Z / Y)
-
+It starts from the quasi-static line (`quasi_static.py`), to which `distributed` adds what a shield's ribbons do.
 For slow-wave lines this follows the lossy model of Margalef-Rovira et al., "Design of mm-wave slow-wave coupled
 coplanar waveguides", IEEE T-MTT 68(12), 2020.
 """
@@ -16,17 +13,17 @@ import skrf
 from numpy.typing import ArrayLike
 
 from analysis.arrays import Complex, Real
-from analysis.doubts import no_doubts
 from analysis.errors import InputError
 from analysis.lines.line import DB_PER_NEPER, Line, typical_values
 from analysis.lines.modes import section_of
 from analysis.networks import describe_grid, make_network
 from models.geometry.geometry import Geometry
-from models.solver.accuracy import Accuracy, validity_warnings
-from models.solver.series import Series, solve_series
+from models.solver.accuracy import DEFAULT, Accuracy, validity_warnings
+from models.solver.distributed.correction import distributed
+from models.solver.quasi_static import quasi_static
+from models.solver.series import Series
+from models.solver.shield_limits import shield_limits
 from models.solver.shunt import Electric, solve_electric
-
-_SHUNT_LOSSES = ("ribbon_resistance", "crowding", "dielectric", "substrate_conduction")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +41,7 @@ class Prediction:
     warnings: tuple[str, ...]
     _series: dict[str, Series]
     _electric: Electric
+    _losses: dict[str, dict[str, Real]]  # Np/m, by mode and mechanism
 
     def __repr__(self) -> str:
         facts = [describe_grid(self.f_hz)]
@@ -76,7 +74,7 @@ class Prediction:
             "lf": {mode: shunt.inductance for mode, shunt in shunts.items()},
             "l": inductance,
             "r_strips": {mode: (series.strips + series.roughness).real for mode, series in self._series.items()},
-            "r_eddy": {mode: series.eddy for mode, series in self._series.items()},
+            "r_eddy": {mode: series.eddy.real for mode, series in self._series.items()},
         }
         if "odd" not in shunts:
             return {"circuit": circuit}
@@ -84,25 +82,11 @@ class Prediction:
         return {"circuit": circuit, "k_l": _coupling(inductance), "k_c": _coupling(capacitance)}
 
     def loss_budget(self) -> dict[str, dict[str, Real]]:
-        """Each mode's loss in dB/mm by mechanism. The parts add up to the whole, as each is a share of the power.
-
-        A series resistance R (ohm/m) gives alpha = R / (2 Re Z0). A resistance Rp (ohm m) in the shunt branch acts as
-        R = Rp |gamma|^2.
-        """
-        budgets = {}
-        for mode, line in self.lines.items():
-            series = self._series[mode]
-            ohms = {
-                "conductors": series.strips.real,
-                "roughness": series.roughness.real,
-                "ribbon_eddy": series.eddy,
-                "substrate_eddy": series.substrate.real,
-            }
-            shunt = self._electric.modes[mode].impedances(self.f_hz)
-            for name in _SHUNT_LOSSES:
-                ohms[name] = shunt.get(name, np.zeros(len(self.f_hz))).real * np.abs(line.gamma) ** 2
-            budgets[mode] = {name: DB_PER_NEPER / 1e3 * each / (2 * line.z0.real) for name, each in ohms.items()}
-        return budgets
+        """Each mode's loss in dB/mm by mechanism. The parts add up to the whole, as each is a share of the power."""
+        return {
+            mode: {name: DB_PER_NEPER / 1e3 * loss for name, loss in losses.items()}
+            for mode, losses in self._losses.items()
+        }
 
 
 def _coupling(by_mode: dict[str, Real]) -> Real:
@@ -114,13 +98,24 @@ def solve(geometry: Geometry, f_hz: ArrayLike, accuracy: Accuracy) -> Prediction
     f_hz = np.atleast_1d(np.asarray(f_hz, dtype=float))
     if f_hz.ndim != 1 or not f_hz.size or not np.all(np.isfinite(f_hz) & (f_hz > 0)):
         raise InputError("the model needs a list of frequencies above zero")
-    series = solve_series(geometry, f_hz, accuracy)
     electric = solve_electric(geometry, accuracy)
-    lines = {}
-    for mode, shunt in electric.modes.items():
-        # Both roots lie in the right half plane, so their product and ratio are on the passive branch.
-        root_z = np.sqrt(series[mode].impedance)
-        root_y = np.sqrt(shunt.admittance(f_hz))
-        lines[mode] = Line(f_hz, gamma=root_z * root_y, z0=root_z / root_y, doubts=no_doubts(len(f_hz)))
-    warnings = tuple(validity_warnings(geometry, f_hz, lines))
-    return Prediction(f_hz, lines, warnings, _series=series, _electric=electric)
+    static = {mode: quasi_static(geometry, mode, f_hz, accuracy) for mode in electric.modes}
+    limits = []
+    if geometry.shield:
+        slow = {mode: distributed(geometry, mode, each, accuracy) for mode, each in static.items()}
+        lines = {mode: each.line for mode, each in slow.items()}
+        losses = {mode: each.losses for mode, each in slow.items()}
+        limits = shield_limits(geometry.shield, slow, f_hz)
+    else:
+        lines = {mode: each.line for mode, each in static.items()}
+        losses = {mode: each.losses for mode, each in static.items()}
+    warnings = (*validity_warnings(geometry, f_hz, lines), *(limit.warning(f_hz) for limit in limits))
+    series = {mode: each.series for mode, each in static.items()}
+    return Prediction(f_hz, lines, warnings, _series=series, _electric=electric, _losses=losses)
+
+
+def admittance(geometry: Geometry, mode: str, f_hz: Real) -> Complex:
+    """A mode's shunt admittance gamma / Z0, in S/m. It is zero at DC."""
+    at_dc = f_hz == 0
+    line = solve(geometry, np.where(at_dc, 1.0, f_hz), DEFAULT).lines[mode]
+    return np.where(at_dc, 0, line.gamma / line.z0)

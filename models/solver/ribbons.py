@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.constants import mu_0
 
-from analysis.arrays import Real
+from analysis.arrays import Complex, Real
 from models.geometry.geometry import Geometry
 from models.geometry.tables import Shield, Strips
 
@@ -72,9 +72,44 @@ def eddy_time_constants(shield: Shield) -> Real:
     return mu_0 * shield.conductivity * eddy_moments(shield) / np.array([squeezed, cross_section])
 
 
+def eddy_impedances(shield: Shield, f_hz: Real) -> Complex:
+    """What the eddy currents add to a line's series impedance, for each direction of the field: (F, 2).
+
+    Times the integral of |B|^2 across the line, for 1 A, it is in ohm/m. It is
+
+        omega^2 sigma moment / (period (1 + j omega tau))
+
+    Its imaginary part is negative, as the flux that the ribbons expel no longer adds to the inductance.
+    """
+    omega = 2 * np.pi * f_hz[:, None]
+    weak = omega**2 * shield.conductivity * eddy_moments(shield) / shield.period
+    return weak / (1 + 1j * omega * eddy_time_constants(shield))
+
+
 def thick_from_hz(shield: Shield) -> float:
     """The frequency from which the eddy currents are strong enough to change the field."""
     return float(1 / (2 * np.pi * eddy_time_constants(shield).max()))
+
+
+def ribbon_resistance(shield: Shield, f_hz: Real | float = 1.0) -> Real:
+    """The shield's resistance across the line, in ohm a square. The current moves to a skin around each ribbon.
+
+        R = period / (sigma area) (1 + n^4)^(1/4),   n = area / (perimeter * skin depth)
+
+    The area and the perimeter are those of one ribbon's cross-section.
+    """
+    area = shield.thickness * shield.ribbon_width
+    in_skins = area / (2 * (shield.thickness + shield.ribbon_width) * skin_depth(f_hz, shield.conductivity))
+    return shield.period / (shield.conductivity * area) * (1 + in_skins**4) ** 0.25
+
+
+def strip_resistance(strips: Strips, f_hz: Real) -> Real:
+    """The strips' resistance in ohm a square, for a current that runs across them in one skin.
+
+    With d the skin depth, R = 1 / (sigma d (1 - exp(-thickness / d))).
+    """
+    depth = skin_depth(f_hz, strips.conductivity)
+    return 1 / (strips.conductivity * depth * -np.expm1(-strips.thickness / depth))
 
 
 @dataclass(frozen=True)
@@ -88,25 +123,6 @@ class Crossing:
     def shared_by(self, halves: int) -> "Crossing":
         """The crossing of a whole line whose current divides between this many halves."""
         return Crossing(self.ribbon_path / halves, self.strip_path / halves, self.inductance / halves)
-
-    def ribbon_resistance(self, shield: Shield, f_hz: Real | float = 1.0) -> Real:
-        """The ribbons' resistance in ohm m. It turns from the whole cross-section's to that of a skin around it.
-
-            R = ribbon_path period / (sigma area) (1 + n^4)^(1/4),   n = area / (perimeter * skin depth)
-
-        The area and the perimeter are those of one ribbon's cross-section.
-        """
-        area = shield.thickness * shield.ribbon_width
-        in_skins = area / (2 * (shield.thickness + shield.ribbon_width) * skin_depth(f_hz, shield.conductivity))
-        return self.ribbon_path * shield.period / (shield.conductivity * area) * (1 + in_skins**4) ** 0.25
-
-    def strip_resistance(self, strips: Strips, f_hz: Real) -> Real:
-        """The strips' resistance in ohm m, for a current that runs across them in one skin.
-
-        With d the skin depth, R = strip_path / (sigma d (1 - exp(-thickness / d))).
-        """
-        depth = skin_depth(f_hz, strips.conductivity)
-        return self.strip_path / (strips.conductivity * depth * -np.expm1(-strips.thickness / depth))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,12 @@
 
 No current runs along a shield of ribbons, so the strips above one behave as a plain CPW. Per metre of line,
 
-    Z = Z_strips + Z_roughness + R_eddy + Z_substrate
+    Z = Z_strips + Z_roughness + Z_eddy + Z_substrate
 
     Z_strips        the drop around the loop for 1 A, from `filaments.py`
     Z_roughness     Re(Z_strips) (2 / pi) arctan(1.4 (roughness / skin depth)^2), Hammerstad and Jensen (1980),
                     with the reactance that makes it causal
-    R_eddy          omega^2 (sigma / period) times the integral over x of moment |B|^2 / (1 + (omega tau)^2)
+    Z_eddy          omega^2 (sigma / period) times the integral over x of moment |B|^2 / (1 + j omega tau)
     Z_substrate     j omega (mu_0 / pi) times the integral over ln k of |J(k)|^2 reflection(k)
 
 These are for the half x >= 0, with 1 A in its signal metal. A single line is two such halves in parallel, so its Z is
@@ -35,7 +35,7 @@ from models.solver.electrostatics import solve_charges
 from models.solver.filaments import CurrentModes, cut_into_filaments, solve_currents
 from models.solver.layers import Layers
 from models.solver.mesh import Bar, graded
-from models.solver.ribbons import eddy_moments, eddy_time_constants, skin_depth
+from models.solver.ribbons import eddy_impedances, skin_depth
 
 _BLOCK = 2048  # frequencies at a time, to bound memory
 _SPATIAL_FREQUENCIES = np.geomspace(1e-3, 3e2, 96)  # radians across the line's width
@@ -47,7 +47,7 @@ class Series:
 
     strips: Complex  # smooth metal, planes and vias included
     roughness: Complex
-    eddy: Real  # in the ribbons
+    eddy: Complex  # in the ribbons
     substrate: Complex
 
     @property
@@ -57,17 +57,18 @@ class Series:
 
 def solve_series(geometry: Geometry, f_hz: Real, accuracy: Accuracy = DEFAULT) -> dict[str, Series]:
     """The series branch of each mode, by its name."""
-    found = {}
-    for mode in modes_of(geometry):
-        if geometry.vias:
-            loop = _via_impedance(geometry, geometry.vias, f_hz, accuracy)
-            eddy = np.zeros(len(f_hz))
-            substrate = np.zeros(len(f_hz))
-        else:
-            loop, eddy, substrate = _bar_impedances(geometry, mode, f_hz, accuracy)
-        roughness = _roughness(geometry, mode, f_hz, loop.real, accuracy)
-        found[mode.name] = Series(strips=loop, roughness=roughness, eddy=eddy.real, substrate=substrate)
-    return found
+    return {mode.name: solve_mode(geometry, mode, f_hz, accuracy) for mode in modes_of(geometry)}
+
+
+def solve_mode(geometry: Geometry, mode: Mode, f_hz: Real, accuracy: Accuracy) -> Series:
+    """The series branch of one mode."""
+    if geometry.vias:
+        loop = _via_impedance(geometry, geometry.vias, f_hz, accuracy)
+        eddy = substrate = np.zeros(len(f_hz), dtype=complex)
+    else:
+        loop, eddy, substrate = _bar_impedances(geometry, mode, f_hz, accuracy)
+    roughness = _roughness(geometry, mode, f_hz, loop.real, accuracy)
+    return Series(strips=loop, roughness=roughness, eddy=eddy, substrate=substrate)
 
 
 def _roughness(geometry: Geometry, mode: Mode, f_hz: Real, smooth: Real, accuracy: Accuracy) -> Complex:
@@ -125,7 +126,7 @@ def _loop_currents(mode: Mode) -> Real:
 
 
 def _bar_impedances(geometry: Geometry, mode: Mode, f_hz: Real, accuracy: Accuracy) -> Complex:
-    """Z_strips, R_eddy and Z_substrate: (3, F)."""
+    """Z_strips, Z_eddy and Z_substrate: (3, F)."""
     currents = current_modes(geometry, mode.mirror, accuracy)
     shield = geometry.shield
     fields = _eddy_fields(geometry, shield, currents) if shield else None
@@ -145,8 +146,7 @@ def _bar_impedances(geometry: Geometry, mode: Mode, f_hz: Real, accuracy: Accura
         loop[block] = along @ _loop_currents(mode)
         if shield and fields is not None:
             by_direction = _squared(currents.seen(response, fields), along).reshape(len(omega), 2, -1).sum(axis=2)
-            screened = 1 + np.outer(omega, eddy_time_constants(shield)) ** 2
-            in_ribbons[block] = omega**2 * (by_direction / screened).sum(axis=1)
+            in_ribbons[block] = (by_direction * eddy_impedances(shield, f_hz[block])).sum(axis=1)
         if substrate and spectrum is not None:
             incident = _squared(currents.seen(response, spectrum), along)
             reflected = incident * _reflection(substrate, geometry.width, omega, on_chuck=on_chuck)
@@ -185,10 +185,11 @@ def _reflection(substrate: Substrate, width: float, omega: Real, *, on_chuck: bo
     return (surface + underside * echo) / (1 + surface * underside * echo)
 
 
+@lru_cache(maxsize=2)  # the even and the odd mode
 def _eddy_fields(geometry: Geometry, shield: Shield, modes: CurrentModes) -> Real:
-    """Flux densities along the ribbons per current mode, weighted so that R = omega^2 * sum(|B|^2).
+    """Flux densities along the ribbons per current mode, weighted so that sum(|B|^2) is an integral over x.
 
-    That holds while the eddy currents are too weak to change the field. The vertical field's rows come first.
+    The vertical field's rows come first.
     """
     depth = shield.distance + shield.thickness / 2
     corners = np.array([*geometry.signal_edges, *geometry.ground_edges])
@@ -198,9 +199,8 @@ def _eddy_fields(geometry: Geometry, shield: Shield, modes: CurrentModes) -> Rea
     widths = np.concatenate([np.diff(edges) for edges in pieces])
 
     along, vertical = modes.flux_density(x - 1j * depth)
-    vertical_moment, along_moment = eddy_moments(shield)
-    weight = np.sqrt(shield.conductivity * widths / shield.period)[:, None]
-    return np.vstack([weight * vertical * np.sqrt(vertical_moment), weight * along * np.sqrt(along_moment)])
+    weight = np.sqrt(widths)[:, None]
+    return np.vstack([weight * vertical, weight * along])
 
 
 def _via_impedance(geometry: Geometry, vias: Vias, f_hz: Real, accuracy: Accuracy) -> Complex:

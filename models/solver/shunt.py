@@ -2,7 +2,7 @@
 
 A mode's shunt admittance Y (S/m) is
 
-    1 / Y = 1 / (j omega C) + R_ribbons + j omega L_ribbons + R_strips
+    1 / Y = 1 / (j omega C) + R_ribbons + R_strips
 
 C (F/m, complex) is the charge on the signal at 1 V, with the ribbons taken as one floating sheet that holds no net
 charge. A conductive substrate and any loss tangent make it depend on frequency. The other terms (ohm m) are the
@@ -23,7 +23,7 @@ from models.solver.accuracy import DEFAULT, Accuracy
 from models.solver.closed_form import closed_form_charges
 from models.solver.cross_section import GROUND, INNER_RIBBON, SIGNAL, Mode, layers, modes_of, solids
 from models.solver.electrostatics import Charges, solve_charges
-from models.solver.ribbons import Crossing, Sinks, crossing
+from models.solver.ribbons import Crossing, Sinks, crossing, ribbon_resistance, strip_resistance
 from models.solver.series import current_modes, drops
 
 _CROWDED_HZ = 100e9  # the crossing matters only where the skin effect has set the current's place
@@ -52,11 +52,11 @@ class Shunt:
     def resistance(self) -> float:
         """R_ribbons at low frequencies, in ohm m."""
         shield = self.geometry.shield
-        return float(self.crossing.ribbon_resistance(shield)) if self.crossing and shield else 0.0
+        return float(self.crossing.ribbon_path * ribbon_resistance(shield)) if self.crossing and shield else 0.0
 
     @property
     def inductance(self) -> float:
-        """L_ribbons in H m."""
+        """The ribbons' inductance in H m, to first order. It is no part of Y, as `distributed` has all of it."""
         return self.crossing.inductance if self.crossing else 0.0
 
     def matrix(self, f_hz: Real) -> Complex:
@@ -74,16 +74,13 @@ class Shunt:
             conducting = self.matrix(f_hz)
             parts["substrate_conduction"] = 1 / (1j * omega * self._capacitance(conducting)) - parts["dielectric"]
         if self.crossing and geometry.shield and geometry.strips:
-            resistance = self.crossing.ribbon_resistance(geometry.shield, f_hz)
-            parts["ribbon_resistance"] = resistance + 1j * omega * self.inductance
-            parts["crowding"] = self.crossing.strip_resistance(geometry.strips, f_hz)
+            parts["ribbon_resistance"] = self.crossing.ribbon_path * ribbon_resistance(geometry.shield, f_hz)
+            parts["crowding"] = self.crossing.strip_path * strip_resistance(geometry.strips, f_hz)
         return parts
 
     def admittance(self, f_hz: Real) -> Complex:
-        """Y in S/m. It is zero at DC."""
-        at_dc = f_hz == 0
-        parts = self.impedances(np.where(at_dc, 1.0, f_hz))
-        return np.where(at_dc, 0, 1 / np.sum(list(parts.values()), axis=0))
+        """Y in S/m."""
+        return 1 / np.sum(list(self.impedances(f_hz).values()), axis=0)
 
 
 @dataclass(frozen=True)

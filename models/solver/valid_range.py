@@ -2,13 +2,18 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
 from analysis.arrays import Mask, Real
 from analysis.lines.line import Line
 from models.geometry.geometry import Geometry
-from models.solver.accuracy import validity_warnings
+from models.solver.accuracy import DEFAULT, validity_warnings
+from models.solver.cross_section import modes_of
+from models.solver.distributed.correction import distributed
+from models.solver.quasi_static import quasi_static
+from models.solver.shield_limits import shield_limits
 
 
 def outside_validity(geometry: Geometry, lines: Mapping[str, Line]) -> Mask:
@@ -20,7 +25,23 @@ def outside_validity(geometry: Geometry, lines: Mapping[str, Line]) -> Mask:
         warnings = set(validity_warnings(geometry, f_hz[point : point + 1], there))
         return bool(warnings - set(geometry.broken_rules))
 
-    return from_first_warning(f_hz, warns)
+    invalid = from_first_warning(f_hz, warns)
+    if geometry.shield:
+        invalid |= _outside_shield_limits(geometry, f_hz.tobytes())
+    return invalid
+
+
+@lru_cache(maxsize=16)  # every die of a wafer has the same few geometries
+def _outside_shield_limits(geometry: Geometry, frequencies: bytes) -> Mask:
+    """A slow-wave line's limits are not all upper ones."""
+    assert geometry.shield
+    f_hz = np.frombuffer(frequencies)
+    static = {mode.name: quasi_static(geometry, mode.name, f_hz, DEFAULT) for mode in modes_of(geometry)}
+    modes = {mode: distributed(geometry, mode, each, DEFAULT) for mode, each in static.items()}
+    outside = np.zeros(len(f_hz), dtype=bool)
+    for limit in shield_limits(geometry.shield, modes, f_hz):
+        outside |= limit.where
+    return outside
 
 
 def from_first_warning(f_hz: Real, warns: Callable[[int], bool]) -> Mask:

@@ -1,12 +1,14 @@
 """Solving the tiers of a chain, one after another, from the measurements of their standards."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import skrf
 
 from analysis import Calibration, Known, LineImpedance
 from analysis.method_records import Given, Grid, Measurement
 from analysis.networks import impedance_is_known, real_reference
+from models.solver.prediction import admittance
 from models.solver.shunt import solve_electric
 from station.plans.kit import SwitchTerms
 from station.plans.methods import IMPEDANCE_FROM, TierSpec, Use
@@ -120,7 +122,7 @@ def _line_impedances(tier: TierSpec, networks: Mapping[str, skrf.Network]) -> tu
         rules = []
         for mode in modes:
             source = f"a modelled capacitance of {shunts[mode].capacitance * 1e12:.1f} pF/m"
-            rules.append(LineImpedance.from_admittance(shunts[mode].admittance, source))
+            rules.append(LineImpedance.from_admittance(partial(admittance, table.geometry, mode), source))
         return tuple(rules)
     if table.source == "capacitance":
         return tuple(map(LineImpedance.from_capacitance, table.capacitance))

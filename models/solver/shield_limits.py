@@ -1,0 +1,78 @@
+"""Where the model of a slow-wave line stops being valid. docs/model.md gives the evidence for each limit."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Mask, Real
+from analysis.text.units import format_frequency
+from models.geometry.tables import Shield
+from models.solver.distributed.correction import Distributed
+from models.solver.ribbons import thick_from_hz
+
+_MOST_SLOWING = 1.25  # of beta by the ribbons' inductance
+_MOST_Z0_CHANGE = 0.15
+_CHECK = "check it with `station model --check`"
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A reason not to trust the model, and the frequencies at which it applies."""
+
+    where: Mask
+    reason: str
+
+    def warning(self, f_hz: Real) -> str:
+        """The reason, after the frequencies of the sweep `f_hz` that it applies to, unless those are all."""
+        if self.where.all():
+            return self.reason
+        low, high = f_hz[self.where].min(), f_hz[self.where].max()
+        if high == f_hz.max():
+            return f"from {_rounded(low)} {self.reason}"
+        if low == high:
+            return f"at {_rounded(low)} {self.reason}"
+        return f"from {_rounded(low)} to {_rounded(high)} {self.reason}"
+
+
+def _rounded(f_hz: float) -> str:
+    return format_frequency(float(f"{f_hz:.3g}"))
+
+
+def shield_limits(shield: Shield, modes: Mapping[str, Distributed], f_hz: Real) -> list[Limit]:
+    """The limits that a sweep of these modes passes."""
+    limits = [*_of_the_wave(modes), *_of_the_ribbons(shield, f_hz)]
+    return [limit for limit in limits if limit.where.any()]
+
+
+def _of_the_wave(modes: Mapping[str, Distributed]) -> Iterator[Limit]:
+    too_wide = np.any([~mode.solved | (mode.slowing > _MOST_SLOWING) for mode in modes.values()], axis=0)
+    yield Limit(
+        too_wide, "the line is too wide for its wavelength, and the ribbons near a resonance; narrow strips.gap"
+    )
+    outside = np.any([np.abs(mode.z0_change) > _MOST_Z0_CHANGE for mode in modes.values()], axis=0)
+    yield Limit(
+        outside & ~too_wide,
+        "much of the power travels in the substrate, outside the line, so Z0 and the loss depend on the line's length"
+        f" and on what lies around it; {_CHECK}",
+    )
+
+
+def _of_the_ribbons(shield: Shield, f_hz: Real) -> Iterator[Limit]:
+    yield Limit(
+        f_hz > thick_from_hz(shield),
+        f"the ribbons are several skin depths across, and push the field away, so the loss is rough; {_CHECK}",
+    )
+    everywhere = np.ones(len(f_hz), dtype=bool)
+    if shield.ribbon_gap > 2 * shield.distance and not shield.leakage:
+        yield Limit(
+            everywhere,
+            "shield.ribbon_gap is over twice shield.distance: field leaks between the ribbons, and a sheet"
+            " overstates the capacitance; remove shield.leakage = false",
+        )
+    elif shield.leakage and shield.period > 6 * shield.distance:
+        yield Limit(
+            everywhere,
+            "shield.ribbon_gap and ribbon_width add up to over six times shield.distance, so the ribbons no"
+            f" longer act as a sheet, and the capacitance is uncertain; {_CHECK}",
+        )
