@@ -11,7 +11,9 @@ from analysis.text.units import format_frequency
 from models.geometry.geometry import Geometry
 from models.solver import closed_form
 from models.solver.cross_section import layers
+from models.solver.dispersion import is_open, is_plain
 from models.solver.filaments import MESH_FREQUENCY_HZ
+from models.solver.open_lines import open_line_warnings
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,10 @@ def validity_warnings(geometry: Geometry, f_hz: Real, lines: Mapping[str, Line])
         yield from closed_form.outside_range(geometry)
     if _has_thin_ceramic(geometry):
         yield "a thin layer of such high permittivity may be solved no better than to a tenth"
-    if f_hz.max() > highest_frequency(geometry):
+    if is_open(geometry):
+        yield from open_line_warnings(geometry, lines)
+    if f_hz.max() > highest_frequency(geometry) and not is_plain(geometry):
         effect = "a second mode can travel" if geometry.form.enclosed else "the line disperses, or has a second mode"
         yield f"above about {_rounded(highest_frequency(geometry))} {effect}"
-    elif f_hz.max() > 2 * MESH_FREQUENCY_HZ:
-        yield f"above {format_frequency(2 * MESH_FREQUENCY_HZ)} the mesh does not resolve the skin depth"
+    elif f_hz.max() > 2 * mesh_frequency(geometry):
+        yield f"above {format_frequency(2 * mesh_frequency(geometry))} the mesh does not resolve the skin depth"

@@ -28,7 +28,7 @@ from analysis.arrays import Complex, Real
 from models.geometry.blocks import substrate_top
 from models.geometry.geometry import Geometry
 from models.geometry.tables import Shield, Substrate, Vias
-from models.solver.accuracy import DEFAULT, Accuracy, mesh_frequency
+from models.solver.accuracy import DEFAULT, Accuracy, draft, mesh_frequency
 from models.solver.causal import causal_reactance
 from models.solver.cross_section import Mode, bars, modes_of, solids
 from models.solver.electrostatics import solve_charges
@@ -49,10 +49,12 @@ class Series:
     roughness: Complex
     eddy: Complex  # in the ribbons
     substrate: Complex
+    dispersion: Complex | float = 0.0  # these two are beyond the quasi-static solution
+    radiation: Real | float = 0.0
 
     @property
     def impedance(self) -> Complex:
-        return self.strips + self.roughness + self.eddy + self.substrate
+        return self.strips + self.roughness + self.eddy + self.substrate + self.dispersion + self.radiation
 
 
 def solve_series(geometry: Geometry, f_hz: Real, accuracy: Accuracy = DEFAULT) -> dict[str, Series]:
@@ -77,6 +79,8 @@ def _roughness(geometry: Geometry, mode: Mode, f_hz: Real, smooth: Real, accurac
     assert metal
     if not metal.roughness:
         return np.zeros(len(f_hz), dtype=complex)
+    # The reactance is small but depends on every frequency, so a solution for just one takes it from a coarse mesh.
+    broadband = replace(draft(accuracy.only_at_hz), only_at_hz=None) if accuracy.only_at_hz else accuracy
 
     def rise(f_hz: Real) -> Real:
         """The loss doubles once the roughness is well over the skin depth."""
@@ -85,7 +89,6 @@ def _roughness(geometry: Geometry, mode: Mode, f_hz: Real, smooth: Real, accurac
     def added_anywhere(f_hz: Real) -> Real:
         """Beyond the frequencies that the mesh resolves, the skin's resistance goes on as the root of frequency."""
         resolved = np.minimum(f_hz, mesh_frequency(geometry))
-        broadband = replace(accuracy, only_at_hz=None)
         if geometry.vias:
             loop = _via_impedance(geometry, geometry.vias, resolved, broadband)
         else:

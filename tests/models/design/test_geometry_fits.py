@@ -110,12 +110,10 @@ def test_a_parameter_that_cannot_be_fitted_is_named(here, name, words):
 def test_a_relaxing_film_comes_back_at_each_frequency(static):
     f = np.array([5e9, 20e9, 45e9, 70e9])
     film = static * (0.6 + 0.4 / (1 + 1j * f / 40e9))  # Debye
-    gamma = [
-        predict(WIDE.changed({"film.permittivity": each.real, "film.loss_tangent": -each.imag / each.real}), [at])
-        .lines["line"]
-        .gamma[0]
-        for at, each in zip(f, film, strict=True)
-    ]
+    gamma = []
+    for at, each in zip(f, film, strict=True):
+        there = {"film.permittivity": each.real, "film.loss_tangent": -each.imag / each.real, "film.stated_at": at}
+        gamma.append(predict(WIDE.changed(there), [at]).lines["line"].gamma[0])
     found = extract_film(WIDE, Line(f, np.array(gamma), np.full(4, np.nan), np.zeros(4, dtype=int)))
     assert not found.flagged.any()
     np.testing.assert_allclose(found.permittivity, film.real, rtol=5e-3)
@@ -123,9 +121,8 @@ def test_a_relaxing_film_comes_back_at_each_frequency(static):
 
 
 def test_a_film_of_low_loss_warns_that_the_metal_hides_it(here):
-    predict(WIDE.changed({"film.permittivity": 7.0, "film.loss_tangent": 0.005}), F).network(300 * UM).write_touchstone(
-        "l"
-    )
+    film = {"film.permittivity": 7.0, "film.loss_tangent": 0.005, "film.stated_at": 60e9}
+    predict(WIDE.changed(film), F).network(300 * UM).write_touchstone("l")
     found = station_json("compare", DEMO / "wide.toml", "l.s2p", "--length", "300um", "--film", "--at", "60GHz")
     assert found["film"]["permittivity"] == pytest.approx([7], rel=1e-3)
     assert found["film"]["loss_tangent"] == pytest.approx([0.005], abs=1e-4)

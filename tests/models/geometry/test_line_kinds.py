@@ -1,6 +1,7 @@
 """Lines without a shield, and metal stacks."""
 
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from models.geometry.geometry import build_geometry
 from models.geometry.kinds import KINDS
 from models.solver.accuracy import Accuracy
 from models.solver.prediction import solve
+from models.solver.series import solve_series
 
 UM, ETA = 1e-6, mu_0 * c
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -49,7 +51,9 @@ def test_stripline_matches_its_conformal_map():
 def test_cpw_matches_its_conformal_map_in_l_and_c():
     strips = {"width": "200um", "gap": "100um", "ground_width": "400um", "thickness": "0.2um", "conductivity": 1e9}
     content = {"kind": "cpw", "strips": strips, "dielectric": {"permittivity": 9.8, "cover": "none"}}
-    _, inductance, _, capacitance = at(build_geometry(content, "g"), 100e9).rlgc
+    line = build_geometry(content, "g")
+    capacitance = at(line, 100e9).rlgc[3]
+    inductance = solve_series(line, np.array([100e9]))["line"].impedance.imag / (2 * np.pi * 100e9)  # quasi-static
     shape = ratio(0.5 * np.sqrt((1 - (2 / 6) ** 2) / (1 - (1 / 6) ** 2)))
     assert [inductance[0], capacitance[0]] == approx([mu_0 / 4 / shape, 4 * epsilon_0 * 5.4 * shape], rel=5e-3)
 
@@ -57,10 +61,12 @@ def test_cpw_matches_its_conformal_map_in_l_and_c():
 @pytest.mark.parametrize(("width", "height", "permittivity"), [(3000, 1550, 4.4), (70, 100, 12.9), (900, 127, 2.2)])
 def test_microstrip_matches_scikit_rf(width, height, permittivity):
     dielectric, f = {"permittivity": permittivity, "loss_tangent": 0.01, "cover": "none"}, 2e9 * 1550 / height
+    dielectric["stated_at"] = f
     metal = {"thickness": height / 50, "conductivity": 5.8e7}
     line = build("microstrip", dielectric, metal | {"distance": height}, width=width, **metal)
     ours, budget = at(line, f), predict(line, [f]).loss_budget()["line"]
-    theirs = skrf.media.MLine(
+    reference = partial(
+        skrf.media.MLine,
         skrf.Frequency.from_f([f], unit="Hz"),
         w=width * UM,
         h=height * UM,
@@ -69,12 +75,13 @@ def test_microstrip_matches_scikit_rf(width, height, permittivity):
         tand=0.01,
         rho=1 / 5.8e7,
         rough=0,
-        disp="none",
         diel="frequencyinvariant",
     )
-    assert ours.z0.real == approx(theirs.z0_characteristic.real, rel=0.01)
+    theirs, static = reference(disp="kirschningjansen"), reference(disp="none")
+    assert ours.z0.real == approx(theirs.z0_characteristic.real, rel=0.02)  # theirs is by power and current
+    assert (ours.gamma / ours.z0).imag == approx(static.gamma.imag / static.z0_characteristic.real, rel=0.01)
     assert ours.gamma.imag == approx(theirs.gamma.imag, rel=0.01)
-    assert budget["dielectric"] == approx(theirs.alpha_dielectric * 8.686e-3, rel=0.01)
+    assert budget["dielectric"] == approx(theirs.alpha_dielectric * 8.686e-3, rel=0.02)  # theirs has a fixed fill
     assert 0.6 < budget["conductors"][0] / (theirs.alpha_conductor[0] * 8.686e-3) < 1.1  # theirs is a rough formula
 
 
@@ -155,9 +162,11 @@ def test_each_example_is_passive_smooth_and_converged(kind):
 
 def test_a_thick_microstrip_warns_where_it_disperses():
     board = build("microstrip", {"permittivity": 4.4, "cover": "none"}, {"distance": 1550}, width=3000, thickness=35)
-    assert predict(board, [20e9]).warnings == ("above about 4.6 GHz the line disperses, or has a second mode",)
+    definition, second_mode = predict(board, np.arange(1, 21) * 1e9).warnings
+    assert definition.startswith("from 7 GHz the line disperses so much that definitions of Z0 differ")
+    assert second_mode == "from 16 GHz the line is wide enough to carry a second mode"
     wide = build("microstrip", {"permittivity": 3, "cover": "none"}, {"distance": 127}, width=10000, thickness=17)
-    assert "above about 8.5 GHz" in predict(wide, [20e9]).warnings[0]
+    assert "from 9 GHz the line is wide enough" in predict(wide, [8e9, 9e9]).warnings[0]
 
 
 def on_stack(stack="sg13g2", **changes):
