@@ -105,7 +105,7 @@ def solve(geometry: Geometry, f_hz: ArrayLike, accuracy: Accuracy) -> Prediction
         slow = {mode: distributed(geometry, mode, each, accuracy) for mode, each in static.items()}
         lines = {mode: each.line for mode, each in slow.items()}
         losses = {mode: each.losses for mode, each in slow.items()}
-        limits = shield_limits(geometry.shield, slow, f_hz)
+        limits = shield_limits(geometry, slow, f_hz)
     else:
         lines = {mode: each.line for mode, each in static.items()}
         losses = {mode: each.losses for mode, each in static.items()}

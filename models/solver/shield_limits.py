@@ -4,15 +4,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.constants import mu_0
 
 from analysis.arrays import Mask, Real
 from analysis.text.units import format_frequency
+from models.geometry.geometry import Geometry
 from models.geometry.tables import Shield
 from models.solver.distributed.correction import Distributed
 from models.solver.ribbons import thick_from_hz
 
 _MOST_SLOWING = 1.25  # of beta by the ribbons' inductance
-_MOST_Z0_CHANGE = 0.15
+_MOST_STRAY_CURRENT = 0.25
+_MOST_Z0_CHANGE = 0.1
+_MOST_ROUGH_Z0_CHANGE = 0.05
 _CHECK = "check it with `station model --check`"
 
 
@@ -39,23 +43,36 @@ def _rounded(f_hz: float) -> str:
     return format_frequency(float(f"{f_hz:.3g}"))
 
 
-def shield_limits(shield: Shield, modes: Mapping[str, Distributed], f_hz: Real) -> list[Limit]:
+def shield_limits(geometry: Geometry, modes: Mapping[str, Distributed], f_hz: Real) -> list[Limit]:
     """The limits that a sweep of these modes passes."""
-    limits = [*_of_the_wave(modes), *_of_the_ribbons(shield, f_hz)]
+    assert geometry.shield
+    limits = [*_of_the_wave(geometry, modes), *_of_the_ribbons(geometry.shield, f_hz)]
     return [limit for limit in limits if limit.where.any()]
 
 
-def _of_the_wave(modes: Mapping[str, Distributed]) -> Iterator[Limit]:
+def _of_the_wave(geometry: Geometry, modes: Mapping[str, Distributed]) -> Iterator[Limit]:
     too_wide = np.any([~mode.solved | (mode.slowing > _MOST_SLOWING) for mode in modes.values()], axis=0)
     yield Limit(
         too_wide, "the line is too wide for its wavelength, and the ribbons near a resonance; narrow strips.gap"
     )
-    outside = np.any([np.abs(mode.z0_change) > _MOST_Z0_CHANGE for mode in modes.values()], axis=0)
+    outside = np.any([_travels_outside(geometry, mode) for mode in modes.values()], axis=0)
     yield Limit(
         outside & ~too_wide,
         "much of the power travels in the substrate, outside the line, so Z0 and the loss depend on the line's length"
         f" and on what lies around it; {_CHECK}",
     )
+
+
+def _travels_outside(geometry: Geometry, mode: Distributed) -> Mask:
+    """Where the mode mixes with a wave of the substrate, which only a long line would let it do in full.
+
+    The power that it has there is rough unless that wave dies out at least twice as fast as the line's own.
+    """
+    line = mode.line
+    damping = 2 * np.pi * line.f_hz * mu_0 * (geometry.value("substrate.conductivity") or 0.0)
+    is_rough = (line.gamma**2).imag > damping / 2
+    most_change = np.where(is_rough, _MOST_ROUGH_Z0_CHANGE, _MOST_Z0_CHANGE)
+    return (mode.stray_current > _MOST_STRAY_CURRENT) | (np.abs(mode.z0_change) > most_change)
 
 
 def _of_the_ribbons(shield: Shield, f_hz: Real) -> Iterator[Limit]:

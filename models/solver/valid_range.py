@@ -34,12 +34,11 @@ def outside_validity(geometry: Geometry, lines: Mapping[str, Line]) -> Mask:
 @lru_cache(maxsize=16)  # every die of a wafer has the same few geometries
 def _outside_shield_limits(geometry: Geometry, frequencies: bytes) -> Mask:
     """A slow-wave line's limits are not all upper ones."""
-    assert geometry.shield
     f_hz = np.frombuffer(frequencies)
     static = {mode.name: quasi_static(geometry, mode.name, f_hz, DEFAULT) for mode in modes_of(geometry)}
     modes = {mode: distributed(geometry, mode, each, DEFAULT) for mode, each in static.items()}
     outside = np.zeros(len(f_hz), dtype=bool)
-    for limit in shield_limits(geometry.shield, modes, f_hz):
+    for limit in shield_limits(geometry, modes, f_hz):
         outside |= limit.where
     return outside
 

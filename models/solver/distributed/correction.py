@@ -32,6 +32,8 @@ _LOG_STEP = 0.8  # in ln f, at low frequencies
 _LONGEST_STEP_HZ = 30e9  # which follows the waves in a wafer
 _TOP_HZ = 600e9
 _RUNGS_AT_A_TIME = 4
+# A greater change in Z0 is power that an endless line has around it, and that one of real length never builds up.
+_MOST_Z0_CHANGE = 0.15
 _SPEEDS = (0.7, 2.5)  # of beta over the quasi-static one; beyond these it is another mode
 
 
@@ -43,8 +45,7 @@ class Distributed:
     losses: dict[str, Real]  # Np/m, by mechanism
     slowing: Real  # beta over the quasi-static one
     z0_change: Real  # relative to the quasi-static Z0
-    trailing: Real  # see `Wave`
-    net_current: Real
+    stray_current: Real  # the share of the current that returns in the substrate or the chuck, and not in the grounds
     solved: Mask  # elsewhere it has the changes of the last frequency that was solved
 
 
@@ -98,14 +99,14 @@ def distributed(geometry: Geometry, mode: str, static: QuasiStatic, accuracy: Ac
     losses = {name: np.maximum(loss + changes[name] * alpha, 0) for name, loss in static.losses.items()}
     slowing = 1 + changes["beta"]
     gamma = sum(losses.values()) + 1j * static.gamma.imag * slowing
-    z0 = _impedance(gamma, static.z0.real * (1 + changes["z0"]), losses)
+    z0_change = np.clip(changes["z0"], -_MOST_Z0_CHANGE, _MOST_Z0_CHANGE)
+    z0 = _impedance(gamma, static.z0.real * (1 + z0_change), losses)
     return Distributed(
         line=Line(f_hz, gamma=gamma, z0=z0, doubts=no_doubts(len(f_hz))),
         losses=losses,
         slowing=slowing,
         z0_change=changes["z0"],
-        trailing=changes["trailing"],
-        net_current=changes["net_current"],
+        stray_current=changes["stray_current"],
         solved=(changes["failed"] == 0) & (f_hz <= ladder.top_hz),
     )
 
@@ -157,7 +158,7 @@ def _changes(geometry: Geometry, mode: str, static: QuasiStatic, accuracy: Accur
     slowing = wave.gamma.imag / beta
     changes = {name: (losses[name] - static.losses[name]) / static.gamma.real for name in LOSSES}
     changes |= {"beta": slowing - 1, "z0": wave.power / halves / static.z0.real - 1}
-    changes |= {"trailing": wave.trailing, "net_current": wave.net_current}
+    changes["stray_current"] = wave.net_current if shunt.mode.mirror > 0 else np.zeros(len(beta))
 
     is_the_mode = (slowing > _SPEEDS[0]) & (slowing < _SPEEDS[1])
     solved = wave.settled & is_the_mode & (wave.gamma.real > 0) & (wave.power > 0)

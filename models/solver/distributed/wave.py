@@ -55,7 +55,6 @@ class Wave:
     gamma: Complex
     power: Real  # W, which is also the real part of Z0
     losses: dict[str, Real]  # W/m, in "strips", "ribbon_eddy", "ribbon_resistance", "crowding" and the "field"
-    trailing: Real  # the share of the power that has leaked from the line, and still travels in the substrate
     net_current: Real  # A that the signal and the ground do not cancel
     settled: Mask
 
@@ -98,7 +97,6 @@ def find_wave(geometry: Geometry, network: Network, beta: Real, eddy: Real) -> W
         gamma=state.gamma + more_eddy / (2 * power * growth),
         power=power * growth,
         losses=losses,
-        trailing=1 - 1 / growth,
         net_current=np.abs(state.along.sum(axis=1)),
         settled=~moving,
     )

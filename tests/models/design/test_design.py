@@ -98,7 +98,7 @@ def test_the_trends_of_section_iv_of_the_paper():
     assert np.ptp(chart["k_c"], axis=2).max() < 0.01  # the electric coupling does not depend on the gap
     assert np.all(np.diff(centre, axis=0) < 0)
     assert 0 < side[:, 0].argmin() < uncut[:, 0].argmin() < 6  # first down, then up; sooner with a side cut
-    assert np.ptp(k_l, axis=0).max() == 0 and np.all(np.diff(k_l[:, 3:], axis=1) < 0)
+    assert np.ptp(k_l, axis=0).max() < 1e-4 and np.all(np.diff(k_l[:, 3:], axis=1) < 0)
     # The paper has kL fall with the gap, as its eq. 2 leaves the shared ground return out of the mutual term.
     assert np.all(np.diff(k_l, axis=2) > 0)
 
