@@ -12,13 +12,13 @@ from models.full_wave.grid import UNIT, Fineness, Grid, make_grid, ribbon_corner
 from models.full_wave.period import Period, make_period
 from models.geometry.geometry import Geometry
 
-FINE = Fineness(order=2, skin=0.4, corner=0.08, growth=2.5, wave=0.2)
-COARSE = Fineness(order=2, skin=1.0, corner=0.25, growth=4.0, wave=0.35)
+FINE = Fineness(order=2, skin=0.4, corner=0.12, growth=2.5, wave=0.25)
+COARSE = Fineness(order=2, skin=1.0, corner=0.25, growth=4.0, wave=0.4)
 
 _STRAIGHT_WAVE = 0.05  # rad in a period. A straight line then misses the wave by (0.05)^2 / 12, or 0.02 %
 _LONGEST_PERIOD = 1.0  # rad. Towards the stop band at pi, a periodic line no longer has one impedance
 _LEAST_KH = 3e-7  # wavenumber times cell. The electric field's part of the matrix is its square, 500 times the rounding
-_MOST_UNKNOWNS = 350_000
+_MOST_UNKNOWNS = 280_000
 _RIVAL = 0.25  # a second mode that is driven this strongly carries a fifth of the strip's current
 _MOST_IMBALANCE = 0.01  # between a mode's alpha and the sum of its losses
 

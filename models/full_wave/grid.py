@@ -16,7 +16,10 @@ from models.geometry.stacks import mean_conductivity
 UNIT = 1e-6  # m, of lengths in the matrices
 # Turning the outer cells by 45 degrees into the complex plane damps travelling and decaying fields alike.
 _STRETCH = np.exp(-0.25j * np.pi)
-_OPEN_SPACE = 2.0  # half-widths of the line, between it and the stretched cells
+# The absorber starts so many half-widths from the line, or so many wavelengths if that is less. A mode's gamma does
+# not depend on that, but its power is counted only up to there, and a wave that leaks into silicon carries some far.
+_OPEN_HALF_WIDTHS = 20.0
+_OPEN_WAVELENGTHS = 3.0
 _FAR_WALL = 60.0  # half-widths. A dipole has (1 / 60)^2 of its energy beyond, and no mode of the line reaches further
 _RIPPLE_REACH = 0.6  # periods from the ribbons, where the energy of their ripple, exp(-4 pi d / period), is 5e-4
 _SAME_PLACE = 10  # decimals of a metre
@@ -176,8 +179,14 @@ def _axes(geometry: Geometry, f_hz: float, fineness: Fineness) -> tuple[Real, Re
     across, upwards = _metal_edges(geometry, f_hz, fineness)
     half_width = max(max(across), max(upwards) - min(upwards))
     blocks = dielectric_blocks(geometry)
-    open_to = round(max(across) + _OPEN_SPACE * half_width, _SAME_PLACE)
-    open_down_to = min(upwards) - _OPEN_SPACE * half_width
+
+    def wavelength(block: Block) -> float:
+        return SPEED_OF_LIGHT / f_hz / abs(_permittivity(block, geometry, f_hz)) ** 0.5
+
+    shortest = min(wavelength(block) for block in blocks if block.name in ("dielectric", "substrate"))
+    open_space = max(half_width, min(_OPEN_HALF_WIDTHS * half_width, _OPEN_WAVELENGTHS * shortest))
+    open_to = round(max(across) + open_space, _SAME_PLACE)
+    open_down_to = min(upwards) - open_space
     for block in blocks:
         for x in (block.left, block.right):
             _require(across, x)
@@ -198,12 +207,8 @@ def _axes(geometry: Geometry, f_hz: float, fineness: Fineness) -> tuple[Real, Re
         _require(upwards, open_down_to)
         _require(upwards, open_down_to - far)
 
-    def largest(block: Block) -> float:
-        return fineness.wave * SPEED_OF_LIGHT / f_hz / abs(_permittivity(block, geometry, f_hz)) ** 0.5
-
-    layers = tuple((max(block.bottom, open_down_to), block.top, largest(block)) for block in blocks)
-    sideways = min(largest(block) for block in blocks if block.name in ("dielectric", "substrate"))
-    x = graded(across, fineness.growth, ((0.0, open_to, sideways),))
+    layers = tuple((max(block.bottom, open_down_to), block.top, fineness.wave * wavelength(block)) for block in blocks)
+    x = graded(across, fineness.growth, ((0.0, open_to, fineness.wave * shortest),))
     return x, graded(upwards, fineness.growth, layers), open_to, open_down_to
 
 

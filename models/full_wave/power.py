@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.constants import mu_0
 
-from analysis.arrays import Complex, Real
+from analysis.arrays import Complex, Mask, Real
 from models.full_wave.bloch import BlochMode
 from models.full_wave.elements import Section
 from models.full_wave.grid import UNIT
@@ -51,8 +51,12 @@ def power_of(mode: BlochMode, section: Section, period: Period) -> Power:
 
     grid = section.grid
     open_space = ~grid.absorbing
-    # E x conj(H) along z is E_t . conj(grad E_z - dE_t/dz) / (-j omega mu_0). Like the losses, it lacks omega mu_0 here.
-    flow = np.conj(1j * mean(section.curls(open_space)[1], values, slopes, weights, tests=rows * section.is_edge))
+
+    def flow_through(cells: Mask) -> complex:
+        # E x conj(H) is E_t . conj(grad E_z - dE_t/dz) / (-j omega mu_0). Like the losses, this lacks the omega mu_0.
+        return np.conj(1j * mean(section.curls(cells)[1], values, slopes, weights, tests=rows * section.is_edge))
+
+    flow = flow_through(open_space)
     current_squared = weights @ np.abs(rows @ section.signal_current() @ slopes) ** 2
 
     losses = {}
@@ -62,6 +66,7 @@ def power_of(mode: BlochMode, section: Section, period: Period) -> Power:
     losses["ribbon"] = absorbed(section.ribbons(), in_ribbon)
     losses["dielectric"] += absorbed(section.materials(grid.region == "ribbon"))
     losses["radiation"] = absorbed(section.materials(grid.absorbing)) + absorbed(section.curls(grid.absorbing))
+    losses["radiation"] -= 2 * mode.gamma.real * UNIT * flow_through(grid.absorbing).real  # what it held already
     return Power(
         z0=complex(flow / (section.omega * mu_0 * UNIT) / current_squared),
         alpha_in={name: float(loss / (2 * flow.real) / UNIT) for name, loss in losses.items()},
