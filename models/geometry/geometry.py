@@ -49,7 +49,7 @@ class Geometry(Table):
     Attributes:
         kind: The kind of line, which says which tables it needs.
         length: Of the line, if it has one.
-        engine: Where a slow-wave line's capacitances come from: the field solver, or closed forms.
+        engine: How a slow-wave line is solved: by the fast model, with its field solver or closed forms; or in full wave.
         stack: The metal stack that it is drawn on, which gives its heights, materials and rules.
         waive_rules: Whether breaking a rule of that stack is only a warning.
         strips: The signal strips and the grounds beside them.
@@ -74,7 +74,7 @@ class Geometry(Table):
         "via-coax",
     ]
     length: PositiveLength | None = None
-    engine: Literal["solver", "closed-form"] = "solver"
+    engine: Literal["solver", "closed-form", "full-wave"] = "solver"
     stack: Stack | None = None
     waive_rules: bool = False
     strips: Strips | None = None
@@ -253,8 +253,8 @@ def _misplaced(geometry: Geometry) -> Iterator[str]:
             yield f'{key}: is missing; kind "{kind}" needs it'
         if is_given and not is_allowed:
             yield f'{key}: kind "{kind}" has none; remove it, or choose another kind'
-    if geometry.engine == "closed-form" and not form.shield:
-        yield 'engine: "closed-form" is for the kinds "s-cpw" and "cs-cpw" only'
+    if geometry.engine != "solver" and not form.shield:
+        yield f'engine: "{geometry.engine}" is for the kinds "s-cpw" and "cs-cpw" only'
     for name in ("strips", "shield", "plane"):
         table = getattr(geometry, name)
         if table and table.metal and not geometry.stack:
