@@ -107,7 +107,9 @@ def print_errors(cases):
     print(f"{'|error| in %: mean, 95 %, worst':32}{'modes':>6}", *(f"{key:>20}" for key in FIGURES))
     for label, chosen in groups.items():
         if chosen.any():
-            spreads = [f"{each.mean():6.2f} {np.percentile(each, 95):6.2f} {each.max():6.2f}" for each in errors[chosen].T]
+            spreads = [
+                f"{each.mean():6.2f} {np.percentile(each, 95):6.2f} {each.max():6.2f}" for each in errors[chosen].T
+            ]
             print(f"{label:32}{chosen.sum():6}", *spreads)
     print("The worst without a warning:")
     for index in [index for index in np.argsort(-(errors / [6, 2, 6]).max(axis=1)) if not warned[index]][:5]:

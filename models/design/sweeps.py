@@ -15,6 +15,7 @@ from models.design.figures import line_figures, section_figures
 from models.geometry.geometry import Geometry, split_key
 from models.geometry.tables import is_length
 from models.solver.accuracy import Accuracy
+from models.solver.engines import require_fast_engine
 from models.solver.prediction import solve
 
 _MOST_POINTS = 20_000
@@ -110,6 +111,7 @@ def point_count(axes: Sequence[Axis]) -> int:
 
 def sweep(geometry: Geometry, axes: Sequence[Axis], f_hz: float, progress: Callable[[], None] = lambda: None) -> Chart:
     """Model the geometry at every point of the axes. `progress` is called after each."""
+    require_fast_engine(geometry)
     count = point_count(axes)
     keys = [axis.key for axis in axes]
     fixed = _default_cut(geometry) if "shield.cut" in keys else {}

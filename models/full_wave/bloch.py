@@ -16,14 +16,16 @@ from scipy import sparse
 
 from analysis.arrays import Complex, Real
 from models.full_wave.elements import Section
-from models.full_wave.grid import UNIT
 from models.full_wave.factorisation import Solve, factorised
+from models.full_wave.grid import UNIT
 from models.full_wave.period import Functions, Period
 
 SETTLED = 1e-6  # the relative residual of a mode that has converged
 _LEAST_STEPS = 6  # in which a second mode of the strips shows itself
 _MOST_STEPS = 50
-_WIDEST_MISS = 30.0  # in t^2 from the start. Beyond lie only the modes that do not travel: t = 0, and those in the metal
+_WIDEST_MISS = (
+    30.0  # in t^2 from the start. Beyond lie only the modes that do not travel: t = 0, and those in the metal
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,7 @@ class Pencil:
     def current(self) -> Complex:
         """The weights that give the signal's mean current, but for a factor. A ripple's slope has no mean."""
         weights = np.zeros(self.size, dtype=complex)
-        weights[: len(self._free)] = self.section.signal_current()[self._free]
+        weights[: len(self._free)] = self.section.current()[self._free]
         return weights
 
     def averaged(self, across: Real) -> Complex:

@@ -1,19 +1,20 @@
 """One mode of one period at one frequency, with the checks before the work and after it."""
 
 from dataclasses import dataclass
-from importlib.util import find_spec
+from importlib import import_module
 
 import numpy as np
 
 from analysis.arrays import SPEED_OF_LIGHT
 from analysis.errors import InputError
 from analysis.text.units import format_frequency, format_length
-from models.full_wave.grid import UNIT, Fineness, Grid, make_grid, ribbon_corner_size
+from models.full_wave.grid import Fineness, Grid, make_grid, ribbon_corner_size
 from models.full_wave.period import Period, make_period
 from models.geometry.geometry import Geometry
+from models.geometry.kinds import KINDS
 
 FINE = Fineness(order=2, skin=0.4, corner=0.12, growth=2.5, wave=0.25)
-COARSE = Fineness(order=2, skin=1.0, corner=0.25, growth=4.0, wave=0.4)
+COARSE = Fineness(order=2, skin=0.7, corner=0.22, growth=3.5, wave=0.4)
 
 _STRAIGHT_WAVE = 0.05  # rad in a period. A straight line then misses the wave by (0.05)^2 / 12, or 0.02 %
 _LONGEST_PERIOD = 1.0  # rad. Towards the stop band at pi, a periodic line no longer has one impedance
@@ -33,17 +34,22 @@ class CellMode:
     drive: float  # how strongly the signal strip drives it, beside the most driven mode
 
 
-def mode_names(geometry: Geometry) -> tuple[str, ...]:
-    return ("even", "odd") if geometry.coupled else ("line",)
+def require_full_wave(kind: str) -> None:
+    """Refuse a kind of line that has no period, or an installation without the extra."""
+    if not KINDS[kind].shield:
+        raise InputError(f'full wave solves the kinds "s-cpw" and "cs-cpw" only, not "{kind}"')
+    try:
+        import_module("ngsolve")
+    except (ImportError, OSError) as error:
+        raise InputError(
+            f'full wave needs NGSolve ({error}); install it with: pip install "cpw-station[full-wave]"'
+        ) from error
 
 
 def require_solvable(geometry: Geometry, f_hz: float, start: complex, fineness: Fineness = FINE) -> None:
     """Refuse what cannot be solved, in milliseconds. `start` is about the mode's gamma."""
     shield = geometry.shield
-    if shield is None:
-        raise InputError(f'full wave solves the kinds "s-cpw" and "cs-cpw" only, not "{geometry.kind}"')
-    if find_spec("ngsolve") is None:
-        raise InputError("full wave needs NGSolve; install it with: pip install 'cpw-station[full-wave]'")
+    assert shield
     at = f"at {format_frequency(f_hz)}"
     if abs(start) * shield.period > _LONGEST_PERIOD:
         raise InputError(

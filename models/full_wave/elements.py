@@ -1,6 +1,6 @@
 """The finite elements of a cross-section. This is the only module that imports NGSolve.
 
-With functions f(z) from `period.py`, edge elements e(x, y) across the line and nodal ones g(x, y), the field is a sum of
+With functions f(z) from `period.py`, edge elements e(x, y) across the line and nodal ones g(x, y), the field sums
 
     E = e f + z_hat g df/dz
 
@@ -24,8 +24,6 @@ from scipy.constants import mu_0
 
 from analysis.arrays import SPEED_OF_LIGHT, Complex, Mask, Real
 from models.full_wave.grid import UNIT, Grid
-
-
 
 
 class Section:
@@ -91,10 +89,10 @@ class Section:
     def _conduction(self, conductivity: Real) -> Complex:
         return 1j * self.omega * mu_0 * conductivity * UNIT**2
 
-    def signal_current(self) -> Real:
-        """The weights that give the current along the signal strip, in A, from E_z in V per `UNIT`."""
+    def current(self, strip: str = "signal") -> Real:
+        """The weights that give the current along a strip, in A, from E_z in V per `UNIT`."""
         _, g_test = self._space.TestFunction()
-        conductivity = np.where(self.grid.region == "signal", self.grid.conductivity, 0.0)
+        conductivity = np.where(self.grid.region == strip, self.grid.conductivity, 0.0)
         form = ngsolve.LinearForm(self._per_cell(conductivity * UNIT) * g_test * ngsolve.dx)
         return np.array(form.Assemble().vec.FV().NumPy().real)
 

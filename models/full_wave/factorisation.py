@@ -1,4 +1,4 @@
-"""The factors of a large complex symmetric matrix: by PARDISO where the `mkl` wheel is installed, or else by SuperLU."""
+"""The factors of a large complex symmetric matrix: by PARDISO from the `mkl` wheel, or without it by SuperLU."""
 
 import ctypes
 import weakref
@@ -66,7 +66,9 @@ class _Pardiso:
 
         def call(phase: int, given: Complex) -> Complex:
             found = np.zeros_like(given)
-            one, kind, step, count, zero, error = np.array([1, _COMPLEX_SYMMETRIC, phase, size, 0, 0], np.int32)[:, None]
+            one, kind, step, count, zero, error = np.array([1, _COMPLEX_SYMMETRIC, phase, size, 0, 0], np.int32)[
+                :, None
+            ]
             arguments = (handle, one, one, kind, step, count, *entries, zero, one, settings, zero, given, found, error)
             library.pardiso(*(ctypes.c_void_p(array.ctypes.data) for array in arguments))
             if error[0] in _OUT_OF_MEMORY:

@@ -131,12 +131,14 @@ def _levels(geometry: Geometry) -> Iterator[tuple[float, float, float]]:
 def ribbon_corner_size(geometry: Geometry, f_hz: float, fineness: Fineness) -> float:
     """The size of the cells at a ribbon's long edges.
 
-    The ripple there holds a small part of the line's energy, so it takes larger cells than the strips' corners.
+    The ripple there holds about period / distance of the line's energy, and a corner's error grows as its cell to the
+    power 4/3. So ribbons that are fine beside their distance take larger cells for the same error.
     """
     shield = geometry.shield
     assert shield
     least = min(shield.ribbon_width, shield.ribbon_gap, shield.distance)
-    return min(2 * fineness.skin * skin_depth(f_hz, shield.conductivity), 3 * fineness.corner * least)
+    corner = 3 * fineness.corner * least * max(1.0, shield.distance / shield.period) ** 0.75
+    return min(corner, 2 * fineness.skin * skin_depth(f_hz, shield.conductivity))
 
 
 def _permittivity(block: Block, geometry: Geometry, f_hz: float) -> complex:
@@ -208,8 +210,8 @@ def _axes(geometry: Geometry, f_hz: float, fineness: Fineness) -> tuple[Real, Re
         _require(upwards, open_down_to - far)
 
     layers = tuple((max(block.bottom, open_down_to), block.top, fineness.wave * wavelength(block)) for block in blocks)
-    x = graded(across, fineness.growth, ((0.0, open_to, fineness.wave * shortest),))
-    return x, graded(upwards, fineness.growth, layers), open_to, open_down_to
+    x_edges = graded(across, fineness.growth, ((0.0, open_to, fineness.wave * shortest),))
+    return x_edges, graded(upwards, fineness.growth, layers), open_to, open_down_to
 
 
 def make_grid(geometry: Geometry, f_hz: float, fineness: Fineness) -> Grid:

@@ -23,6 +23,7 @@ _REGIONS = {
     "dielectric": ("dielectric", "film", "passivation"),
     "substrate": ("substrate",),
 }
+_NO_RADIATION = 1e-3  # of the loss. The absorber's own error is this large, and has either sign
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def power_of(mode: BlochMode, section: Section, period: Period) -> Power:
         return np.conj(1j * mean(section.curls(cells)[1], values, slopes, weights, tests=rows * section.is_edge))
 
     flow = flow_through(open_space)
-    current_squared = weights @ np.abs(rows @ section.signal_current() @ slopes) ** 2
+    current_squared = weights @ np.abs(rows @ section.current() @ slopes) ** 2
 
     losses = {}
     for name, regions in _REGIONS.items():
@@ -67,6 +68,8 @@ def power_of(mode: BlochMode, section: Section, period: Period) -> Power:
     losses["dielectric"] += absorbed(section.materials(grid.region == "ribbon"))
     losses["radiation"] = absorbed(section.materials(grid.absorbing)) + absorbed(section.curls(grid.absorbing))
     losses["radiation"] -= 2 * mode.gamma.real * UNIT * flow_through(grid.absorbing).real  # what it held already
+    if abs(losses["radiation"]) < _NO_RADIATION * sum(losses.values()):
+        losses["radiation"] = 0.0
     return Power(
         z0=complex(flow / (section.omega * mu_0 * UNIT) / current_squared),
         alpha_in={name: float(loss / (2 * flow.real) / UNIT) for name, loss in losses.items()},

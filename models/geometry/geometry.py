@@ -49,7 +49,7 @@ class Geometry(Table):
     Attributes:
         kind: The kind of line, which says which tables it needs.
         length: Of the line, if it has one.
-        engine: How a slow-wave line is solved: by the fast model, with its field solver or closed forms; or in full wave.
+        engine: How a slow-wave line is solved: with the field solver, with closed forms, or in full wave.
         stack: The metal stack that it is drawn on, which gives its heights, materials and rules.
         waive_rules: Whether breaking a rule of that stack is only a warning.
         strips: The signal strips and the grounds beside them.

@@ -9,9 +9,12 @@ from analysis.text.encodings import read_bytes
 from analysis.text.units import COUPLING, FREQUENCY, RESISTANCE, format_frequency
 from models.design.layouts import layouts
 from models.design.synthesis import Target, step_count, synthesise
+from models.full_wave.cell import require_full_wave
 from models.geometry.geometry import Geometry, build_geometry
 from models.geometry.stacks import load_stack
+from models.solver.full_wave import Check, check_model
 from station.jobs.arguments import File, Names, Value, as_names
+from station.jobs.model import full_wave_progress
 from station.jobs.progress import Progress, Steps
 from station.jobs.result import JobResult, result_record
 
@@ -26,6 +29,7 @@ class DesignResult(JobResult):
     geometry: Geometry
     tables: Mapping[str, Any]  # of its geometry file
     figures: Mapping[str, float]  # at the target's frequency, by their JSON keys
+    check: Check | None = None  # the fast model beside full wave, if that was asked for
 
     @property
     def summary(self) -> str:
@@ -46,6 +50,7 @@ def design(
     minimise: str = "loss",
     strips: Names = None,
     under: str | None = None,
+    check: bool = False,
     progress: Progress | None = None,
 ) -> DesignResult:
     """Design a line or a coupler for the frequency `at`, on the stack "sg13g2" or "sky130", or on a stack file.
@@ -53,23 +58,38 @@ def design(
     A line takes its `z0` and its electrical length in `degrees` (90 by default), and may be of the `kind` "s-cpw",
     "microstrip" or "cpw". A coupler takes its `coupling`, like "3dB". The search will `minimise` "loss" or "area".
     `strips` and `under` name the only metals to use for the strips, and for the shield or plane.
+    `check` also solves the design in full wave, and holds the fast model against that.
     """
     target = _target(FREQUENCY.parse(at), z0=z0, degrees=degrees, coupling=coupling, minimise=minimise)
     kinds = _LINE_KINDS if coupling is None else ("cs-cpw",)
     chosen = (kind or kinds[0]).lower()
     if chosen not in kinds:
         raise InputError(f"--kind must be {' or '.join(kinds)} for this target, not {kind!r}")
+    if check:
+        require_full_wave(chosen)
 
     metals = [metal for text in as_names(strips, "strips") if text for metal in text.split(",")]
     choices = layouts(chosen, load_stack(str(stack), _read), target.f_hz, metals, under)
     found = synthesise(target, choices, Steps(progress, "Designing", step_count(choices)).advance)
     tables = {"kind": chosen, "stack": str(stack)} | found.content
+    geometry = build_geometry(tables, "the design", _read)
+    checked = None
+    warnings = found.warnings
+    faults: tuple[str, ...] = ()
+    if check:
+        try:
+            checked = check_model(geometry, target.f_hz, full_wave_progress(progress))
+            warnings += checked.warnings
+        except InputError as refusal:  # the design itself is still good to have
+            faults = tuple(f"the design is not checked: {fault}" for fault in refusal.faults)
     return DesignResult(
         target=target,
-        geometry=build_geometry(tables, "the design", _read),
+        geometry=geometry,
+        check=checked,
+        faults=faults,
         tables=tables,
         figures=found.figures,
-        warnings=found.warnings,
+        warnings=warnings,
         inputs=(Path(stack),),
     )
 

@@ -1,6 +1,6 @@
 """The job of `station model`: a line or a coupled pair, predicted from its geometry."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,18 +9,20 @@ import skrf
 
 from analysis.arrays import Mask, Real
 from analysis.devices.coupler import Bandwidths, coupler_bandwidths
-from analysis.errors import InputError
+from analysis.errors import InputError, faults_of
 from analysis.lines.line import Line
-from analysis.networks import describe_grid
+from analysis.networks import describe_grid, make_network
 from analysis.text.encodings import read_bytes
 from analysis.text.paths import portable
 from analysis.text.units import FREQUENCY, format_frequency, format_length
 from models.geometry.geometry import Geometry, parse_geometry
 from models.solver.accuracy import highest_frequency
-from models.solver.engines import predict
+from models.solver.engines import predict, require_fast_engine
+from models.solver.full_wave import MOST_FREQUENCIES, Check, FullWavePrediction, check_model, solve_full_wave
 from models.solver.prediction import Prediction
 from models.solver.valid_range import outside_validity
 from station.jobs.arguments import File, Value, Values, as_path, frequencies, length_of
+from station.jobs.progress import Progress, Steps
 from station.jobs.result import JobResult, result_record
 
 _USUAL_TOP_HZ = 220e9
@@ -41,6 +43,11 @@ class ModelResult(JobResult):
     length: float | None  # m; without one there are no S-parameters
     bandwidths: Bandwidths | None = None  # of a coupled pair with a length
     at: tuple[float, ...] = ()  # Hz; empty for a sweep
+    check: Check | None = None  # the fast model beside full wave, if that was asked for
+
+    @property
+    def is_full_wave(self) -> bool:
+        return isinstance(self.prediction, FullWavePrediction)
 
     @property
     def f_hz(self) -> Real:
@@ -54,12 +61,15 @@ class ModelResult(JobResult):
     @property
     def invalid(self) -> Mask:
         """True at each frequency that is outside the model's validity."""
+        if self.is_full_wave:
+            return np.zeros(len(self.f_hz), dtype=bool)
         return outside_validity(self.geometry, self.lines)
 
     @property
     def network(self) -> skrf.Network:
         """The section between 50 ohm ports, at each frequency once and in rising order."""
-        return predict(self.geometry, np.unique(self.f_hz)).network(self.require_length())
+        f_hz, points = np.unique(self.f_hz, return_index=True)
+        return make_network(f_hz, self.prediction.s(self.require_length())[points], z0=50.0, name="model")
 
     @property
     def structures(self) -> list[str]:
@@ -76,8 +86,11 @@ class ModelResult(JobResult):
         return self.length
 
     def swept(self) -> "ModelResult":
-        """This result if it is a sweep, and otherwise a sweep to half again its highest frequency, for a picture."""
-        if not self.at:
+        """This result if it is a sweep, and otherwise a sweep to half again its highest frequency, for a picture.
+
+        Full wave is too slow for that, and keeps its own frequencies.
+        """
+        if not self.at or self.is_full_wave:
             return self
         f_hz = np.linspace(0, 1.5 * max(self.at), _USUAL_POINTS)[1:]
         return replace(self, prediction=predict(self.geometry, f_hz), at=())
@@ -91,13 +104,16 @@ def model(
     start: Value | None = None,
     stop: Value | None = None,
     points: int | None = None,
+    check: bool = False,
+    progress: Progress | None = None,
 ) -> ModelResult:
     """Predict Z0, gamma and S-parameters from a geometry file, or from a `models.Geometry`.
 
     `length` stands in for the geometry's own. The model is evaluated `at` some frequencies, or swept from `start` to
     `stop` in so many `points`. By default the sweep goes to 220 GHz, or as far as the model holds.
+    `check` also solves a slow-wave line in full wave, and holds the fast model against that.
     """
-    name, described, files = geometry_from(geometry)
+    name, described, files = _any_geometry_from(geometry)
     wanted = frequencies(at)
     metres = described.length if length is None else length_of(length)
     if metres is not None and metres <= 0:
@@ -105,12 +121,30 @@ def model(
     if wanted and (start, stop, points) != (None, None, None):
         raise InputError("give either --at, or a sweep with --start, --stop and --points")
 
-    prediction = predict(described, wanted or _sweep(described, start, stop, points))
-    warnings = list(prediction.warnings)
+    is_full_wave = described.engine == "full-wave"
+    if (check or is_full_wave) and not wanted and points is None:
+        raise InputError(
+            "full wave takes up to a minute for each frequency, so choose them: give --at, like --at 60GHz,"
+            f" or a sweep of at most {MOST_FREQUENCIES} --points"
+        )
+
+    f_hz = wanted or _sweep(described, start, stop, points)
+    checked = check_model(described, f_hz, full_wave_progress(progress)) if check else None
+    if not is_full_wave:
+        prediction = predict(described, f_hz)
+    elif checked:
+        prediction = checked.full_wave
+    else:
+        prediction = solve_full_wave(described, f_hz, full_wave_progress(progress))
+
+    warnings = [*prediction.warnings, *(checked.warnings if checked else ())]
     bandwidths = None
     if metres is not None and described.coupled:
-        bandwidths, doubts = _bandwidths(described, metres, wanted)
-        warnings += [f"for the bandwidths: {text}" for text in doubts if text not in prediction.warnings]
+        if is_full_wave:  # bands need a dense sweep
+            bandwidths = Bandwidths(centre_hz=float(f_hz[0]), coupling_1db=None, phase_3deg=None)
+        else:
+            bandwidths, doubts = _bandwidths(described, metres, wanted)
+            warnings += [f"for the bandwidths: {text}" for text in doubts if text not in prediction.warnings]
     return ModelResult(
         name=name,
         geometry=described,
@@ -118,13 +152,26 @@ def model(
         length=metres,
         bandwidths=bandwidths,
         at=wanted,
+        check=checked,
         warnings=tuple(warnings),
         inputs=files,
     )
 
 
+def full_wave_progress(progress: Progress | None) -> Callable[[float], None]:
+    """What a full-wave solution tells of each further share that it has done."""
+    return Steps(progress, "Solving in full wave", 1).advance
+
+
 def geometry_from(source: File | Geometry) -> tuple[str, Geometry, tuple[Path, ...]]:
-    """A geometry's name, the geometry, and the files that were read for it: its own, and its stack's."""
+    """For a job that needs the fast model: a geometry's name, the geometry, and its own and its stack's files."""
+    name, geometry, files = _any_geometry_from(source)
+    with faults_of(name):
+        require_fast_engine(geometry)
+    return name, geometry, files
+
+
+def _any_geometry_from(source: File | Geometry) -> tuple[str, Geometry, tuple[Path, ...]]:
     if isinstance(source, Geometry):
         return "geometry", source, ()
     path = as_path(source)

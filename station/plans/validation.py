@@ -11,7 +11,7 @@ from analysis.text.tables import Key, Table, key_path, suggestion, validate
 from analysis.uncertainty.scatter import Scatter
 from models.circuits.macromodels import parse_macromodel
 from models.circuits.reader import parse_circuit
-from models.geometry.geometry import parse_geometry
+from models.solver.engines import parse_fast_geometry
 from station.plans.die_map import parse_map
 from station.plans.sources import Sources
 from station.plans.standards import NetworkFile, TierTable
@@ -23,7 +23,7 @@ Part = TypeVar("Part")
 # The keys whose values are paths. Each parser takes a file's content, its name, and a way to read the files that it
 # refers to in turn.
 _FILE_KEYS: dict[str, Callable[[bytes, str, Callable[[str], bytes]], object]] = {
-    "geometry": parse_geometry,
+    "geometry": parse_fast_geometry,
     "circuit": parse_circuit,
     "macromodel": lambda data, name, _: parse_macromodel(data, name),
     "data": lambda data, name, _: NetworkFile(data, name),

@@ -36,6 +36,10 @@ if TYPE_CHECKING:
 TITLE = "Model and design"
 app = typer.Typer()
 
+Check = Annotated[
+    bool, typer.Option("--check", help="Also solve a slow-wave line in full wave, and show both. Takes up to a minute.")
+]
+
 
 @app.command()
 def model(
@@ -47,6 +51,7 @@ def model(
         str | None, typer.Option(metavar="F", help="[default: 220GHz, or as far as the model holds]")
     ] = None,
     points: Annotated[int | None, typer.Option(metavar="N", help="[default: 201, with --start or --stop]")] = None,
+    check: Check = False,
     out: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A table (.csv), Touchstone or SPICE (.cir).")
     ] = None,
@@ -55,13 +60,22 @@ def model(
     as_json: Json = False,
 ) -> None:
     """Predict a line or a coupled pair from its geometry."""
+    from models import read_geometry
     from station.cli.output import Output
+    from station.cli.printing import progress_bar
     from station.jobs.model import model
-    from station.views.jobs.model import VIEW
+    from station.views.files import SPICE
+    from station.views.jobs.model import VIEW, require_sweep_for_spice
 
     with reporting():
         output = Output(VIEW, as_json=as_json, out=out, plot=plot, force=force, inputs=[geometry])
-        output.show(model(geometry, length=length, at=at, start=start, stop=stop, points=points))
+        if any(SPICE.accepts(path) for path in out or ()):
+            require_sweep_for_spice(read_geometry(geometry))
+        with progress_bar() as progress:
+            result = model(
+                geometry, length=length, at=at, start=start, stop=stop, points=points, check=check, progress=progress
+            )
+        output.show(result)
 
 
 @app.command()
@@ -171,6 +185,7 @@ def design(
     sweep: Annotated[
         list[str] | None, typer.Option(metavar="KEY=RANGE", help="Like strips.width=2um:20um:10. May repeat.")
     ] = None,
+    check: Check = False,
     plot: Plot = None,
     out: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A design's geometry (.toml), or a table (.csv).")
@@ -190,6 +205,10 @@ def design(
     with reporting():
         if (geometry and has_target) or (sweep and not geometry):
             raise InputError("give a --stack and a target to design; or a GEOMETRY.toml, with --sweep, to chart")
+        if geometry and check:
+            raise InputError(
+                "a chart has too many points for --check; use `station model GEOMETRY.toml --at F --check`"
+            )
         if geometry:
             _chart(geometry, at, sweep, is_drawn=bool(plot), output_for=output_for)
             return
@@ -207,6 +226,7 @@ def design(
                 minimise=minimise or "loss",
                 strips=strips,
                 under=under,
+                check=check,
                 progress=progress,
             )
         output.show(result)

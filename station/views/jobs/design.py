@@ -11,6 +11,7 @@ from station.jobs.design import DesignResult
 from station.jobs.model import ModelResult, model
 from station.views.charts.chart import Chart
 from station.views.files import Written, ending_in
+from station.views.full_wave import check_json, check_text
 from station.views.jobs.model import model_charts, model_columns
 from station.views.tables import figure_list
 from station.views.view import View
@@ -23,11 +24,17 @@ def _heading(design: DesignResult) -> str:
 
 
 def _text(design: DesignResult) -> list[str]:
-    return [*tomli_w.dumps(design.tables).splitlines(), "", _heading(design), *figure_list(design.figures)]
+    text = [*tomli_w.dumps(design.tables).splitlines(), "", _heading(design), *figure_list(design.figures)]
+    if design.check:
+        text += ["", *check_text(design.check, design.geometry.length, design.target.z0)]
+    return text
 
 
 def _json(design: DesignResult) -> dict[str, Any]:
-    return {"f_hz": design.target.f_hz, "geometry": design.tables, "figures": design.figures}
+    content = {"f_hz": design.target.f_hz, "geometry": design.tables, "figures": design.figures}
+    if design.check:
+        content["check"] = check_json(design.check, design.geometry.length, design.target.z0)
+    return content
 
 
 def _swept(design: DesignResult) -> ModelResult:

@@ -8,7 +8,10 @@ import numpy as np
 
 from analysis.arrays import Real
 from analysis.devices.coupler import coupler_curves
+from analysis.errors import InputError
 from analysis.text.units import format_length
+from models.geometry.geometry import Geometry
+from models.solver.full_wave import FullWavePrediction
 from models.solver.prediction import Prediction
 from station.jobs.model import ModelResult
 from station.store.output_files import touchstone_file
@@ -16,6 +19,7 @@ from station.views.charts.chart import MODELLED, Chart
 from station.views.charts.lines import line_charts
 from station.views.charts.networks import Waves
 from station.views.files import SPICE, TOUCHSTONE, Written
+from station.views.full_wave import check_csv, check_json, check_text, mesh_error_csv, mesh_error_text
 from station.views.lines import lines_csv, lines_json, lines_text
 from station.views.networks import coupler_json, coupler_text, network_csv, network_text
 from station.views.tables import column, columns_of, frequency_table
@@ -26,14 +30,21 @@ def _text(result: ModelResult) -> list[str]:
     every = np.arange(len(result.f_hz))
     text = lines_text(result.lines, every, result.geometry.width)
     text += _equivalent_circuit_text(result.prediction)
-    if result.at:
+    if result.at or result.is_full_wave:
         text += _budget_text(result.f_hz, result.prediction.loss_budget())
+    if isinstance(result.prediction, FullWavePrediction):
+        text += ["", *mesh_error_text(result.prediction)]
     text.append("")
     if result.length is not None:
         s = result.prediction.s(result.length)
         text += [f"{format_length(result.length)} between 50 ohm ports", *network_text(result.f_hz, s), ""]
         if result.bandwidths:
             text += coupler_text(result.f_hz, s, result.bandwidths)
+            if result.is_full_wave:
+                text.append("Bandwidths need a dense sweep, so only the fast model gives them.")
+            text.append("")
+    if result.check:
+        text += check_text(result.check, result.length)
     return text
 
 
@@ -47,6 +58,10 @@ def _json(result: ModelResult) -> dict[str, Any]:
         content |= {"length": result.length, "z_ref": 50.0, "s": s}
         if result.bandwidths:
             content["coupler"] = coupler_json(s, result.bandwidths)
+    if isinstance(prediction, FullWavePrediction):
+        content["mesh_error_percent"] = prediction.mesh_error_percent
+    if result.check:
+        content["check"] = check_json(result.check, result.length)
     return content
 
 
@@ -59,11 +74,15 @@ def model_columns(result: ModelResult, z_ref: float = 50.0) -> dict[str, Any]:
         columns |= network_csv(s)
         if result.geometry.coupled:
             columns |= coupler_curves(s)
+    if isinstance(result.prediction, FullWavePrediction):
+        columns |= mesh_error_csv(result.prediction)
+    if result.check:
+        columns |= check_csv(result.check)
     return columns | {"flags": flags}
 
 
 def model_charts(result: ModelResult, z_ref: float = 50.0) -> dict[str, Chart]:
-    """Over a sweep, also where the result has only a few frequencies."""
+    """Over a sweep, also where the result has only a few frequencies. Full wave is drawn only where it was solved."""
     swept = result.swept()
     invalid = swept.invalid
     charts = line_charts(swept.lines, invalid=invalid, label=MODELLED)
@@ -73,22 +92,32 @@ def model_charts(result: ModelResult, z_ref: float = 50.0) -> dict[str, Chart]:
 
 
 def _title(result: ModelResult) -> str:
+    how = "in full wave" if result.is_full_wave else "modelled"
     if result.length is None:
-        return f"{result.name}, modelled"
-    return f"{result.name}, modelled: {format_length(result.length)} between 50 Ω ports"
+        return f"{result.name}, {how}"
+    return f"{result.name}, {how}: {format_length(result.length)} between 50 Ω ports"
 
 
 def _notes(result: ModelResult) -> list[str]:
-    return [f"Modelled from {result.name}; not measured", *result.prediction.warnings]
+    how = " in full wave" if result.is_full_wave else ""
+    return [f"Modelled{how} from {result.name}; not measured", *result.prediction.warnings]
 
 
 def _touchstone(result: ModelResult, path: Path) -> Written:
     return Written({path: touchstone_file(path, result.network, _notes(result))})
 
 
+def require_sweep_for_spice(geometry: Geometry) -> None:
+    if geometry.engine == "full-wave":
+        raise InputError(
+            'a SPICE model is fitted to a dense sweep, which engine = "full-wave" is too slow for; remove it'
+        )
+
+
 def _spice(result: ModelResult, path: Path) -> Written:
     from station.views.spice import line_as_spice  # only here, as vector fitting is slow to load
 
+    require_sweep_for_spice(result.geometry)
     swept = result.swept()
     return line_as_spice(swept.lines, result.require_length(), path, _notes(swept))
 
@@ -102,7 +131,7 @@ def _couplings(prediction: Prediction) -> dict[str, Real]:
 def _equivalent_circuit_text(prediction: Prediction) -> list[str]:
     text = []
     circuit = prediction.elements()["circuit"]
-    if "cs" in circuit:
+    if circuit.get("cs") is not None:
         names = [name for name in ("cs", "cg", "css", "cf") if circuit[name] is not None]
         capacitances = ", ".join(f"{name.capitalize()} {circuit[name] * 1e12:.4g}" for name in names)
         resistances = [
