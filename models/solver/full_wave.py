@@ -123,7 +123,7 @@ def solve_full_wave(
         warnings.append(
             f"{where} full wave's {figure.label} moves by {percent:.1f} % on a coarser mesh, so it is rough"
         )
-    inherited = vars(fast) | {"lines": lines, "warnings": tuple(warnings)}
+    inherited: dict[str, Any] = vars(fast) | {"lines": lines, "warnings": tuple(warnings)}
     return FullWavePrediction(**inherited, mesh_error_percent=mesh_error, _loss_in=loss_in)
 
 

@@ -84,10 +84,13 @@ def model_columns(result: ModelResult, z_ref: float = 50.0) -> dict[str, Any]:
 def model_charts(result: ModelResult, z_ref: float = 50.0) -> dict[str, Chart]:
     """Over a sweep, also where the result has only a few frequencies. Full wave is drawn only where it was solved."""
     swept = result.swept()
-    invalid = swept.invalid
-    charts = line_charts(swept.lines, invalid=invalid, label=MODELLED)
+    rising = np.argsort(swept.f_hz)
+    invalid = swept.invalid[rising]
+    lines = {mode: line.take(rising) for mode, line in swept.lines.items()}
+    charts = line_charts(lines, invalid=invalid, label=MODELLED)
     if swept.length is not None:
-        charts |= Waves(swept.f_hz, swept.prediction.s(swept.length, z_ref), invalid=invalid).level_and_match()
+        s = swept.prediction.s(swept.length, z_ref)[rising]
+        charts |= Waves(swept.f_hz[rising], s, invalid=invalid).level_and_match()
     return charts
 
 
