@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from analysis.arrays import Real
 from analysis.doubts import no_doubts
 from analysis.errors import InputError
-from analysis.lines.line import DB_PER_NEPER, Line
+from analysis.lines.line import Line
 from analysis.text.units import format_frequency
 from models.full_wave.cell import COARSE, FINE, CellMode, require_full_wave, require_solvable, solve_modes
 from models.geometry.geometry import Geometry
@@ -43,14 +43,13 @@ _MOST_RADIATED = 0.1  # of the loss. Beyond it, the power depends by per cents o
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FullWavePrediction(Prediction):
-    """A prediction whose lines are full-wave solutions.
+    """A prediction whose lines are full-wave solutions. Its `loss_budget` is by the region in which loss arises.
 
     Attributes:
         mesh_error_percent: By mode, how far "z0", "eps_eff" and "loss_db_per_mm" move on a coarser mesh.
     """
 
     mesh_error_percent: Percents
-    _loss_in: dict[str, dict[str, Real]]
 
     def elements(self) -> dict[str, Any]:
         """The keys that the fast model has. Full wave gives a mode's whole inductance; the other parts are None.
@@ -69,10 +68,6 @@ class FullWavePrediction(Prediction):
             "k_l": (even_l - odd_l) / (even_l + odd_l),
             "k_c": (even_c - odd_c) / (even_c + odd_c),
         }
-
-    def loss_budget(self) -> dict[str, dict[str, Real]]:
-        """Each mode's loss in dB/mm, by the region in which it arises."""
-        return self._loss_in
 
 
 def _fast(geometry: Geometry, f_hz: ArrayLike) -> Prediction:
@@ -102,7 +97,7 @@ def solve_full_wave(
     warnings = list(geometry.broken_rules)
     if geometry.value("strips.roughness"):
         warnings.append("full wave solves smooth metal, so its loss, and any check by it, leaves out strips.roughness")
-    lines, coarse_lines, loss_in = {}, {}, {}
+    lines, coarse_lines, losses = {}, {}, {}
     for mode, line in fast.lines.items():
         fine, coarse = [], []
         for frequency, start in zip(fast.f_hz, line.gamma, strict=True):
@@ -113,7 +108,7 @@ def solve_full_wave(
             warnings += _doubts(_where(frequency, mode), solved, rivals)
             advance(1 / (len(fast.lines) * len(fast.f_hz)))
         lines[mode], coarse_lines[mode] = _line(fast.f_hz, fine), _line(fast.f_hz, coarse)
-        loss_in[mode] = {name: _loss_in(name, fine) for name in fine[0].alpha_in}
+        losses[mode] = {region: np.array([each.alpha_in[region] for each in fine]) for region in fine[0].alpha_in}
 
     mesh_error = {
         mode: {key: np.abs(percent) for key, percent in percents.items()}
@@ -123,17 +118,13 @@ def solve_full_wave(
         warnings.append(
             f"{where} full wave's {figure.label} moves by {percent:.1f} % on a coarser mesh, so it is rough"
         )
-    inherited: dict[str, Any] = vars(fast) | {"lines": lines, "warnings": tuple(warnings)}
-    return FullWavePrediction(**inherited, mesh_error_percent=mesh_error, _loss_in=loss_in)
+    inherited: dict[str, Any] = vars(fast) | {"lines": lines, "warnings": tuple(warnings), "_losses": losses}
+    return FullWavePrediction(**inherited, mesh_error_percent=mesh_error)
 
 
 def _line(f_hz: Real, modes: Sequence[CellMode]) -> Line:
     gamma = np.array([mode.gamma for mode in modes])
     return Line(f_hz, gamma=gamma, z0=np.array([mode.z0 for mode in modes]), doubts=no_doubts(len(f_hz)))
-
-
-def _loss_in(region: str, modes: Sequence[CellMode]) -> Real:
-    return np.array([DB_PER_NEPER / 1e3 * mode.alpha_in[region] for mode in modes])
 
 
 def _where(f_hz: float, mode: str) -> str:
