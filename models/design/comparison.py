@@ -5,11 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from analysis.arrays import Real
+from analysis.arrays import Mask, Real
 from analysis.lines.line import Line
 from models.geometry.geometry import Geometry
 from models.solver.engines import predict
 from models.solver.prediction import Prediction
+from models.solver.valid_range import outside_validity
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,16 @@ def predict_on(geometry: Geometry, f_hz: Real) -> Prediction:
 @lru_cache(maxsize=16)  # every die of a wafer is held against the same few predictions
 def _remembered(geometry: Geometry, frequencies: bytes) -> Prediction:
     return predict(geometry, np.frombuffer(frequencies))
+
+
+def invalid_on(geometry: Geometry, f_hz: Real) -> Mask:
+    """True at each frequency of a measurement's grid at which the model warns."""
+    return _remembered_invalid(geometry, predict_on(geometry, f_hz)).copy()
+
+
+@lru_cache(maxsize=16)
+def _remembered_invalid(geometry: Geometry, prediction: Prediction) -> Mask:
+    return outside_validity(geometry, prediction.lines)
 
 
 def errors_percent(measured: Line, model: Line) -> dict[str, Real]:

@@ -1,6 +1,7 @@
 """The job of `station compare`: measured lines, held against their model."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,13 @@ from analysis.arrays import Mask, Real
 from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.networks import describe_grid, is_simulated
+from models.design.agreement import Agreement, MeasuredLines
 from models.design.comparison import Deviation, deviations, predict_on
+from models.design.diagnosis import Diagnosis, diagnose
 from models.design.film import Film, extract_film
 from models.design.fitting import Fit, Sample, fit_geometry
 from models.geometry.geometry import Geometry
 from models.solver.prediction import Prediction
-from models.solver.valid_range import outside_validity
 from station.jobs.arguments import File, Names, Pairs, Value, Values, as_list, as_names, frequencies, outside_sweep
 from station.jobs.extraction import Extraction, lengths_for, line_warnings
 from station.jobs.measurements import Sources, files_among, on_one_grid
@@ -38,6 +40,7 @@ class Comparison(JobResult):
     fit: Fit | None
     film: Film | None
     at: tuple[float, ...]  # Hz; tables show only the points nearest to these
+    nominal: Geometry | None = None  # before the fit, if there was one
 
     @property
     def f_hz(self) -> Real:
@@ -55,7 +58,24 @@ class Comparison(JobResult):
     @property
     def invalid(self) -> Mask:
         """True at each frequency that is outside the model's validity."""
-        return outside_validity(self.geometry, self.model)
+        return self.agreement.invalid
+
+    @cached_property
+    def agreement(self) -> Agreement:
+        """Whether the two `agrees` within the model's `tolerance` and the measurement's, and their `differences`."""
+        return Agreement(MeasuredLines(self.lines, self.lengths, self.networks), self.geometry)
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis | None:
+        """The likeliest `causes` of a disagreement, or None if there is none to explain.
+
+        A fit of the wrong key disguises the true cause, so where a fit still disagrees, the nominal geometry is asked.
+        """
+        if self.nominal and self.agreement.agrees is False:
+            before = diagnose(Agreement(self.agreement.measured, self.nominal))
+            if before and before.causes:
+                return before
+        return diagnose(self.agreement)
 
     @property
     def structures(self) -> list[str]:
@@ -143,6 +163,7 @@ def compare(
             fit=fitted,
             film=layer,
             at=wanted,
+            nominal=nominal if fitted else None,
             warnings=(*warnings, *prediction.warnings),
             simulated=any(map(is_simulated, networks[part])),
             inputs=inputs,

@@ -30,6 +30,7 @@ class Trace:
     is_overlay: bool = False  # of another die
     invalid: Mask | None = None  # where the model is outside its validity
     shade: float | None = None  # its place from 0 to 1 in a long series, which a picture colours by this
+    tolerance: float | None = None  # of the model where it is valid, as a share of it
 
     def point(self, x: float) -> int:
         """The index of the point nearest to `x`."""

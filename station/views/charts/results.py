@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.lines.modes import MODES, split_modes
+from models.solver.tolerance import tolerance_of
 from station.pipeline.result import Result
 from station.quantities.lines import mode_prefix
 from station.views.charts.chart import MEASURED, Chart, LimitMark, Trace, chart_of
@@ -123,7 +124,8 @@ def _wave_charts(result: Result, chosen: str) -> tuple[Chart, Chart, Chart]:
 
 
 def _line_chart(result: Result, key: str, chosen: str) -> Chart:
-    chart = line_chart(key, result.lines, model=result.model, invalid=result.outside_validity)
+    tolerance = tolerance_of(result.geometry) if result.geometry else None
+    chart = line_chart(key, result.lines, model=result.model, invalid=result.outside_validity, tolerance=tolerance)
     modes = list(result.lines)
     if chosen in modes:
         chart = replace(chart, traces=(chart.traces[modes.index(chosen)],))

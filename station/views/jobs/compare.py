@@ -13,6 +13,16 @@ from station.jobs.arguments import points_at
 from station.jobs.compare import Comparison
 from station.jobs.result import listed
 from station.quantities import Quantity, quantity
+from station.views.agreement import (
+    AS_DRAWN,
+    agreement_json,
+    agreement_text,
+    basis_text,
+    diagnosis_json,
+    diagnosis_text,
+    tolerance_csv,
+    verdict,
+)
 from station.views.charts.chart import MEASURED, Chart, Trace, chart_of
 from station.views.charts.lines import line_charts
 from station.views.jobs.line import file_charts
@@ -51,12 +61,20 @@ def _text(result: Comparison) -> list[str]:
         text += ["", *fit_text(result.fit)]
     if result.film:
         text += ["", *_film_text(result.film, points)]
-    return text
+    return [*text, "", *_verdict_text(result)]
+
+
+def _verdict_text(result: Comparison) -> list[str]:
+    agreement = result.agreement
+    text = [*agreement_text(agreement), AS_DRAWN] if agreement.differences else []
+    text += [*basis_text(agreement), f"The measurement {verdict(agreement, result.diagnosis)}."]
+    return text + diagnosis_text(result.diagnosis)
 
 
 def _json(result: Comparison) -> dict[str, Any]:
     points = points_at(result.f_hz, result.at)
     content = comparison_json(result.lines, result.model, points)
+    content |= agreement_json(result.agreement, points) | {"diagnosis": diagnosis_json(result.diagnosis)}
     if result.fit:
         content["fit"] = fit_json(result.fit)
     if result.film:
@@ -70,12 +88,12 @@ def _columns(result: Comparison) -> dict[str, Any]:
     if result.film:
         columns |= {f"film.{key}": getattr(result.film, key)[points] for key in (*_FILM, "other_loss_tangent")}
         columns["film.flagged"] = result.film.flagged[points].astype(int)
-    return columns
+    return columns | tolerance_csv(result.agreement, points)
 
 
 def _charts(result: Comparison) -> dict[str, Chart]:
     invalid = result.invalid
-    charts = line_charts(result.lines, model=result.model, invalid=invalid)
+    charts = line_charts(result.lines, model=result.model, invalid=invalid, tolerance=result.agreement.tolerance)
     models = []
     if all(map(impedance_is_known, result.networks)):
         models = [result.prediction.s(length) for length in result.lengths]
@@ -88,7 +106,8 @@ def _charts(result: Comparison) -> dict[str, Chart]:
 
 
 def _title(result: Comparison) -> str:
-    return f"{listed(result.structures)} against the {'fitted model' if result.fit else 'model'}"
+    title = f"{listed(result.structures)} against the {'fitted model' if result.fit else 'model'}"
+    return f"{title}: it {verdict(result.agreement, result.diagnosis)}" if result.diagnosis else title
 
 
 def _film_text(film: Film, points: Mask) -> list[str]:

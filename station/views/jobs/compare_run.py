@@ -4,7 +4,19 @@ from typing import Any
 
 from station.jobs.arguments import points_at
 from station.jobs.compare_run import RunComparison
+from station.pipeline.agreement import StructureAgreement
 from station.plans.places import die_label
+from station.views.agreement import (
+    AS_DRAWN,
+    agreement_json,
+    agreement_text,
+    basis_text,
+    diagnosis_json,
+    diagnosis_text,
+    difference_words,
+    tolerance_csv,
+    verdict,
+)
 from station.views.circuits import circuit_csv, circuit_json, circuit_text
 from station.views.files import labelled, stacked
 from station.views.jobs.curves import run_picture
@@ -25,7 +37,40 @@ def _text(comparison: RunComparison) -> list[str]:
             text += ["", where, *comparison_text(result.lines, result.model, points_at(result.f_hz, comparison.at))]
         else:
             text += [f"{where}: {sentence}" for sentence in deviations_text(result.lines, result.model)]
+    for structure in comparison.by_structure:
+        text += ["", *_structure_text(structure)]
+    if comparison.by_structure:
+        text += ["", AS_DRAWN]
     return text
+
+
+def _structure_text(structure: StructureAgreement) -> list[str]:
+    """The verdict on its typical die, and which dies are beyond both tolerances."""
+    typical = structure.typical
+    if typical.suspect:
+        return [f"{structure.name}: it is not judged, as the bench may have drifted"]
+    agreement = structure.agreements[typical]
+    dies = {result.die for result in structure.judged}
+    which = f"die {die_label(typical.die)}, the middle one of {len(dies)}," if len(dies) > 1 else "it"
+    text = [f"{structure.name}: {which} {verdict(agreement, structure.diagnosis)}"]
+    text += [f"  {row}" for row in agreement_text(agreement)]
+    text += [f"  {sentence}" for sentence in basis_text(agreement)]
+    if structure.beyond and len(structure.judged) > 1:
+        count = len({result.die for result in structure.beyond})
+        furthest = structure.beyond[-1]
+        words = difference_words(structure.agreements[furthest].worst)
+        text.append(f"  Beyond both on {count} of {len(dies)} dies; furthest on {die_label(furthest.die)}: {words}.")
+    return text + diagnosis_text(structure.diagnosis, is_run=True)
+
+
+def _structure_json(structure: StructureAgreement) -> dict[str, Any]:
+    return {
+        "name": structure.name,
+        "judged": len(structure.judged),
+        "beyond": len(structure.beyond),
+        "typical_die": structure.typical.die,
+        "diagnosis": diagnosis_json(structure.diagnosis, is_run=True),
+    }
 
 
 def _json(comparison: RunComparison) -> dict[str, Any]:
@@ -35,8 +80,10 @@ def _json(comparison: RunComparison) -> dict[str, Any]:
         if result.circuit:
             entries.append(identity_json(result) | {"circuit": circuit_json(result.circuit, points)})
         else:
-            entries.append(identity_json(result) | comparison_json(result.lines, result.model, points))
-    return {"run": comparison.run.path, "simulated": comparison.simulated, "results": entries}
+            entry = identity_json(result) | comparison_json(result.lines, result.model, points)
+            entries.append(entry | agreement_json(comparison.agreements[result], points))
+    structures = [_structure_json(structure) for structure in comparison.by_structure]
+    return {"run": comparison.run.path, "simulated": comparison.simulated, "results": entries, "structures": structures}
 
 
 def _columns(comparison: RunComparison) -> dict[str, Any]:
@@ -47,6 +94,7 @@ def _columns(comparison: RunComparison) -> dict[str, Any]:
             table = circuit_csv(result.circuit, points)
         else:
             table = comparison_csv(result.lines, result.model, points, result.outside_validity)
+            table |= tolerance_csv(comparison.agreements[result], points)
         placed = labelled(
             table,
             sweep=result.sweep,

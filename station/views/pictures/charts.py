@@ -110,7 +110,9 @@ def _draw_curves(axes: "Axes", chart: Chart, viewport: Viewport) -> None:
         axes.axvline(seam / x_size, color="0.4", linestyle=":", linewidth=1, label="seam")
 
     bounds = [up.low, up.high, *(mark.y for mark in chart.limits if abs(mark.y - up.at(0.5)) < 3 * (up.high - up.low))]
-    margin = 0.03 * np.ptp(bounds) if chart.limits and not up.is_log else 0
+    edges = [] if up.is_log else _tolerances_in_view(chart, up.low, up.high)
+    bounds += edges
+    margin = 0.03 * np.ptp(bounds) if (chart.limits or edges) and not up.is_log else 0
     axes.set_xscale("log" if across.is_log else "linear")
     axes.set_yscale("log" if up.is_log else "linear")
     axes.set_xlim(across.low / x_size, across.high / x_size)
@@ -138,12 +140,38 @@ def _draw_trace(axes: "Axes", trace: Trace, x_size: float, y_size: float) -> Non
         axes.fill_between(x, y - half_width, y + half_width, color=colour, alpha=0.22, linewidth=0)
     if trace.model is not None:
         axes.plot(x, _finite(trace.model) / y_size, "--", color=_darker(colour), linewidth=1, zorder=5)
+    for edge in _tolerance_edges(trace):  # lines and not a shade, which would darken with every die
+        axes.plot(x, edge / y_size, ":", color=_darker(colour), linewidth=0.9, zorder=5)
+
+
+def _tolerance_edges(trace: Trace) -> list[Real]:
+    """The lower and upper edge of the model's tolerance. It claims none where it is not valid."""
+    if trace.model is None or trace.tolerance is None:
+        return []
+    valid = _finite(trace.model) if trace.invalid is None else np.where(trace.invalid, np.nan, trace.model)
+    if np.isnan(valid).all():
+        return []
+    return [valid * (1 - trace.tolerance), valid * (1 + trace.tolerance)]
+
+
+def _tolerances_in_view(chart: Chart, low: float, high: float) -> list[float]:
+    """The extremes of the models' tolerances, over the points at which the models lie between `low` and `high`."""
+    extremes = []
+    for trace in chart.traces:
+        for edge in _tolerance_edges(trace):
+            assert trace.model is not None
+            shown = edge[(low <= trace.model) & (trace.model <= high) & np.isfinite(edge)]
+            if shown.size:
+                extremes += [float(shown.min()), float(shown.max())]
+    return extremes
 
 
 def _name_models_and_bands(axes: "Axes", chart: Chart) -> None:
     """One entry in the legend stands for every trace's model, and one for every band."""
     if any(trace.model is not None for trace in chart.traces):
         axes.plot([], [], "--", color="0.15", linewidth=1, label="model")
+    if any(_tolerance_edges(trace) for trace in chart.traces):
+        axes.plot([], [], ":", color="0.15", linewidth=0.9, label="model's tolerance")
     if chart.kind == "lines" and any(trace.band is not None for trace in chart.traces):
         axes.fill_between([], [], [], color="0.4", alpha=0.25, linewidth=0, label="95 % band")
 

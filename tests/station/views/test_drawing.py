@@ -43,7 +43,7 @@ def test_several_files_share_a_figure_each_with_its_model_and_band():
     axes = panel(results.plot(), "Z0 (Ω)")
 
     assert axes.get_xlabel() == "Frequency (GHz)"
-    assert legend_of(axes) == ["_first $1", "second", "model", "95 % band", FLAGGED]
+    assert legend_of(axes) == ["_first $1", "second", "model", "model's tolerance", "95 % band", FLAGGED]
     models = [line.get_ydata() for line in axes.lines if line.get_linestyle() == "--" and len(line.get_ydata())]
     assert np.array(models) == approx(np.array([predict(each, f_hz).lines["line"].z0.real for each in geometries]))
     assert sum(1 for each in axes.collections if not each.get_hatch() and each.get_paths()) == 2

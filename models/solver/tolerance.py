@@ -1,0 +1,45 @@
+"""How far the model may be from the true line, for the geometry as drawn.
+
+This is the model's own error, where it does not warn. It holds nothing for the process: a wafer whose oxide is 5 %
+thicker than its file says is another geometry.
+"""
+
+from typing import NamedTuple
+
+from models.geometry.geometry import Geometry
+
+
+class Tolerance(NamedTuple):
+    """The largest errors that are claimed, in percent of the model."""
+
+    z0: float
+    eps_eff: float
+    loss: float
+
+
+_BY_FAMILY = {
+    "slow-wave": Tolerance(6, 2, 6),  # against full wave
+    # Quasi-static, and so off by its dispersion; Z0 also by its definition, and the loss by what is radiated.
+    "open": Tolerance(3, 3, 10),
+    # The wave is purely transverse, so only the mesh is left, and in the loss the crowding at the edges.
+    "enclosed": Tolerance(1, 1, 5),
+}
+# What each simplification adds. An error in capacitance is the same error in eps_eff, and half of it in Z0 and loss.
+_CLOSED_FORM = Tolerance(5, 10, 5)  # its capacitance is within 10 % of the solver's
+_NO_LEAKAGE = Tolerance(9, 18, 9)  # against full wave, its capacitance is up to 18 % high
+_ROUGHNESS = Tolerance(0, 0, 15)  # one rms height does not say what shape a surface has
+
+
+def tolerance_of(geometry: Geometry) -> Tolerance:
+    """The model's tolerance for a geometry. It holds only at frequencies at which the model does not warn."""
+    if geometry.shield:
+        parts = [_BY_FAMILY["slow-wave"]]
+    else:
+        parts = [_BY_FAMILY["enclosed" if geometry.form.enclosed else "open"]]
+    if geometry.engine == "closed-form":
+        parts.append(_CLOSED_FORM)
+    if geometry.shield and not geometry.shield.leakage:
+        parts.append(_NO_LEAKAGE)
+    if geometry.value("strips.roughness") or geometry.value("vias.roughness"):
+        parts.append(_ROUGHNESS)
+    return Tolerance(*(float(sum(percents)) for percents in zip(*parts, strict=True)))
