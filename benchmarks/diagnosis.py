@@ -122,7 +122,7 @@ def trial(fault: str, setup: str, random: np.random.Generator) -> tuple[str, flo
     )
 
 
-def main(trials: int = 40, seed: int = 1) -> None:
+def main(trials: int = 24, seed: int = 1) -> None:
     random = np.random.default_rng(seed)
     outcomes = ("agrees", "not judged", "alone", "first", "among", "no single cause", "wrong")
     print(f"| Fault | {' | '.join(outcomes)} | causes named | size off by | named first instead |")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import Mask
+from analysis.arrays import Mask, true_runs
 from analysis.text.units import format_frequency, format_length
 from models.design.agreement import FIGURES, USUAL_ERROR_IN_S, USUAL_PLACEMENT, Agreement, Difference, figures_of
 from models.design.causes import CONTACTS, CUT, LENGTH, MISSING_SUBSTRATE, PADS, REFERENCE, SWAPPED, Cause
@@ -87,8 +87,9 @@ def basis_text(agreement: Agreement) -> list[str]:
         )
         text.append(f"{lack}, so it is allowed {USUAL_ERROR_IN_S} in S and {format_length(USUAL_PLACEMENT)} in length.")
     if agreement.invalid.any() and not agreement.invalid.all():
-        first = agreement.measured.f_hz[agreement.invalid].min()
-        text.append(f"From {format_frequency(first)} the model warns and claims no tolerance, so nothing is judged.")
+        f_hz = measured.f_hz
+        spans = ", ".join(_span(f_hz[first], f_hz[last]) for first, last in true_runs(agreement.invalid))
+        text.append(f"Over {spans} the model warns and claims no tolerance, so nothing is judged there.")
     return text
 
 
@@ -223,5 +224,9 @@ def _figure(difference: Difference) -> str:
 
 
 def _stretch(difference: Difference) -> str:
-    ends = (format_frequency(float(f"{f_hz:.3g}")) for f_hz in (difference.f_start_hz, difference.f_stop_hz))
+    return _span(difference.f_start_hz, difference.f_stop_hz)
+
+
+def _span(start_hz: float, stop_hz: float) -> str:
+    ends = (format_frequency(float(f"{f_hz:.3g}")) for f_hz in (start_hz, stop_hz))
     return " to ".join(dict.fromkeys(ends))
