@@ -42,6 +42,7 @@ def test_sound_lines_agree(geometry, microns):
     assert "has no bands" in str(result) and "geometry as drawn" in str(result)
 
 
+@pytest.mark.slow
 def test_the_measurements_own_bands_count():
     networks = files(LINE, [420])
     assert compared(networks, [400], noise="-60dB", contact_resistance="0.05ohm").agreement.agrees is False
@@ -100,6 +101,7 @@ def test_a_fit_of_the_wrong_key_does_not_disguise_the_cause():
     assert list(causes(compared(files(LINE, [400]), [500], fit="distance"))) == ["length"]
 
 
+@pytest.mark.slow
 def test_two_faults_get_no_single_cause():
     result = compared(files(LINE.changed({"strips.conductivity": 1e7}), [900], z_ref=35), [900])
     assert not result.diagnosis.causes and "no single cause" in str(result)
@@ -127,6 +129,7 @@ def test_nothing_is_claimed_or_judged_where_the_model_warns(tmp_path):
     assert unjudged.agreement.agrees is None and unjudged.diagnosis is None and "not judged" in str(unjudged)
 
 
+@pytest.mark.slow
 def test_a_real_lines_wrong_unit_is_found_although_its_loss_is_not_explained(shared):
     folder = shared / "data/microstrip-ihp-measured"
     diagnosis = station.compare(folder / "line.toml", folder / "LINE_880_corrected.S2P", "880mm").diagnosis

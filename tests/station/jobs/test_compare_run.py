@@ -12,6 +12,7 @@ def test_the_demo_gets_no_cause(demo_run):
     assert all(each["agreement"]["agrees"] and each["agreement"]["has_bands"] for each in content["results"])
 
 
+@pytest.mark.slow
 def test_each_structure_gets_one_cause_for_all_its_dies(tmp_path):
     text = write_plan(tmp_path).read_text().partition("method = ")[0] + 'method = "instrument"\n'
     text += structure("long", "device", 700, 0, length="600um", geometry="wide.toml", two_line_with="short")
