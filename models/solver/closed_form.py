@@ -54,6 +54,7 @@ RANGE_WITH_CUT: dict[str, dict[str, tuple[float, float]]] = {
         "dielectric.cover": (0.25, 1.5),
     },
 }
+_DEEPEST_RECESS = 0.25  # leakage lowers the sheet, and so takes every size above towards the end of its range
 
 
 @dataclass(frozen=True)
@@ -270,6 +271,8 @@ def outside_range(geometry: Geometry) -> Iterator[str]:
             yield f"the closed forms need {key} from {low:g} to {high:g} times shield.distance"
     if geometry.value("strips.gap") < 3 * (height + geometry.value("strips.thickness")):
         yield "the closed forms need a strips.gap of three times the height of the strips' top over the shield"
+    if geometry.shield and recess(geometry.shield) > _DEEPEST_RECESS * height:
+        yield "the closed forms need finer ribbons: the field sinks between these by over a quarter of shield.distance"
     if cut != "none" and not geometry.coupled:
         yield "the closed forms do not hold for a single line over a cut shield"
     if geometry.value("shield.width"):
@@ -278,7 +281,7 @@ def outside_range(geometry: Geometry) -> Iterator[str]:
         yield "the closed forms do not hold for a film so unlike the dielectric"
     if geometry.substrate and (cut != "none" or geometry.substrate.conductivity):
         yield "the closed forms omit the substrate's loss to the electric field, and its capacitance across a cut"
-    if geometry.value("substrate.chuck") and not geometry.value("substrate.conductivity") and cut == "none":
+    elif geometry.value("substrate.chuck"):
         yield "the closed forms omit the chuck"
     if geometry.dielectric.is_conformal:
         yield 'the closed forms take the coating as flat, which overstates the capacitance; use engine = "solver"'
