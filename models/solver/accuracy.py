@@ -78,6 +78,17 @@ def _has_thin_ceramic(geometry: Geometry) -> bool:
     return False
 
 
+def _thinner_than_vacuum(geometry: Geometry, f_hz: float) -> Iterator[str]:
+    """A sentence for each material that a constant loss tangent takes over a hundredth below a permittivity of 1."""
+    for name in ("dielectric", "film", "substrate"):
+        material = getattr(geometry, name)
+        if material and material.permittivity_at(f_hz).real < 0.99:
+            yield (
+                f"{name}.loss_tangent cannot hold up to {format_frequency(f_hz)}, as the permittivity would fall below"
+                f" 1; give the values at a frequency nearer to that, and name it in {name}.stated_at"
+            )
+
+
 def validity_warnings(geometry: Geometry, f_hz: Real, lines: Mapping[str, Line]) -> Iterator[str]:
     """A sentence for each way in which the geometry or the sweep is outside the model's validity."""
     yield from geometry.broken_rules
@@ -85,6 +96,7 @@ def validity_warnings(geometry: Geometry, f_hz: Real, lines: Mapping[str, Line])
         yield from closed_form.outside_range(geometry)
     if _has_thin_ceramic(geometry):
         yield "a thin layer of such high permittivity may be solved no better than to a tenth"
+    yield from _thinner_than_vacuum(geometry, f_hz.max())
     if is_open(geometry):
         yield from open_line_warnings(geometry, lines)
     if f_hz.max() > highest_frequency(geometry) and not is_plain(geometry):

@@ -34,7 +34,8 @@ def open_line_warnings(geometry: Geometry, lines: Mapping[str, Line]) -> Iterato
     mode, line = next(iter(lines.items()))  # of a pair the even one, which disperses more
     for matters, text in (*_dispersion_limits(geometry, mode, line), *_substrate_limits(geometry, line)):
         if matters.any():
-            yield f"from {format_frequency(line.f_hz[matters].min())} {text}"
+            start = "already at" if matters.all() else "from"  # the limit itself may lie far below the sweep
+            yield f"{start} {format_frequency(line.f_hz[matters].min())} {text}"
     substrate = geometry.substrate
     if geometry.plane or not (substrate and substrate.chuck and substrate.thickness):
         return
@@ -69,7 +70,7 @@ def _substrate_limits(geometry: Geometry, line: Line) -> Iterator[tuple[Mask, st
     """The same for what a CPW without a plane sends into its substrate.
 
     Narrow grounds radiate less than endless ones, by about (f / lateral mode)^2. But on an insulator the wave reaches
-    the neighbours and the chuck, which no cross-section describes, and measured lines lose as if their grounds had no
+    the neighbours and the chuck, which no cross-section describes, and a measured line loses as if its grounds had no
     end. Doped silicon damps that wave.
     """
     if geometry.plane:
@@ -78,11 +79,12 @@ def _substrate_limits(geometry: Geometry, line: Line) -> Iterator[tuple[Mask, st
     radiation = widest_radiation(geometry, f_hz)
     if not is_on_insulator(geometry):
         radiation = radiation * np.minimum(1, f_hz / lateral_mode_hz(geometry)) ** 2
+    share = radiation / line.gamma.real
     text = (
-        "the loss may be too low by over 3 %, and soon by far more: the line radiates into its substrate, and how"
-        " much depends on what lies beside and under it"
+        "the loss may be too low: depending on what lies beside and under the line, radiation into the substrate"
+        f" can add {100 * share[f_hz.argmax()]:.0f} % or more at {format_frequency(f_hz.max())}"
     )
-    yield radiation > _LOSS * line.gamma.real, text
+    yield share > _LOSS, text
     if geometry.value("substrate.chuck"):
         text = "a parallel-plate mode fits between the grounds and the chuck, and the line can resonate with it"
         yield f_hz > lateral_mode_hz(geometry), text

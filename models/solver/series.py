@@ -14,7 +14,7 @@ These are for the half x >= 0, with 1 A in its signal metal. A single line is tw
 half as large. B is the flux density at the ribbons, which have the conductivity sigma; their `moment` and tau for
 each direction of B are in `ribbons.py`. J(k) is the cosine (even) or sine (odd) transform of the half's current, as it
 reaches the substrate, and `_reflection` gives reflection(k). The last two terms take the current as the strips alone
-would carry it, and are our own derivations.
+would carry it, and are our own derivations. A plain line's dispersion and radiation, from `dispersion.py`, add to Z.
 """
 
 from dataclasses import dataclass, replace

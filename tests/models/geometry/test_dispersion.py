@@ -49,7 +49,9 @@ def true_rise(line, layers, f_hz, mirror=1):
 
 
 @pytest.mark.parametrize(("mode", "mirror"), [("line", 1), ("even", 1), ("odd", -1)])
-@pytest.mark.parametrize(("permittivity", "width", "f_hz"), [(9.8, 240, 50e9), (3.0, 600, 60e9)])
+@pytest.mark.parametrize(
+    ("permittivity", "width", "f_hz"), [(9.8, 240, 50e9), pytest.param(3.0, 600, 60e9, marks=pytest.mark.slow)]
+)
 def test_a_microstrip_disperses_as_in_full_wave(mode, mirror, permittivity, width, f_hz):
     pair = {} if mode == "line" else {"spacing": 120}
     line = thin("coupled-microstrip" if pair else "microstrip", permittivity, height=254, width=width, **pair)
@@ -124,10 +126,15 @@ def test_a_measured_cpw_is_right_or_warned_at_every_frequency(shared):
     quiet = ~outside_validity(geometry, lines)
     assert f_hz[quiet].max() > 20e9
     np.testing.assert_allclose(lines["line"].loss_db_per_mm[quiet], loss[quiet], rtol=0.11)
+    (warning,) = predict(geometry, 80e9).warnings
+    missing = np.interp(80e9, f_hz, loss / lines["line"].loss_db_per_mm) - 1
+    assert warning.startswith("already at 80 GHz the loss may be too low")
+    assert 0.5 < float(warning.split(" can add ")[1].split(" % or more")[0]) / (100 * missing) < 1.5
     # Its dimensions are not known exactly, which offsets eps_eff. Without dispersion the offset grows by 3.5 %.
     assert np.ptp(lines["line"].eps_eff / eps) < 0.01
 
 
+@pytest.mark.slow
 def test_a_measured_board_keeps_one_permittivity_over_its_band(shared):
     """FR-4's falling permittivity and the microstrip's dispersion pull eps_eff in opposite ways."""
     files = [shared / f"data/tdr-microstrip-fr4/P1-MSL_Thru_{length}-P2.s2p" for length in (100, 200)]
@@ -143,6 +150,7 @@ def test_a_measured_board_keeps_one_permittivity_over_its_band(shared):
     assert np.ptp(ratio) < 0.015
 
 
+@pytest.mark.slow
 def test_the_film_under_a_dispersive_microstrip_comes_back_as_it_drifts():
     line = thin("microstrip", 4, height=254, width=240)
     lossy = line.changed({"film.permittivity": 9.0, "film.loss_tangent": 0.02})

@@ -13,6 +13,7 @@ from models.geometry.blocks import dielectric_blocks
 from models.geometry.geometry import build_geometry
 from models.solver.accuracy import Accuracy, draft
 from models.solver.causal import causal_reactance
+from models.solver.closed_form import outside_range
 from models.solver.cross_section import solids
 from models.solver.prediction import solve
 from models.solver.series import solve_series
@@ -137,7 +138,7 @@ def test_lossy_layers_on_a_chuck_match_finite_elements(f_hz):
 
 
 @pytest.mark.parametrize("engine", ["solver", "closed-form"])
-@pytest.mark.parametrize("loss_tangent", [1e-4, 0.03, 0.3])
+@pytest.mark.parametrize("loss_tangent", [0.03, *(pytest.param(each, marks=pytest.mark.slow) for each in (1e-4, 0.3))])
 def test_a_drifting_permittivity_is_as_if_it_were_stated_at_each_frequency(engine, loss_tangent):
     shield = {"distance": "2um", "ribbon_width": "1um", "ribbon_gap": "1um"} | METAL
     film = {"permittivity": 30, "loss_tangent": loss_tangent}
@@ -192,7 +193,31 @@ def test_nothing_arrives_before_the_wavefront(loss_tangent, roughness):
     assert np.ptp(impulse[front - 200 : front - 5]) < 1e-3 * impulse.max()
 
 
+@pytest.mark.slow
 def test_roughness_has_the_same_reactance_in_a_draft():
     line, f = board(0, "1um"), np.array([2e9])
     full, quick = (solve_series(line, f, *accuracy)["line"].roughness for accuracy in ((), (draft(2e9),)))
     assert quick == approx(full, rel=0.04) and full.imag > full.real
+
+
+def test_a_loss_tangent_that_cannot_hold_over_the_sweep_is_named():
+    line = cpw({"cover": "1um", "loss_tangent": 0.2, "stated_at": "1kHz"})
+    assert not solve(line, [1e7], draft(1e7)).warnings
+    assert "dielectric.loss_tangent cannot hold up to 1 GHz" in solve(line, [1e9], draft(1e9)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"dielectric.side_cover": 0.5 * UM}, "take the coating as flat"),
+        ({"substrate.chuck": True}, "omit the chuck"),
+        ({"shield.ribbon_gap": 7 * UM}, "need finer ribbons"),
+    ],
+)
+def test_the_closed_forms_say_what_they_omit(changes, words):
+    shield = {"distance": "2um", "ribbon_width": "1um", "ribbon_gap": "1um"} | METAL | {"thickness": "0.5um"}
+    glass = {"depth": "2um", "permittivity": 5, "thickness": "100um"}
+    line = cpw({"cover": "1um"}, kind="s-cpw", shield=shield, substrate=glass).changed({"strips.gap": 20 * UM})
+    assert not list(outside_range(line))
+    (warning,) = outside_range(line.changed(changes))
+    assert words in warning
