@@ -35,7 +35,8 @@ def open_line_warnings(geometry: Geometry, lines: Mapping[str, Line]) -> Iterato
     for matters, text in (*_dispersion_limits(geometry, mode, line), *_substrate_limits(geometry, line)):
         if matters.any():
             start = "already at" if matters.all() else "from"  # the limit itself may lie far below the sweep
-            yield f"{start} {format_frequency(line.f_hz[matters].min())} {text}"
+            first_hz = float(f"{line.f_hz[matters].min():.3g}")
+            yield f"{start} {format_frequency(first_hz)} {text}"
     substrate = geometry.substrate
     if geometry.plane or not (substrate and substrate.chuck and substrate.thickness):
         return

@@ -109,7 +109,7 @@ def test_results_that_could_mislead_draw_warnings(here):
     idle = station_json("design", ROOT / "examples/line.toml", "--at", "60GHz", "--sweep", "shield.cut_width=1um,5um")
     assert idle["warnings"] == ["shield.cut_width has no effect on this geometry"]
     short = station_json("model", ROOT / "examples/lines/coupled-microstrip.toml", "--length", "200um", "--at", "9GHz")
-    assert short["warnings"][0].startswith("for the bandwidths: above about 68 GHz")
+    assert short["warnings"][0].startswith("for the bandwidths: from 285 GHz the formula for the dispersion")
 
 
 def test_a_couplers_band_does_not_depend_on_the_frequency_asked_for():
