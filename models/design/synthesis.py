@@ -32,6 +32,7 @@ _MET = 0.01  # of each relative miss
 _WORTHWHILE = 3e-3  # a relative fall in cost
 _FINALISTS = 3
 _MOST_IMAGINARY = 0.1  # of Z0, without a warning
+_STRAPS_PER_WAVELENGTH = 16
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Design:
     content: dict[str, Any]  # of a geometry file, without its stack
     figures: dict[str, float]
     warnings: tuple[str, ...]
+    strap_spacing: float | None  # m, the greatest between the straps that tie a coupler's grounds
 
 
 class _Rank(NamedTuple):
@@ -244,6 +246,16 @@ def _complex_impedances(prediction: Prediction) -> list[str]:
     ]
 
 
+def greatest_strap_spacing(prediction: Prediction) -> float:
+    """How far apart, in metres, the straps that tie a pair's grounds may be: a sixteenth of the odd mode's wavelength.
+
+    Between straps d apart, the grounds' voltage is a parabola. That moves the odd mode's gamma^2 by (beta d)^2 / 12, or
+    1.3 %, times the grounds' share in that mode. And the slot mode, though it may be four times as slow, is then only
+    half way to its first resonance. benchmarks/full_wave_straps.py holds this rule against full wave.
+    """
+    return float(2 * np.pi / prediction.lines["odd"].gamma.imag.max() / _STRAPS_PER_WAVELENGTH)
+
+
 def _finished(search: _Search) -> Design:
     """The search's best point on the manufacturing grid, with the full model's figures for it."""
     layout, target = search.layout, search.target
@@ -256,4 +268,5 @@ def _finished(search: _Search) -> Design:
         content={"kind": layout.kind, "length": f"{length * 1e6:.9g}um", **layout.content(search.x, on_grid=True)},
         figures=figures,
         warnings=(*prediction.warnings, *_complex_impedances(prediction)),
+        strap_spacing=greatest_strap_spacing(prediction) if geometry.coupled else None,
     )

@@ -35,7 +35,7 @@ class BlochMode:
     gamma: complex  # 1/m
     even: Complex  # (even functions, the section's unknowns)
     odd: Complex  # (odd functions, the section's unknowns)
-    drive: float  # how strongly a voltage along the signal strip drives it, beside the most driven mode
+    drive: float  # how strongly a voltage along the strip drives it, beside the most driven mode
     residual: float  # relative
 
 
@@ -85,10 +85,10 @@ class Pencil:
         places = np.concatenate(rows).astype(np.int32), np.concatenate(columns).astype(np.int32)
         return sparse.csr_array((np.concatenate(values), places), shape=(self.size, self.size))
 
-    def current(self) -> Complex:
-        """The weights that give the signal's mean current, but for a factor. A ripple's slope has no mean."""
+    def current(self, strip: str) -> Complex:
+        """The weights that give a strip's mean current, but for a factor. A ripple's slope has no mean."""
         weights = np.zeros(self.size, dtype=complex)
-        weights[: len(self._free)] = self.section.current()[self._free]
+        weights[: len(self._free)] = self.section.current(strip)[self._free]
         return weights
 
     def averaged(self, across: Real) -> Complex:
@@ -118,8 +118,10 @@ class Pencil:
         )
 
 
-def driven_modes(pencil: Pencil, start: complex, strap: Real | None, least_drive: float) -> list[BlochMode]:
-    """The modes near the gamma `start` that the signal strip drives, the most driven first.
+def driven_modes(
+    pencil: Pencil, start: complex, strap: Real | None, least_drive: float, strip: str = "signal"
+) -> list[BlochMode]:
+    """The modes near the gamma `start` that a strip drives, the most driven first.
 
     A mode is driven as I^2 / power, which is its residue in the strip's response. `strap` gives a voltage of the
     cross-section that is held at zero. Modes are left out if they are driven less than `least_drive` times the first.
@@ -128,7 +130,7 @@ def driven_modes(pencil: Pencil, start: complex, strap: Real | None, least_drive
     solve = factorised(pencil.even - shift * pencil.odd)
     if strap is not None:
         solve = _constrained(solve, pencil.averaged(strap))
-    current = pencil.current()
+    current = pencil.current(strip)
     # The second solve removes the plain conduction current, which has t = 0 and would swamp the waves.
     first = solve(pencil.even @ solve(current))
 

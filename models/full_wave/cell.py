@@ -56,7 +56,7 @@ def require_solvable(geometry: Geometry, f_hz: float, start: complex, fineness: 
             f"{at} the shield's period of {format_length(shield.period)} is over a sixth of a wavelength, so the line"
             " is a filter and has no one impedance; lower the frequency, and check its unit"
         )
-    grid, period = _mesh(geometry, f_hz, start, fineness)
+    grid, period = mesh_of(geometry, f_hz, start, fineness)
     smallest = min(np.diff(grid.x).min(), np.diff(grid.y).min())
     if 2 * np.pi * f_hz / SPEED_OF_LIGHT * smallest < _LEAST_KH:
         raise InputError(
@@ -71,7 +71,8 @@ def require_solvable(geometry: Geometry, f_hz: float, start: complex, fineness: 
         )
 
 
-def _mesh(geometry: Geometry, f_hz: float, start: complex, fineness: Fineness) -> tuple[Grid, Period]:
+def mesh_of(geometry: Geometry, f_hz: float, start: complex, fineness: Fineness) -> tuple[Grid, Period]:
+    """The cells across the line, and the functions along it."""
     shield = geometry.shield
     assert shield
     curved = abs(start) * shield.period > _STRAIGHT_WAVE
@@ -108,7 +109,7 @@ def solve_modes(
     from models.full_wave.elements import Section
     from models.full_wave.power import power_of
 
-    grid, period = _mesh(geometry, f_hz, start, fineness)
+    grid, period = mesh_of(geometry, f_hz, start, fineness)
     section = Section(grid, f_hz, fineness.order, electric_wall=name == "odd")
     strap = section.voltage_to(geometry.ground_edges[0]) if name == "odd" and tied else None
     found = driven_modes(Pencil(section, period), start, strap, least_drive)

@@ -29,6 +29,7 @@ class DesignResult(JobResult):
     geometry: Geometry
     tables: Mapping[str, Any]  # of its geometry file
     figures: Mapping[str, float]  # at the target's frequency, by their JSON keys
+    strap_spacing: float | None = None  # m, the greatest between the straps that tie a coupler's grounds
     check: Check | None = None  # the fast model beside full wave, if that was asked for
 
     @property
@@ -85,6 +86,7 @@ def design(
     return DesignResult(
         target=target,
         geometry=geometry,
+        strap_spacing=found.strap_spacing,
         check=checked,
         faults=faults,
         tables=tables,

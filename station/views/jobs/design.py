@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from analysis.text.units import format_frequency
+from analysis.text.units import format_frequency, format_length
 from station.jobs.design import DesignResult
 from station.jobs.model import ModelResult, model
 from station.views.charts.chart import Chart
@@ -23,8 +23,21 @@ def _heading(design: DesignResult) -> str:
     return f"Modelled at {format_frequency(design.target.f_hz)}, between {design.target.z0:g} ohm ports"
 
 
+def _strap_advice(design: DesignResult) -> list[str]:
+    """Nothing, unless it is a coupler."""
+    if design.strap_spacing is None:
+        return []
+    spacing = format_length(float(f"{design.strap_spacing:.3g}"))
+    advice = [f"Tie the two grounds with straps at both ends, and at most {spacing} apart."]
+    if design.geometry.value("shield.cut") != "side":
+        advice.append("Without a side cut, the straps' inductance can resonate with the shield, so make them wide.")
+    return advice
+
+
 def _text(design: DesignResult) -> list[str]:
     text = [*tomli_w.dumps(design.tables).splitlines(), "", _heading(design), *figure_list(design.figures)]
+    if design.strap_spacing:
+        text += ["", *_strap_advice(design)]
     if design.check:
         text += ["", *check_text(design.check, design.geometry.length, design.target.z0)]
     return text
@@ -32,6 +45,8 @@ def _text(design: DesignResult) -> list[str]:
 
 def _json(design: DesignResult) -> dict[str, Any]:
     content = {"f_hz": design.target.f_hz, "geometry": design.tables, "figures": design.figures}
+    if design.strap_spacing:
+        content["strap_spacing"] = design.strap_spacing
     if design.check:
         content["check"] = check_json(design.check, design.geometry.length, design.target.z0)
     return content
@@ -60,6 +75,7 @@ def _geometry_file(design: DesignResult, path: Path) -> Written:
     if tables["stack"].lower().endswith(".toml"):
         tables["stack"] = _path_from(path.parent, tables["stack"])
     comment = f"# For the least {design.target.minimise} at {format_frequency(design.target.f_hz)}.\n"
+    comment += "".join(f"# {sentence}\n" for sentence in _strap_advice(design))
     return Written({path: (comment + tomli_w.dumps(tables)).encode()}, json={"geometry": tables})
 
 
