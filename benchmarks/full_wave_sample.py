@@ -19,7 +19,7 @@ from analysis.lines.line import DB_PER_NEPER, Line
 from models import predict
 from models.design.layouts import layouts
 from models.design.synthesis import Target, synthesise
-from models.full_wave.cell import require_solvable, solve_modes
+from models.full_wave.cell import choose_meshes, solve_modes
 from models.geometry.geometry import parse_geometry
 from models.geometry.stacks import SHIPPED, load_stack
 
@@ -60,8 +60,8 @@ def solved(geometry, f_hz):
     """The full-wave figures of each mode."""
     modes = {}
     for name, fast in predict(geometry, f_hz).lines.items():
-        require_solvable(geometry, f_hz, fast.gamma[0])
-        mode, *rivals = solve_modes(geometry, f_hz, name, fast.gamma[0])
+        fineness, _ = choose_meshes(geometry, f_hz, fast.gamma[0])
+        mode, *rivals = solve_modes(geometry, f_hz, name, fast.gamma[0], fineness)
         line = Line(fast.f_hz, np.array([mode.gamma]), np.array([mode.z0]), fast.doubts)
         modes[name] = {key: float(f"{value:.6g}") for key, value in figures(line).items()}
         losses = {region: round(DB_PER_NEPER * alpha / 1e3, 5) for region, alpha in mode.alpha_in.items()}

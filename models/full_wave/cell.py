@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import pairwise
 
 import numpy as np
 
 from analysis.arrays import SPEED_OF_LIGHT
 from analysis.errors import InputError
 from analysis.text.units import format_frequency, format_length
+from models.full_wave.factorisation import mkl
 from models.full_wave.grid import Fineness, Grid, make_grid, ribbon_corner_size
 from models.full_wave.period import Period, make_period
 from models.geometry.geometry import Geometry
@@ -15,11 +17,14 @@ from models.geometry.kinds import KINDS
 
 FINE = Fineness(order=2, skin=0.4, corner=0.12, growth=2.5, wave=0.25)
 COARSE = Fineness(order=2, skin=0.7, corner=0.22, growth=3.5, wave=0.4)
+COARSEST = Fineness(order=2, skin=1.2, corner=0.4, growth=5.0, wave=0.55)
 
 _STRAIGHT_WAVE = 0.05  # rad in a period. A straight line then misses the wave by (0.05)^2 / 12, or 0.02 %
 _LONGEST_PERIOD = 1.0  # rad. Towards the stop band at pi, a periodic line no longer has one impedance
 _LEAST_KH = 3e-7  # wavenumber times cell. The electric field's part of the matrix is its square, 500 times the rounding
-_MOST_UNKNOWNS = 280_000
+# Of a mesh that is solved in 4 GB. SuperLU keeps both triangles of the factors, and fills them more.
+_MOST_UNKNOWNS = 230_000
+_MOST_UNKNOWNS_WITHOUT_MKL = 90_000
 _RIVAL = 0.25  # a second mode that is driven this strongly carries a fifth of the strip's current
 _MOST_IMBALANCE = 0.01  # between a mode's alpha and the sum of its losses
 
@@ -46,8 +51,11 @@ def require_full_wave(kind: str) -> None:
         ) from error
 
 
-def require_solvable(geometry: Geometry, f_hz: float, start: complex, fineness: Fineness = FINE) -> None:
-    """Refuse what cannot be solved, in milliseconds. `start` is about the mode's gamma."""
+def choose_meshes(geometry: Geometry, f_hz: float, start: complex) -> tuple[Fineness, Fineness]:
+    """The finest mesh that fits the machine, and the next coarser. `start` is about the mode's gamma.
+
+    This takes milliseconds, and refuses what cannot be solved.
+    """
     shield = geometry.shield
     assert shield
     at = f"at {format_frequency(f_hz)}"
@@ -56,19 +64,22 @@ def require_solvable(geometry: Geometry, f_hz: float, start: complex, fineness: 
             f"{at} the shield's period of {format_length(shield.period)} is over a sixth of a wavelength, so the line"
             " is a filter and has no one impedance; lower the frequency, and check its unit"
         )
-    grid, period = mesh_of(geometry, f_hz, start, fineness)
-    smallest = min(np.diff(grid.x).min(), np.diff(grid.y).min())
-    if 2 * np.pi * f_hz / SPEED_OF_LIGHT * smallest < _LEAST_KH:
-        raise InputError(
-            f"{at} rounding would spoil a full-wave solution, as the wavelength is so much longer than the finest"
-            f" detail, {format_length(smallest)}; raise the frequency, or use the fast model, which is at its best here"
-        )
-    unknowns = _unknowns(grid, period, fineness)
-    if unknowns > _MOST_UNKNOWNS:
-        raise InputError(
-            f"{at} full wave would need {unknowns} unknowns, and {_MOST_UNKNOWNS} fill 4 GB; lower the frequency,"
-            " or thin the substrate, and check the units"
-        )
+    most = _MOST_UNKNOWNS if mkl() else _MOST_UNKNOWNS_WITHOUT_MKL
+    for fine, coarse in pairwise((FINE, COARSE, COARSEST)):
+        grid, period = mesh_of(geometry, f_hz, start, fine)
+        smallest = min(np.diff(grid.x).min(), np.diff(grid.y).min())
+        if 2 * np.pi * f_hz / SPEED_OF_LIGHT * smallest < _LEAST_KH:
+            raise InputError(
+                f"{at} rounding would spoil a full-wave solution, as the wavelength is so much longer than the finest"
+                f" detail, {smallest * 1e9:.0f} nm; raise the frequency and check its unit, or use the fast model"
+            )
+        unknowns = _unknowns(grid, period, fine)
+        if unknowns <= most:
+            return fine, coarse
+    raise InputError(
+        f"{at} full wave would need {unknowns} unknowns, and only {most} fit in 4 GB; the line is too many skin depths"
+        " or wavelengths across, so lower the frequency, and check the units"
+    )
 
 
 def mesh_of(geometry: Geometry, f_hz: float, start: complex, fineness: Fineness) -> tuple[Grid, Period]:

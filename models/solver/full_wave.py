@@ -15,7 +15,7 @@ from analysis.doubts import no_doubts
 from analysis.errors import InputError
 from analysis.lines.line import Line
 from analysis.text.units import format_frequency
-from models.full_wave.cell import COARSE, FINE, CellMode, require_full_wave, require_solvable, solve_modes
+from models.full_wave.cell import CellMode, choose_meshes, require_full_wave, solve_modes
 from models.geometry.geometry import Geometry
 from models.solver.accuracy import DEFAULT
 from models.solver.prediction import Prediction, solve
@@ -90,9 +90,10 @@ def solve_full_wave(
             f" {np.size(f_hz)}; choose fewer, or use the fast model"
         )
     fast = _fast(geometry, f_hz)
-    for line in fast.lines.values():
-        for frequency, start in zip(fast.f_hz, line.gamma, strict=True):
-            require_solvable(geometry, frequency, start)
+    meshes = {  # all of them first, so that a refusal comes before any work
+        mode: [choose_meshes(geometry, *point) for point in zip(fast.f_hz, line.gamma, strict=True)]
+        for mode, line in fast.lines.items()
+    }
 
     warnings = list(geometry.broken_rules)
     if geometry.value("strips.roughness"):
@@ -100,10 +101,10 @@ def solve_full_wave(
     lines, coarse_lines, losses = {}, {}, {}
     for mode, line in fast.lines.items():
         fine, coarse = [], []
-        for frequency, start in zip(fast.f_hz, line.gamma, strict=True):
+        for frequency, start, (finer, coarser) in zip(fast.f_hz, line.gamma, meshes[mode], strict=True):
             # The quick solve comes first, as it gives the slow one a better start.
-            coarse.append(solve_modes(geometry, frequency, mode, start, COARSE)[0])
-            solved, *rivals = solve_modes(geometry, frequency, mode, coarse[-1].gamma, FINE)
+            coarse.append(solve_modes(geometry, frequency, mode, start, coarser)[0])
+            solved, *rivals = solve_modes(geometry, frequency, mode, coarse[-1].gamma, finer)
             fine.append(solved)
             warnings += _doubts(_where(frequency, mode), solved, rivals)
             advance(1 / (len(fast.lines) * len(fast.f_hz)))
