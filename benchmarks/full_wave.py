@@ -1,7 +1,7 @@
 """Full wave against the independent solutions in the reference data, with its time and memory for each point.
 
-    python benchmarks/full_wave.py               every case, as `predict` solves it
-    python benchmarks/full_wave.py --third 0 13  also the true mesh error of these cases, by elements of third order
+    python benchmarks/full_wave.py            every case, as `predict` solves it
+    python benchmarks/full_wave.py 0 --third  only the first, and its true mesh error by elements of third order
 
 The reference data is read from ../shared, or from the folder in CPW_STATION_SHARED.
 """
@@ -51,9 +51,12 @@ def solve_case(number, case, with_third_order):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--third", type=int, nargs="*", default=[], metavar="CASE")
-    third = parser.parse_args().third
+    parser.add_argument("cases", type=int, nargs="*")
+    parser.add_argument("--third", action="store_true")
+    chosen = parser.parse_args()
     print("Z0, eps_eff and loss in %: from the reference | stated mesh error | from third order", flush=True)
     for number, case in enumerate(json.loads((SHARED / "reference/full-wave.json").read_text())):
+        if chosen.cases and number not in chosen.cases:
+            continue
         with ProcessPoolExecutor(max_workers=1) as alone:  # so that the memory is this case's own
-            alone.submit(solve_case, number, case, number in third).result()
+            alone.submit(solve_case, number, case, chosen.third).result()

@@ -24,8 +24,9 @@ from models.circuits.circuit import Circuit, Design
 from models.circuits.kinds import KINDS
 from models.circuits.layout import Section, Use
 from models.circuits.lines import Measured, Modelled, Source, Stated, StatedLine, StatedPair
-from models.geometry.geometry import parse_geometry, split_key
+from models.geometry.geometry import split_key
 from models.geometry.tables import dimension_of, listed
+from models.solver.engines import parse_fast_geometry
 
 Read: TypeAlias = Callable[[str], bytes]  # a file's content, by its path from the circuit file's folder
 
@@ -151,7 +152,9 @@ def _source(content: Any, name: str, *, key: Key, read: Read, centre_hz: float) 
 
 
 def _modelled(table: _ModelledTable, read: Read) -> Modelled:
-    geometry = parse_geometry(read(table.geometry), table.geometry, lambda path: read(beside(table.geometry, path)))
+    geometry = parse_fast_geometry(
+        read(table.geometry), table.geometry, lambda path: read(beside(table.geometry, path))
+    )
     changes = _si_values(table.set)
     with faults_of("set"):
         return Modelled(geometry.changed(changes) if changes else geometry)

@@ -36,7 +36,7 @@ class CellMode:
     gamma: complex  # 1/m
     z0: complex  # ohm; for a pair, of each strip
     alpha_in: dict[str, float]  # Np/m by region
-    drive: float  # how strongly the signal strip drives it, beside the most driven mode
+    drive: float  # how strongly the signal strip drives it, beside the line's own mode
 
 
 def require_full_wave(kind: str) -> None:
@@ -107,7 +107,7 @@ def solve_modes(
     tied: bool = True,
     least_drive: float = _RIVAL,
 ) -> list[CellMode]:
-    """The modes of one symmetry that the signal drives, the most driven first.
+    """The modes of one symmetry that the signal drives, the line's own first.
 
     Args:
         name: "line", "even" or "odd".
@@ -128,11 +128,17 @@ def solve_modes(
     if not found or found[0].residual > SETTLED:
         raise InputError(f"{unsound}: it does not settle, as where a line radiates strongly; try a lower frequency")
 
-    modes = []
-    for mode in found:
-        power = power_of(mode, section, period)
-        halves = 2 if name == "line" else 1  # a single strip is two halves in parallel
-        modes.append(CellMode(gamma=mode.gamma, z0=power.z0 / halves, alpha_in=power.alpha_in, drive=mode.drive))
+    powers = [power_of(mode, section, period) for mode in found]
+    # A wave of the substrate can be driven as strongly. The line's own has the most current for its power.
+    own = min(
+        (index for index, mode in enumerate(found) if mode.residual <= SETTLED), key=lambda index: abs(powers[index].z0)
+    )
+    halves = 2 if name == "line" else 1  # a single strip is two halves in parallel
+    modes = [
+        CellMode(gamma=mode.gamma, z0=power.z0 / halves, alpha_in=power.alpha_in, drive=mode.drive / found[own].drive)
+        for mode, power in zip(found, powers, strict=True)
+    ]
+    modes.insert(0, modes.pop(own))
     imbalance = abs(sum(modes[0].alpha_in.values()) / modes[0].gamma.real - 1)
     if not imbalance < _MOST_IMBALANCE:
         raise InputError(f"{unsound}: its losses miss its attenuation by {imbalance:.1%}; try another frequency")
