@@ -180,11 +180,12 @@ class Check:
     def warnings(self) -> tuple[str, ...]:
         """Those of full wave, and one for each figure in which the fast model is beyond its tolerance."""
         found = list(self.full_wave.warnings)
+        advice = "mind full wave's own warnings too" if found else "rely on full wave here"
         for where, figure, percent in _beyond(self.difference_percent, self.fast.f_hz, share=1.0):
             side = "above" if percent > 0 else "below"
             found.append(
                 f"{where} the fast model's {figure.label} is {abs(percent):.1f} % {side} that of full wave, beyond its"
-                f" tolerance of {figure.tolerance:g} %; rely on full wave here"
+                f" tolerance of {figure.tolerance:g} %; {advice}"
             )
         return tuple(found)
 

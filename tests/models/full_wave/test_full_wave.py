@@ -112,7 +112,7 @@ def test_the_vias_of_stacked_strips_carry_no_current_along_the_line():
     f_hz = 0.15e9  # low enough for the current to be uniform
     (mode,) = solve_modes(stacked, f_hz, "line", predict(stacked, f_hz).lines["line"].gamma[0], COARSE)
     sheet_siemens = 2e-6 * 27.8e6 + 3e-6 * 30.3e6
-    assert (mode.gamma * mode.z0).real == approx((1 / 6e-6 + 1 / 20e-6) / sheet_siemens, rel=0.01)
+    assert 2 * mode.z0.real * mode.alpha_in["signal"] == approx(1 / (6e-6 * sheet_siemens), rel=0.01)
 
 
 @pytest.fixture
