@@ -78,9 +78,13 @@ class Design:
 
 
 class _Rank(NamedTuple):
-    """How good a point is; less is better. All that meet the target tie in `miss`, and are then ranked by cost."""
+    """How good a point is; less is better.
+
+    All that meet the target tie in `miss`. Those for which the model holds come first, and are then ranked by cost.
+    """
 
     miss: float
+    warns: bool
     log_cost: float
 
 
@@ -100,13 +104,17 @@ class _Search:
     x: Real
     accuracy: Accuracy
     _known: dict[bytes, Real] = field(default_factory=dict)
+    _warned: set[bytes] = field(default_factory=set)
 
     def judge(self, x: Real) -> Real:
         """As `Target.judge`: the logarithm of the cost, and then each miss."""
         key = x.tobytes()
         if key not in self._known:
             geometry = self.layout.geometry(x)
-            self._known[key] = self.target.judge(geometry, solve(geometry, [self.target.f_hz], self.accuracy))
+            prediction = solve(geometry, [self.target.f_hz], self.accuracy)
+            self._known[key] = self.target.judge(geometry, prediction)
+            if prediction.warnings:
+                self._warned.add(key)
         return self._known[key]
 
     def misses(self, x: Real) -> Real:
@@ -126,7 +134,8 @@ class _Search:
 
     @property
     def rank(self) -> _Rank:
-        return _Rank(miss=max(self.miss, _MET), log_cost=self.judge(self.x)[0])
+        log_cost = self.judge(self.x)[0]
+        return _Rank(miss=max(self.miss, _MET), warns=self.x.tobytes() in self._warned, log_cost=log_cost)
 
     def meet(self, tolerance: float, slopes: Real | None = None) -> Real:
         """Move onto the target by Broyden's method, by the least move within the bounds.
@@ -185,7 +194,7 @@ class _Search:
                 return
             self.x = self.x + best.x
             self.meet(_MET / 2, miss_slopes)
-            a_third_of_the_promise = _Rank(miss=_MET, log_cost=rank_before.log_cost + best.fun / 3)
+            a_third_of_the_promise = rank_before._replace(log_cost=rank_before.log_cost + best.fun / 3)
             if self.rank > a_third_of_the_promise:
                 reach /= 2.5
             if not self.rank < rank_before:
