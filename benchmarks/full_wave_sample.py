@@ -64,7 +64,7 @@ def solved(geometry, f_hz):
         mode, *rivals = solve_modes(geometry, f_hz, name, fast.gamma[0], fineness)
         line = Line(fast.f_hz, np.array([mode.gamma]), np.array([mode.z0]), fast.doubts)
         modes[name] = {key: float(f"{value:.6g}") for key, value in figures(line).items()}
-        losses = {region: round(DB_PER_NEPER * alpha / 1e3, 5) for region, alpha in mode.alpha_in.items()}
+        losses = {region: round(float(DB_PER_NEPER * alpha / 1e3), 5) for region, alpha in mode.alpha_in.items()}
         modes[name]["loss_in"] = {region: loss for region, loss in losses.items() if loss}
         if rivals:
             modes[name]["rival_drive"] = round(rivals[0].drive, 3)

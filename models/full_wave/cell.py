@@ -23,7 +23,7 @@ _STRAIGHT_WAVE = 0.05  # rad in a period. A straight line then misses the wave b
 _LONGEST_PERIOD = 1.0  # rad. Towards the stop band at pi, a periodic line no longer has one impedance
 _LEAST_KH = 3e-7  # wavenumber times cell. The electric field's part of the matrix is its square, 500 times the rounding
 # Of a mesh that is solved in 4 GB. SuperLU keeps both triangles of the factors, and fills them more.
-_MOST_UNKNOWNS = 230_000
+_MOST_UNKNOWNS = 220_000
 _MOST_UNKNOWNS_WITHOUT_MKL = 90_000
 _RIVAL = 0.25  # a second mode that is driven this strongly carries a fifth of the strip's current
 _MOST_IMBALANCE = 0.01  # between a mode's alpha and the sum of its losses
