@@ -6,6 +6,7 @@ from contextlib import chdir
 from importlib import import_module
 
 import pytest
+from amendments import OBJECTS, amended
 from released_cases import RELEASES, record_of, unpack
 from released_interface import (
     api_changes,
@@ -70,7 +71,8 @@ def test_every_public_name_and_parameter_is_kept(release, objects):
 
 def test_the_objects_of_the_api_hold_the_same_values(release, objects, inputs):
     with chdir(inputs):
-        assert differences(record_of(release, "objects"), digest_objects(objects)) == []
+        recorded = amended(release, OBJECTS, record_of(release, OBJECTS))
+        assert differences(recorded, digest_objects(objects)) == []
 
 
 def test_every_command_argument_and_option_is_kept(release):

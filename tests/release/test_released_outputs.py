@@ -2,16 +2,15 @@
 
 import hashlib
 import json
-import tomllib
 from functools import cache
 
 import h5py
 import numpy as np
 import pytest
-from released_cases import HERE, RELEASES, Runner, cases_of, record_of
+from amendments import CORRECTIONS, amended
+from released_cases import RELEASES, Runner, cases_of, record_of
 from released_values import count_of, differences, digest, without_the_implied
 
-CORRECTIONS = tomllib.loads((HERE / "corrections.toml").read_text("utf-8"))
 CASES = [
     pytest.param(release, name, marks=[pytest.mark.slow] if case.slow else [])
     for release in RELEASES
@@ -28,7 +27,7 @@ def runner_of(tmp_path_factory):
 def test_a_command_gives_what_it_gave(runner_of, release, name):
     runner = runner_of(release)
     result, _ = runner.run(name)
-    recorded = record_of(release, "outputs")[name]
+    recorded = amended(release, name, record_of(release, "outputs")[name])
     assert [result.exit_code] == recorded["status"], result.stderr
     current = runner.digest(name)
     changes = []
