@@ -45,6 +45,7 @@ class Charges:
     # All that holds for the permittivities as stated. Lossy ones drift with frequency, which these follow.
     drift: Drift | None = None
     drifted: tuple["Charges", ...] = ()
+    far_volts: Real | None = None  # (nets,) the potential far away, or the chuck's, where the metal is neutral
 
     @property
     def capacitance(self) -> Complex:
@@ -152,6 +153,7 @@ def _solve(panels: Panels, influence: Real, layers: Layers, net: Mask, *, neutra
         net=net,
         per_volt=epsilon_0 * permittivities[outside, None] * total[on_metal],
         conduction=conduction,
+        far_volts=total[-1].real if neutral else None,
     )
 
 

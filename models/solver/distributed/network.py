@@ -33,6 +33,7 @@ class Network:
     of_cells: Kernel
     of_branches: Kernel
     medium: Medium
+    far_shift: Real  # (cells,): what each cell's potential adds to them all, as the field far away sees them
     capacitors: Complex  # (F, cells, cells) F/m, besides the sheets' own capacitance
     along: Complex  # (F, strip cells, strip cells) ohm/m, besides their inductance
     across: Real  # (F, branches) ohm m, likewise
@@ -85,6 +86,7 @@ def network_of(shunt: Shunt, series: Series, f_hz: Real, accuracy: Accuracy) -> 
         of_cells=of_cells,
         of_branches=of_branches,
         medium=medium,
+        far_shift=_far_shift(shunt, sheets, of_cells, medium),
         capacitors=_capacitors(sheets, shunt.charges, missing),
         along=along,
         across=np.where(sheets.branches.on_ribbons, in_ribbons, in_strips) * sheets.branches.width,
@@ -97,6 +99,22 @@ def _meshed(geometry: Geometry, mirror: int) -> tuple[Sheets, Kernel, Kernel]:
     """The sheets, and the kernels of their cells and branches. A current across the line has the other symmetry."""
     sheets = cut_into_cells(geometry, mirror)
     return sheets, kernel_of(sheets.cells, sheets, mirror), kernel_of(sheets.branches, sheets, -mirror)
+
+
+def _far_shift(shunt: Shunt, sheets: Sheets, of_cells: Kernel, medium: Medium) -> Real:
+    """The shift that puts the neutral line at the fine solver's potential against its surroundings.
+
+    That potential drives the current outside the line. A mode that mixes with a wave there is very sensitive to it.
+    """
+    if shunt.charges.far_volts is None:
+        return np.zeros(len(sheets.net))
+    insulating = medium.take(np.array([0]))
+    if shunt.geometry.substrate:
+        insulating = insulating.with_less_conduction(np.array([shunt.geometry.substrate.conductivity]))
+    charged = sheet_capacitance(of_cells, insulating, insulating.static(wavenumbers(sheets)))[0].sum(axis=1).real
+    missing = shunt.charges.far_volts - sheets.in_net.T @ charged / charged.sum()
+    widths = sheets.cells.width
+    return widths * (missing / (widths @ sheets.in_net))[sheets.net]
 
 
 def _capacitors(sheets: Sheets, charges: Charges, missing: Complex) -> Complex:

@@ -25,6 +25,7 @@ _MOST_STEPS = 8
 _SETTLED = 2e-3  # a relative step in beta; the error that it leaves is of the second order
 _PROBE = 1.01  # beta is changed by this factor to find a slope
 _LONGEST_STEP = 1.3
+_OWN_WAVELENGTHS = 3  # in the substrate; what has leaked further is no longer counted as the line's power
 _NEGLIGIBLE = 1e-3  # of the loss in the strips
 
 
@@ -128,13 +129,14 @@ def _state(network: Network, beta: Real) -> _State:
     z_across = j_omega * mu_0 * between_branches * np.outer(lengths, lengths)
     z_across += network.across[:, None] * np.eye(len(lengths))
     across_per_volt = -np.linalg.solve(z_across, sheets.rise[None])
-    capacitance = sheet_capacitance(network.of_cells, network.medium, potentials.scalar)
-    admittance = j_omega * (capacitance + network.capacitors) - sheets.rise.T @ across_per_volt
+    shifted = np.eye(len(sheets.net)) + network.far_shift
+    charges_per_volt = sheet_capacitance(network.of_cells, network.medium, potentials.scalar) @ shifted
+    admittance = j_omega * (shifted.T @ charges_per_volt + network.capacitors) - sheets.rise.T @ across_per_volt
     volts_per_feed = np.linalg.solve(admittance, np.eye(len(sheets.net), count)[None])
 
     gamma_squared, along = _driven_most(z_along, volts_per_feed[:, :count], sheets.in_net[:count, SIGNAL])
     volts = _times(volts_per_feed, along) * 1j * np.sqrt(-gamma_squared)[:, None]
-    sources = _Sources(network, along, _times(across_per_volt, volts), _times(capacitance, volts))
+    sources = _Sources(network, along, _times(across_per_volt, volts), _times(charges_per_volt, volts))
 
     # gamma^2 is stationary, so its slope needs no new solution.
     probed = network.medium.travelling(k, beta * _PROBE)
@@ -219,7 +221,8 @@ def _trailing_loss(geometry: Geometry, network: Network, state: _State) -> Real:
         medium = some.medium.with_less_conduction(lower_by[matters] * conductivity)
         decaying = _state(replace(some, medium=medium), state.beta[matters])
         trailing[matters] = decaying.field_power / (1 - lower_by[matters]) - state.field_power[matters]
-    return trailing
+    loss_tangent = conductivity / (network.omega * epsilon_0 * geometry.value("substrate.permittivity"))
+    return trailing * -np.expm1(-2 * np.pi * _OWN_WAVELENGTHS * loss_tangent)
 
 
 def _more_eddy_loss(geometry: Geometry, network: Network, state: _State) -> Real:
