@@ -12,7 +12,7 @@ from analysis.errors import InputError
 from models.geometry.geometry import Geometry, build_geometry
 from models.geometry.kinds import KINDS
 from models.geometry.stacks import Level, Stack
-from models.solver.ribbons import thick_from_hz
+from models.solver.ribbon_eddies import thick_from_hz
 
 _SLOWEST = 6.3  # the slow-wave factor for which the widest gap is to stay a small part of a wavelength
 _LEAST_FILL = 0.25  # of the shield's metal, which foundries ask for

@@ -26,7 +26,7 @@ from models.geometry.tables import Shield, Strips
 from models.solver.causal import drift_of
 from models.solver.cross_section import GROUND, INNER_RIBBON, SIGNAL
 from models.solver.electrostatics import Charges
-from models.solver.ribbons import recess
+from models.solver.leakage import recess
 
 _CORNER = 2 / pi * (1 + log(pi / 4))  # of a thick strip over a plane
 _BEND = 1 - 2 / pi * log(2)  # of a corner as far from a wall as from the plane
@@ -135,7 +135,7 @@ def _links(geometry: Geometry, mirror: int, *, under: complex, beside: complex) 
     strips, shield = geometry.strips, geometry.shield
     assert strips and shield
     field = _Field(
-        geometry, height=shield.distance + recess(shield), thickness=strips.thickness, under=under, beside=beside
+        geometry, height=shield.distance + recess(geometry), thickness=strips.thickness, under=under, beside=beside
     )
     yield from _signal_links(field, strips, mirror)
     yield from _ground_links(field)
@@ -271,7 +271,7 @@ def outside_range(geometry: Geometry) -> Iterator[str]:
             yield f"the closed forms need {key} from {low:g} to {high:g} times shield.distance"
     if geometry.value("strips.gap") < 3 * (height + geometry.value("strips.thickness")):
         yield "the closed forms need a strips.gap of three times the height of the strips' top over the shield"
-    if geometry.shield and recess(geometry.shield) > _DEEPEST_RECESS * height:
+    if geometry.shield and recess(geometry) > _DEEPEST_RECESS * height:
         yield "the closed forms need finer ribbons: the field sinks between these by over a quarter of shield.distance"
     if cut != "none" and not geometry.coupled:
         yield "the closed forms do not hold for a single line over a cut shield"

@@ -12,8 +12,8 @@ from models.geometry.geometry import Geometry
 from models.geometry.stacks import mean_conductivity
 from models.geometry.tables import Material
 from models.solver.layers import Layers, Ridge
+from models.solver.leakage import recess
 from models.solver.mesh import Bar, Disc, Rectangle, Shape
-from models.solver.ribbons import recess
 
 # The nets of a line with a shield.
 SIGNAL = 0
@@ -126,7 +126,7 @@ def solids(geometry: Geometry) -> tuple[list[Shape], list[int]]:
 
     shield = geometry.shield
     if shield:
-        top = -shield.distance - recess(shield)
+        top = -shield.distance - recess(geometry)
         for net, edges in enumerate(geometry.ribbon_edges, start=INNER_RIBBON):
             shapes.append(_rectangle(edges, bottom=top - shield.thickness, top=top))
             nets.append(net)
@@ -139,7 +139,7 @@ def layers(geometry: Geometry) -> Layers:
     if dielectric.cover is None or geometry.strips is None:
         return Layers(heights=(), permittivities=(dielectric.lossy_permittivity,), materials=(dielectric,))
 
-    sunk = recess(geometry.shield) if geometry.shield else 0.0  # the substrate sinks with the sheet
+    sunk = recess(geometry)  # the substrate sinks with the sheet
     coats: list[tuple[Material, float]] = [(dielectric, 0.0)]  # each with its surface's distance from the dielectric's
     if dielectric.passivation_thickness and dielectric.passivation_permittivity:
         coats.append((Material(permittivity=dielectric.passivation_permittivity), dielectric.passivation_thickness))

@@ -1,15 +1,11 @@
-"""What a shield of ribbons does that a perfect floating sheet would not. These derivations are our own.
-
-Field leaks into the gaps (`recess`), eddy currents circle inside each ribbon (`eddy_moments`), and the current that
-charges the line has to cross the ribbons to reach the grounds (`Crossing`).
-"""
+"""The way of the current that charges a line, across its shield to the grounds. These derivations are our own."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.constants import mu_0
 
-from analysis.arrays import Complex, Real
+from analysis.arrays import Real
 from models.geometry.geometry import Geometry
 from models.geometry.tables import Shield, Strips
 
@@ -19,76 +15,6 @@ _CELLS_PER_REGION = 10
 def skin_depth(f_hz: Real | float, conductivity: float) -> Real:
     """1 / sqrt(pi f mu_0 sigma), in metres."""
     return 1 / np.sqrt(np.pi * np.asarray(f_hz) * mu_0 * conductivity)
-
-
-def recess(shield: Shield) -> float:
-    """How far below the ribbons' tops the equivalent sheet lies, in metres, as field leaks into the gaps.
-
-    With s the open share of the period p, conformal maps give, in units of p / (2 pi),
-
-        thin ribbons    -ln cos(pi s / 2)
-        deep ribbons    (1 + s) ln(1 + s) + (1 - s) ln(1 - s)
-
-    Between the two, the slowest field in a gap decays as exp(-pi y / gap), there and back.
-    """
-    if not shield.leakage:
-        return 0.0
-    open_share = shield.ribbon_gap / shield.period
-    thin = -np.log(np.cos(np.pi * open_share / 2))
-    deep = (1 + open_share) * np.log1p(open_share) + (1 - open_share) * np.log1p(-open_share)
-    weight = np.exp(-2 * np.pi * shield.thickness / shield.ribbon_gap)
-    return float(shield.period / (2 * np.pi) * (deep + (thin - deep) * weight))
-
-
-def eddy_moments(shield: Shield) -> Real:
-    """Eddy loss per conductivity, length and (omega B)^2, in m^4: for a vertical field, and one along the ribbon.
-
-    The first is thickness * width^3 / 12. The loops of the second lie in the ribbon's cross-section, and give a
-    quarter of that rectangle's torsion constant.
-    """
-    short, long = sorted((shield.thickness, shield.ribbon_width))
-    odd = np.arange(1, 20, 2)
-    series = (np.tanh(odd * np.pi * long / (2 * short)) / odd**5).sum()
-    axial = long * short**3 / 12 * (1 - 192 / np.pi**5 * short / long * series)
-    return np.array([shield.thickness * shield.ribbon_width**3 / 12, axial])
-
-
-def eddy_time_constants(shield: Shield) -> Real:
-    """For each direction of the field, the time constant tau (s) with which the eddy loss levels off.
-
-    One pole, 1 / (1 + (omega tau)^2), joins weak eddy currents to those that are strong enough to expel the field:
-
-        tau = mu_0 sigma moment / area
-
-    The area is that from which the field is expelled. For a field along the ribbon it is the ribbon's cross-section.
-    A vertical field must squeeze through the gaps. With the fill c = width / period, it adds the areas of two limits:
-
-        deep ribbons    cross-section / (1 - c)
-        thin ribbons    -(2 / pi) period^2 ln cos(pi c / 2),  from the conformal map of a grating
-    """
-    cross_section = shield.thickness * shield.ribbon_width
-    fill = shield.ribbon_width / shield.period
-    squeezed = cross_section / (1 - fill) - 2 / np.pi * shield.period**2 * np.log(np.cos(np.pi * fill / 2))
-    return mu_0 * shield.conductivity * eddy_moments(shield) / np.array([squeezed, cross_section])
-
-
-def eddy_impedances(shield: Shield, f_hz: Real) -> Complex:
-    """What the eddy currents add to a line's series impedance, for each direction of the field: (F, 2).
-
-    Times the integral of |B|^2 across the line, for 1 A, it is in ohm/m. It is
-
-        omega^2 sigma moment / (period (1 + j omega tau))
-
-    Its imaginary part is negative, as the flux that the ribbons expel no longer adds to the inductance.
-    """
-    omega = 2 * np.pi * f_hz[:, None]
-    weak = omega**2 * shield.conductivity * eddy_moments(shield) / shield.period
-    return weak / (1 + 1j * omega * eddy_time_constants(shield))
-
-
-def thick_from_hz(shield: Shield) -> float:
-    """The frequency from which the eddy currents are strong enough to change the field."""
-    return float(1 / (2 * np.pi * eddy_time_constants(shield).max()))
 
 
 def ribbon_resistance(shield: Shield, f_hz: Real | float = 1.0) -> Real:

@@ -11,8 +11,8 @@ No current runs along a shield of ribbons, so the strips above one behave as a p
     Z_substrate     j omega (mu_0 / pi) times the integral over ln k of |J(k)|^2 reflection(k)
 
 These are for the half x >= 0, with 1 A in its signal metal. A single line is two such halves in parallel, so its Z is
-half as large. B is the flux density at the ribbons, which have the conductivity sigma; their `moment` and tau for
-each direction of B are in `ribbons.py`. J(k) is the cosine (even) or sine (odd) transform of the half's current, as it
+half as large. B is the flux density at the ribbons, which have the conductivity sigma; `ribbon_eddies.py` has the
+`moment` and tau of their modes. J(k) is the cosine (even) or sine (odd) transform of the half's current, as it
 reaches the substrate, and `_reflection` gives reflection(k). The last two terms take the current as the strips alone
 would carry it, and are our own derivations. A plain line's dispersion and radiation, from `dispersion.py`, add to Z.
 """
@@ -35,7 +35,8 @@ from models.solver.electrostatics import solve_charges
 from models.solver.filaments import CurrentModes, cut_into_filaments, solve_currents
 from models.solver.layers import Layers
 from models.solver.mesh import Bar, graded
-from models.solver.ribbons import eddy_impedances, skin_depth
+from models.solver.ribbon_eddies import eddy_impedances
+from models.solver.ribbons import skin_depth
 
 _BLOCK = 2048  # frequencies at a time, to bound memory
 _SPATIAL_FREQUENCIES = np.geomspace(1e-3, 3e2, 96)  # radians across the line's width

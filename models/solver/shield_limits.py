@@ -10,13 +10,12 @@ from analysis.arrays import Mask, Real
 from analysis.text.units import format_frequency
 from models.geometry.geometry import Geometry
 from models.geometry.tables import Shield
+from models.solver.distributed.changes import relative_speed
 from models.solver.distributed.correction import Distributed
-from models.solver.ribbons import thick_from_hz
+from models.solver.ribbon_eddies import thick_from_hz
 
 _MOST_SLOWING = 1.25  # of beta by the ribbons' inductance
-_MOST_STRAY_CURRENT = 0.25
-_MOST_Z0_CHANGE = 0.1
-_MOST_ROUGH_Z0_CHANGE = 0.05
+_MOST_LEAKED = 0.03  # of the loss, into a substrate that hardly damps it
 _CHECK = "check it with `station model --check`"
 
 
@@ -58,21 +57,21 @@ def _of_the_wave(geometry: Geometry, modes: Mapping[str, Distributed]) -> Iterat
     outside = np.any([_travels_outside(geometry, mode) for mode in modes.values()], axis=0)
     yield Limit(
         outside & ~too_wide,
-        "much of the power travels in the substrate, outside the line, so Z0 and the loss depend on the line's length"
-        f" and on what lies around it; {_CHECK}",
+        "part of the wave travels outside the line, in the substrate, so Z0 and the loss depend on the line's length"
+        " and on what lies around it; wider grounds or a narrower gap confine it",
     )
 
 
 def _travels_outside(geometry: Geometry, mode: Distributed) -> Mask:
-    """Where the mode mixes with a wave of the substrate, which only a long line would let it do in full.
+    """Where the mode mixes with a wave of the substrate, or leaks into one that outlives it.
 
-    The power that it has there is rough unless that wave dies out at least twice as fast as the line's own.
+    The model follows what leaks only if that dies out at least twice as fast as the line's own wave.
     """
     line = mode.line
     damping = 2 * np.pi * line.f_hz * mu_0 * (geometry.value("substrate.conductivity") or 0.0)
-    is_rough = (line.gamma**2).imag > damping / 2
-    most_change = np.where(is_rough, _MOST_ROUGH_Z0_CHANGE, _MOST_Z0_CHANGE)
-    return (mode.stray_current > _MOST_STRAY_CURRENT) | (np.abs(mode.z0_change) > most_change)
+    outlives = (line.gamma**2).imag > damping / 2
+    can_leak = relative_speed(geometry, line.gamma.imag, line.f_hz) > 1
+    return (mode.mixing > 1) | (can_leak & outlives & (mode.leaked > _MOST_LEAKED))
 
 
 def _of_the_ribbons(shield: Shield, f_hz: Real) -> Iterator[Limit]:

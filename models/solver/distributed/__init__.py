@@ -6,6 +6,6 @@ shield's potential against its surroundings drives a current into the substrate.
 
 All this happens on the scale of the line's width, so a coarse model will do: the strips and the ribbons as two thin
 sheets (`sheets.py`) in flat layers (`medium.py`), with the exact fields of a travelling wave (`kernels.py`). Lumped
-elements make its quasi-static limit equal to the fine solvers' (`network.py`). `wave.py` finds its mode, and
-`correction.py`, where to start reading, carries that over to a sweep.
+elements make its quasi-static limit equal to the fine solvers' (`network.py`). `wave.py` finds its mode,
+`changes.py` compares that with the quasi-static one, and `correction.py` carries the changes over to a sweep.
 """

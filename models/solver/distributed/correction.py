@@ -12,14 +12,13 @@ import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 from scipy.special import wrightomega
 
-from analysis.arrays import SPEED_OF_LIGHT, Complex, Mask, Real
+from analysis.arrays import Complex, Mask, Real
 from analysis.doubts import no_doubts
 from analysis.lines.line import Line
 from models.geometry.geometry import Geometry
 from models.solver.accuracy import Accuracy
-from models.solver.distributed.network import network_of
-from models.solver.distributed.wave import Wave, find_wave
-from models.solver.quasi_static import LOSSES, SERIES_LOSSES, QuasiStatic, quasi_static
+from models.solver.distributed.changes import changes_of, smooth_step
+from models.solver.quasi_static import SERIES_LOSSES, QuasiStatic, quasi_static
 from models.solver.shunt import solve_electric
 
 # Phases are those of the wave across half the line's width, in radians.
@@ -34,7 +33,6 @@ _TOP_HZ = 600e9
 _RUNGS_AT_A_TIME = 4
 # A greater change in Z0 is power that an endless line has around it, and that one of real length never builds up.
 _MOST_Z0_CHANGE = 0.15
-_SPEEDS = (0.7, 2.5)  # of beta over the quasi-static one; beyond these it is another mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +42,8 @@ class Distributed:
     line: Line
     losses: dict[str, Real]  # Np/m, by mechanism
     slowing: Real  # beta over the quasi-static one
-    z0_change: Real  # relative to the quasi-static Z0
-    stray_current: Real  # the share of the current that returns in the substrate or the chuck, and not in the grounds
+    mixing: Real  # with a wave outside the line; see `changes_of`
+    leaked: Real
     solved: Mask  # elsewhere it has the changes of the last frequency that was solved
 
 
@@ -77,8 +75,7 @@ class _Ladder:
 
     def fade(self, f_hz: Real) -> Real:
         """From 0 where the line is quasi-static, smoothly to 1."""
-        x = np.interp(np.log(f_hz / self.hz_per_radian), np.log(_FADE_PHASES), [0, 1])
-        return x**2 * (3 - 2 * x)
+        return smooth_step(np.log(f_hz / self.hz_per_radian), *np.log(_FADE_PHASES))
 
 
 def distributed(geometry: Geometry, mode: str, static: QuasiStatic, accuracy: Accuracy) -> Distributed:
@@ -86,7 +83,7 @@ def distributed(geometry: Geometry, mode: str, static: QuasiStatic, accuracy: Ac
     f_hz = static.f_hz
     ladder = _ladder(geometry, mode, accuracy)
     if accuracy.only_at_hz:
-        changes = _changes(geometry, mode, static, accuracy)
+        changes = changes_of(static, accuracy)
     else:
         rungs = ladder.rung(f_hz)
         # The interpolation reads two rungs beyond each side of a step.
@@ -105,8 +102,8 @@ def distributed(geometry: Geometry, mode: str, static: QuasiStatic, accuracy: Ac
         line=Line(f_hz, gamma=gamma, z0=z0, doubts=no_doubts(len(f_hz))),
         losses=losses,
         slowing=slowing,
-        z0_change=changes["z0"],
-        stray_current=changes["stray_current"],
+        mixing=changes["mixing"],
+        leaked=changes["leaked"],
         solved=(changes["failed"] == 0) & (f_hz <= ladder.top_hz),
     )
 
@@ -132,7 +129,7 @@ def _ladder(geometry: Geometry, mode: str, accuracy: Accuracy) -> _Ladder:
 def _on_ladder(geometry: Geometry, mode: str, count: int, accuracy: Accuracy) -> dict[str, Real]:
     """The changes on the first rungs. One that could not be solved has those of the rung below."""
     static = quasi_static(geometry, mode, _ladder(geometry, mode, accuracy).frequencies(count), accuracy)
-    changes = _changes(geometry, mode, static, accuracy)
+    changes = changes_of(static, accuracy)
     last_solved = np.maximum.accumulate(np.where(changes["failed"], 0, np.arange(count)))
     return {name: change[last_solved] for name, change in changes.items()} | {"failed": changes["failed"]}
 
@@ -142,50 +139,3 @@ def _interpolated(on_ladder: Mapping[str, Real], rungs: Real) -> dict[str, Real]
     steps = np.arange(len(table))
     values = Akima1DInterpolator(steps, table, method="makima")(rungs)
     return dict(zip(on_ladder, values.T, strict=True)) | {"failed": np.interp(rungs, steps, on_ladder["failed"])}
-
-
-def _changes(geometry: Geometry, mode: str, static: QuasiStatic, accuracy: Accuracy) -> dict[str, Real]:
-    """The relative changes of "beta" and "z0", and those of each loss over the whole; and the figures of trust."""
-    shunt = static.shunt
-    halves = shunt.mode.halves
-    beta = static.gamma.imag
-    # To first order the ribbons' inductance is in series with the capacitance.
-    guess = beta * np.sqrt(1 + (2 * np.pi * static.f_hz) ** 2 * shunt.inductance * shunt.capacitance)
-    network = network_of(shunt, static.series, static.f_hz, accuracy)
-    with np.errstate(all="ignore"):  # a frequency that fails is marked below
-        wave = find_wave(geometry, network, guess, eddy=halves * static.series.eddy.real)
-        losses = _losses(geometry, wave, static)
-    slowing = wave.gamma.imag / beta
-    changes = {name: (losses[name] - static.losses[name]) / static.gamma.real for name in LOSSES}
-    changes |= {"beta": slowing - 1, "z0": wave.power / halves / static.z0.real - 1}
-    changes["stray_current"] = wave.net_current if shunt.mode.mirror > 0 else np.zeros(len(beta))
-
-    is_the_mode = (slowing > _SPEEDS[0]) & (slowing < _SPEEDS[1])
-    solved = wave.settled & is_the_mode & (wave.gamma.real > 0) & (wave.power > 0)
-    solved &= np.isfinite(list(changes.values())).all(axis=0)
-    return {name: np.where(solved, change, 0.0) for name, change in changes.items()} | {"failed": 1.0 - solved}
-
-
-def _losses(geometry: Geometry, wave: Wave, static: QuasiStatic) -> dict[str, Real]:
-    """The wave's alpha by mechanism. What the sheets cannot tell apart is shared out as in the quasi-static line."""
-    per_watt = wave.gamma.real / sum(wave.losses.values())
-    losses = {name: loss * per_watt for name, loss in wave.losses.items()}
-    before = static.losses
-    strips = losses.pop("strips") / (before["conductors"] + before["roughness"])
-    losses |= {"conductors": strips * before["conductors"], "roughness": strips * before["roughness"]}
-
-    field = losses.pop("field")
-    nothing = np.zeros(len(field))
-    dielectric = before["dielectric"] * wave.gamma.imag / static.gamma.imag
-    rest = np.maximum(field - dielectric, 0)
-    losses |= {"dielectric": dielectric, "substrate_eddy": nothing, "substrate_conduction": nothing}
-    if geometry.value("substrate.conductivity"):  # which also absorbs what is radiated into it
-        eddy = np.minimum(before["substrate_eddy"], rest)
-        return losses | {"substrate_eddy": eddy, "substrate_conduction": rest - eddy, "radiation": nothing}
-    densest = max(geometry.dielectric.permittivity, geometry.value("substrate.permittivity") or 1.0)
-    is_fast = wave.gamma.imag < 2 * np.pi * static.f_hz * np.sqrt(densest) / SPEED_OF_LIGHT
-    is_lossy = before["dielectric"] > 0
-    return losses | {
-        "dielectric": np.where(is_lossy & ~is_fast, field, dielectric),
-        "radiation": np.where(is_fast, rest, 0),
-    }

@@ -43,6 +43,11 @@ class Network:
     def omega(self) -> Real:
         return 2 * np.pi * self.medium.f_hz
 
+    def without_stray_current(self) -> "Network":
+        """The same network with a choke around all its strips, so that their currents cancel."""
+        choke = 1e4j * self.omega * mu_0
+        return replace(self, along=self.along + choke[:, None, None])
+
     def take(self, rows: Mask) -> "Network":
         """The same network at some of its frequencies."""
         return replace(

@@ -19,7 +19,7 @@ from models.solver.cross_section import SIGNAL
 from models.solver.distributed.kernels import wavenumbers
 from models.solver.distributed.medium import Potentials
 from models.solver.distributed.network import Network, sheet_capacitance
-from models.solver.ribbons import eddy_impedances
+from models.solver.ribbon_eddies import eddy_impedances
 
 _MOST_STEPS = 8
 _SETTLED = 2e-3  # a relative step in beta; the error that it leaves is of the second order

@@ -17,10 +17,10 @@ from models.solver.accuracy import Accuracy, draft
 from models.solver.cross_section import bars, layers, solids
 from models.solver.electrostatics import solve_charges
 from models.solver.filaments import cut_into_filaments, partial_inductance, solve_currents
+from models.solver.leakage import recess
 from models.solver.mesh import Bar, Rectangle
 from models.solver.panels import Layers
 from models.solver.prediction import solve
-from models.solver.ribbons import recess
 from models.solver.series import solve_series
 from models.solver.shunt import solve_electric
 from station.demo import demo_sources
@@ -294,7 +294,7 @@ def test_leakage_matches_finite_elements_along_the_line(width, gap, thickness):
     plate, ribbon = py == 1, (pz <= width / 2) & (py <= 0) & (py >= -thickness)
     volts = skfem.solve(*skfem.condense(stiffness, x=plate * 1.0, D=np.flatnonzero(plate | ribbon)))
     distance = (width + gap) / 2 / (volts @ stiffness @ volts)
-    assert 1 + recess(geometry("wide", shield=sizes).shield) / UM == approx(distance, rel=0.015)
+    assert 1 + recess(geometry("wide", shield=sizes)) / UM == approx(distance, rel=0.015)
 
 
 def test_ribbon_inductance_matches_the_field_of_a_slow_sheet():

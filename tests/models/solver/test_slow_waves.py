@@ -178,7 +178,7 @@ def test_only_a_line_that_is_faster_than_its_surroundings_radiates():
     ("geometry", "quiet_hz", "loud_hz", "words"),
     [
         (line(), 80e9, 200e9, "too wide for its wavelength"),
-        (cut_pair(substrate=SILICON), 1e7, 8e9, "travels in the substrate"),
+        (cut_pair(substrate=SILICON), 1e7, 8e9, "travels outside the line"),
         (line(shield={"ribbon_width": "3um", "thickness": "3um"}), 1e9, 60e9, "several skin depths"),
     ],
 )
