@@ -126,8 +126,11 @@ def solids(geometry: Geometry) -> tuple[list[Shape], list[int]]:
 
     shield = geometry.shield
     if shield:
-        top = -shield.distance - recess(geometry)
-        for net, edges in enumerate(geometry.ribbon_edges, start=INNER_RIBBON):
+        sunk = recess(geometry)
+        top = -shield.distance - sunk
+        for net, (start, stop) in enumerate(geometry.ribbon_edges, start=INNER_RIBBON):
+            inset = min(sunk, (stop - start) / 4)  # the field sinks in between the ribbons' ends too
+            edges = (start + inset if start else 0.0, stop - inset)
             shapes.append(_rectangle(edges, bottom=top - shield.thickness, top=top))
             nets.append(net)
     return shapes, nets
