@@ -30,6 +30,8 @@ from models.solver.prediction import Prediction, solve
 _STEP = 0.03  # in a dimension's logarithm: well above the jumps of a mesh that gains a cell
 _MET = 0.01  # of each relative miss
 _WORTHWHILE = 3e-3  # a relative fall in cost
+_HARMLESS_STRAYING = 0.5  # of what the model warns of
+_WORST_STRAYING = 10.0
 _FINALISTS = 3
 _MOST_IMAGINARY = 0.1  # of Z0, without a warning
 _STRAPS_PER_WAVELENGTH = 16
@@ -56,7 +58,9 @@ class Target:
         figures = line_figures(prediction)
         loss = np.mean([line.loss_db_per_mm[0] for line in prediction.lines.values()])
         cost_per_length = loss if self.minimise == "loss" else geometry.width
-        log_cost = np.log(length * cost_per_length)
+        # A wave that strays outside the line depends on what lies around it, so a design pays dearly for that.
+        strays = np.clip(np.max(prediction._unconfined), _HARMLESS_STRAYING, _WORST_STRAYING) - _HARMLESS_STRAYING
+        log_cost = np.log(length * cost_per_length) + strays
         impedance_miss = np.log(figures["z0"] / self.z0)
         if self.coupling_db is None:
             return np.array([log_cost, impedance_miss])

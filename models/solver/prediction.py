@@ -5,7 +5,7 @@ For slow-wave lines this follows the lossy model of Margalef-Rovira et al., "Des
 coplanar waveguides", IEEE T-MTT 68(12), 2020.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from models.solver.accuracy import DEFAULT, Accuracy, validity_warnings
 from models.solver.distributed.correction import distributed
 from models.solver.quasi_static import quasi_static
 from models.solver.series import Series
-from models.solver.shield_limits import shield_limits
+from models.solver.shield_limits import shield_limits, unconfined
 from models.solver.shunt import Electric, solve_electric
 
 
@@ -42,6 +42,7 @@ class Prediction:
     _series: dict[str, Series]
     _electric: Electric
     _losses: dict[str, dict[str, Real]]  # Np/m, by mode and mechanism
+    _unconfined: Real | float = field(default=0.0, kw_only=True)  # see `shield_limits.unconfined`
 
     def __repr__(self) -> str:
         facts = [describe_grid(self.f_hz)]
@@ -101,17 +102,19 @@ def solve(geometry: Geometry, f_hz: ArrayLike, accuracy: Accuracy) -> Prediction
     electric = solve_electric(geometry, accuracy)
     static = {mode: quasi_static(geometry, mode, f_hz, accuracy) for mode in electric.modes}
     limits = []
+    outside = np.zeros(len(f_hz))
     if geometry.shield:
         slow = {mode: distributed(geometry, mode, each, accuracy) for mode, each in static.items()}
         lines = {mode: each.line for mode, each in slow.items()}
         losses = {mode: each.losses for mode, each in slow.items()}
         limits = shield_limits(geometry, slow, f_hz)
+        outside = unconfined(geometry, slow)
     else:
         lines = {mode: each.line for mode, each in static.items()}
         losses = {mode: each.losses for mode, each in static.items()}
     warnings = (*validity_warnings(geometry, f_hz, lines), *(limit.warning(f_hz) for limit in limits))
     series = {mode: each.series for mode, each in static.items()}
-    return Prediction(f_hz, lines, warnings, _series=series, _electric=electric, _losses=losses)
+    return Prediction(f_hz, lines, warnings, _series=series, _electric=electric, _losses=losses, _unconfined=outside)
 
 
 def admittance(geometry: Geometry, mode: str, f_hz: Real) -> Complex:

@@ -18,6 +18,7 @@ from models.geometry.tables import Shield
 from models.solver.filaments import cut_into_filaments, partial_inductance
 from models.solver.mesh import Bar, Rectangle
 
+_THICK = 0.75  # omega tau
 _ODD = np.arange(1, 24, 2)
 
 
@@ -31,9 +32,10 @@ def eddy_impedances(shield: Shield, f_hz: Real) -> Complex:
 
 
 def thick_from_hz(shield: Shield) -> float:
-    """The frequency from which the eddy currents are strong enough to change the field."""
+    """The frequency from which the eddy currents are strong enough to change the field at the strips."""
     directions = _modes(shield.ribbon_width, shield.thickness, shield.period, shield.conductivity)
-    return float(1 / (2 * np.pi * max(time_constants[moments.argmax()] for moments, time_constants in directions)))
+    slowest = max(time_constants[moments.argmax()] for moments, time_constants in directions)
+    return float(_THICK / (2 * np.pi * slowest))
 
 
 @lru_cache(maxsize=64)

@@ -54,16 +54,20 @@ def _of_the_wave(geometry: Geometry, modes: Mapping[str, Distributed]) -> Iterat
     yield Limit(
         too_wide, "the line is too wide for its wavelength, and the ribbons near a resonance; narrow strips.gap"
     )
-    outside = np.any([_travels_outside(geometry, mode) for mode in modes.values()], axis=0)
     yield Limit(
-        outside & ~too_wide,
+        (unconfined(geometry, modes) > 1) & ~too_wide,
         "part of the wave travels outside the line, in the substrate, so Z0 and the loss depend on the line's length"
         " and on what lies around it; wider grounds or a narrower gap confine it",
     )
 
 
-def _travels_outside(geometry: Geometry, mode: Distributed) -> Mask:
-    """Where the mode mixes with a wave of the substrate, or leaks into one that outlives it.
+def unconfined(geometry: Geometry, modes: Mapping[str, Distributed]) -> Real:
+    """How much of any mode travels outside the line, on a scale on which the model warns above 1."""
+    return np.max([_unconfined(geometry, mode) for mode in modes.values()], axis=0)
+
+
+def _unconfined(geometry: Geometry, mode: Distributed) -> Real:
+    """How much the mode mixes with a wave of the substrate, or leaks into one that outlives it.
 
     The model follows what leaks only if that dies out at least twice as fast as the line's own wave.
     """
@@ -71,13 +75,13 @@ def _travels_outside(geometry: Geometry, mode: Distributed) -> Mask:
     damping = 2 * np.pi * line.f_hz * mu_0 * (geometry.value("substrate.conductivity") or 0.0)
     outlives = (line.gamma**2).imag > damping / 2
     can_leak = relative_speed(geometry, line.gamma.imag, line.f_hz) > 1
-    return (mode.mixing > 1) | (can_leak & outlives & (mode.leaked > _MOST_LEAKED))
+    return np.maximum(mode.mixing, np.where(can_leak & outlives, mode.leaked / _MOST_LEAKED, 0))
 
 
 def _of_the_ribbons(shield: Shield, f_hz: Real) -> Iterator[Limit]:
     yield Limit(
         f_hz > thick_from_hz(shield),
-        f"the ribbons are several skin depths across, and push the field away, so the loss is rough; {_CHECK}",
+        f"the ribbons are a few skin depths across, and push the field away, so the loss is rough; {_CHECK}",
     )
     everywhere = np.ones(len(f_hz), dtype=bool)
     if shield.ribbon_gap > 2 * shield.distance and not shield.leakage:
@@ -86,9 +90,9 @@ def _of_the_ribbons(shield: Shield, f_hz: Real) -> Iterator[Limit]:
             "shield.ribbon_gap is over twice shield.distance: field leaks between the ribbons, and a sheet"
             " overstates the capacitance; remove shield.leakage = false",
         )
-    elif shield.leakage and shield.period > 6 * shield.distance:
+    elif shield.leakage and shield.period > 4 * shield.distance:
         yield Limit(
             everywhere,
-            "shield.ribbon_gap and ribbon_width add up to over six times shield.distance, so the ribbons no"
+            "shield.ribbon_gap and ribbon_width add up to over four times shield.distance, so the ribbons no"
             f" longer act as a sheet, and the capacitance is uncertain; {_CHECK}",
         )

@@ -389,4 +389,4 @@ def test_eddy_loss_levels_off_in_thick_ribbons_and_says_so():
     resistance, inductance, *_ = prediction.lines["line"].rlgc
     assert resistance[0] < np.pi * 60e9 * inductance[0]
     assert np.divide(*prediction.elements()["circuit"]["r_eddy"]["line"]) > 0.8
-    assert any("several skin depths" in each for each in prediction.warnings)
+    assert any("a few skin depths" in each for each in prediction.warnings)

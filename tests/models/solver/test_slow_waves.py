@@ -179,7 +179,7 @@ def test_only_a_line_that_is_faster_than_its_surroundings_radiates():
     [
         (line(), 80e9, 200e9, "too wide for its wavelength"),
         (cut_pair(substrate=SILICON), 1e7, 8e9, "travels outside the line"),
-        (line(shield={"ribbon_width": "3um", "thickness": "3um"}), 1e9, 60e9, "several skin depths"),
+        (line(shield={"ribbon_width": "3um", "thickness": "3um"}), 1e9, 60e9, "a few skin depths"),
     ],
 )
 def test_each_limit_warns_and_marks_its_own_frequencies(geometry, quiet_hz, loud_hz, words):
