@@ -141,6 +141,12 @@ class _Search:
         log_cost = self.judge(self.x)[0]
         return _Rank(miss=max(self.miss, _MET), warns=self.x.tobytes() in self._warned, log_cost=log_cost)
 
+    def is_sound(self) -> bool:
+        """Whether the best point meets the target, with no warning on the full mesh either."""
+        if self.miss > _MET or self.rank.warns:
+            return False
+        return not predict(self.layout.geometry(self.x), [self.target.f_hz]).warnings
+
     def meet(self, tolerance: float, slopes: Real | None = None) -> Real:
         """Move onto the target by Broyden's method, by the least move within the bounds.
 
@@ -212,7 +218,8 @@ def synthesise(target: Target, layouts: Sequence[Layout], progress: Callable[[],
     for search in finalists:
         search.optimise(reach=0.25)
         progress()
-    best = min(finalists, key=lambda search: search.rank)
+    ranked = sorted(searches, key=lambda search: search.rank)
+    best = next((search for search in ranked if search.is_sound()), ranked[0])
     trimmed = _Search(best.layout, target, best.x, Accuracy(refine=1.0, only_at_hz=target.f_hz))
     trimmed.meet(_MET / 10, best.miss_slopes())
     design = _finished(trimmed)
