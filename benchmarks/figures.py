@@ -14,6 +14,7 @@ from analysis.arrays import nearest
 from analysis.devices.coupler import coupler_bandwidths, coupler_curves
 from analysis.formats.mdm import parse_mdm
 from models import predict, read_geometry
+from models.geometry.geometry import parse_geometry
 from station.acquire.simulation import build_bench
 from station.demo import demo_sources
 from station.pipeline.analyses import latest_recipe
@@ -95,16 +96,25 @@ def published(folder: Path) -> None:
         figures = ", ".join(f"{name} {curve[ghz - 1]:.2f}" for name, curve in coupler_curves(s).items())
         print(f"{ghz} GHz coupler: {figures}, 1 dB band {band.width_hz / 1e9:.0f} GHz")
     silicon = {"substrate.depth": 4e-6, "substrate.permittivity": 11.9, "substrate.conductivity": 10.0}
-    for label, changes in {"as given": {}, "with leakage": {"shield.leakage": True}, "on silicon": silicon}.items():
+    variants = {"as given": ({}, "solver"), "on silicon": (silicon, "solver"), "in full wave": ({}, "full-wave")}
+    for label, (changes, engine) in variants.items():
         errors = []
         for name, measured in json.loads((folder / "lines/measured-60ghz.json").read_text()).items():
-            prediction = predict(read_geometry(folder / f"lines/{name}.toml").changed(changes), [60e9])
-            line, budget = prediction.lines["line"], prediction.loss_budget()["line"]
+            geometry = read_geometry(folder / f"lines/{name}.toml").changed(changes)
+            line = predict(geometry.model_copy(update={"engine": engine}), [60e9]).lines["line"]
             found = np.concatenate([line.z0.real, line.eps_eff, line.loss_db_per_mm])
             errors.append(100 * (found / [measured[key] for key in ("z0_ohm", "eps_eff", "loss_db_per_mm")] - 1))
-            parts = ", ".join(f"{cause} {loss[0]:.3f}" for cause, loss in budget.items() if loss[0])
-            print(f"{name} {label}: Z0, eps_eff, loss {found.round(2)}, off by {errors[-1].round(1)} %; {parts}")
+            print(f"{name} {label}: Z0, eps_eff, loss {found.round(3)}, off by {errors[-1].round(1)} %")
         print(f"lines {label}: mean size of the errors {np.abs(errors).mean(axis=0).round(1)} %")
+
+    errors = []
+    for case in json.loads((folder / "full-wave.json").read_text()):
+        prediction = predict(parse_geometry(case["toml"].encode(), case["name"]), case["f_hz"])
+        for mode, solved in case["modes"].items():
+            line = prediction.lines[mode]
+            found = np.concatenate([line.z0.real, line.eps_eff, line.loss_db_per_mm])
+            errors.append(100 * np.abs(found / [solved[key] for key in ("z0_ohm", "eps_eff", "loss_db_per_mm")] - 1))
+    print(f"{len(errors)} reference modes: mean {np.mean(errors, 0).round(2)} %, worst {np.max(errors, 0).round(2)} %")
 
 
 def simulated(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""The model's speed beside solving its filaments at each frequency, and design and charts in such evaluations."""
+"""The speed of the model beside solving all of it at each frequency, and design and charts in such evaluations."""
 
 import sys
 import time
@@ -11,21 +11,34 @@ from models.design.layouts import layouts
 from models.design.sweeps import Axis, sweep
 from models.design.synthesis import Target, synthesise
 from models.geometry.stacks import load_stack
-from models.solver import series, shunt
+from models.solver import leakage, ribbon_eddies, series, shunt
+from models.solver.accuracy import DEFAULT
 from models.solver.cross_section import bars
+from models.solver.distributed import changes, correction, network
 from models.solver.filaments import cut_into_filaments, partial_inductance
+from models.solver.quasi_static import quasi_static
 
 COUPLER = read_geometry(Path(__file__).resolve().parents[1] / "station/demo/coupler.toml")
+CACHES = (
+    series._remembered,
+    series._shared_filaments,
+    series._eddy_fields,
+    shunt.solve_electric,
+    correction._on_ladder,
+    network._meshed,
+    leakage._recess,
+    ribbon_eddies._modes,
+)
 F = np.linspace(1e9, 220e9, 1001)
 
 
 def timed(job):
-    """From cold."""
-    for cache in (series._remembered, series._shared_filaments, shunt.solve_electric):
+    """Seconds of CPU, from cold."""
+    for cache in CACHES:
         cache.cache_clear()
-    start = time.perf_counter()
+    start = time.process_time()
     result = job()
-    return time.perf_counter() - start, result
+    return time.process_time() - start, result
 
 
 def at_each_frequency():
@@ -35,6 +48,7 @@ def at_each_frequency():
         inductance = partial_inductance(cells, mirror)
         y = np.array([in_net.T @ np.linalg.solve(resistance + 2j * np.pi * f * inductance, in_net) for f in F])
         found[mode] = np.linalg.solve(y, np.array([1.0, -1.0])) @ [1, -1] if mirror > 0 else 1 / y[:, 0, 0]
+        changes.changes_of(quasi_static(COUPLER, mode, F, DEFAULT), DEFAULT)
     return found
 
 

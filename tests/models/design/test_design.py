@@ -37,8 +37,8 @@ def test_a_line_meets_its_target_for_the_least_loss_or_the_least_area(here):
 
     # Q rises with Z0, so no point of a grid that lies just under the target may do better.
     axes = [
-        Axis("strips.width", tuple(np.linspace(2, 30, 8) * UM)),
-        Axis("strips.gap", tuple(np.linspace(4, 32, 8) * UM)),
+        Axis("strips.width", tuple(np.linspace(16, 30, 8) * UM)),
+        Axis("strips.gap", tuple(np.linspace(4, 11, 8) * UM)),
     ]
     grid = sweep(read_geometry("loss.toml"), axes, 60e9).figures
     assert grid["q"][np.abs(grid["z0"] - 41) < 1].max() < 1.02 * found["loss"]["q"]

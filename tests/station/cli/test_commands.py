@@ -127,7 +127,7 @@ def test_model_gives_s_only_with_a_length(here):
     found = station_json("model", "wide.toml", "--length", "1mm", "--at", "90GHz", "--at", "33.3GHz")
     assert (found["f_hz"], np.shape(found["s"])) == ([90e9, 33.3e9], (2, 2, 2, 2))
     assert (
-        "Equivalent circuit: Cs 77.18, Cg 362, Css 117.6, Cf 54.13"
+        "Equivalent circuit: Cs 75.68, Cg 355.4, Css 117.8, Cf 53.04"
         in station("model", "coupler.toml", "--at", "1GHz").stdout
     )
 

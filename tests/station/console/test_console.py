@@ -64,7 +64,7 @@ def test_a_run_shows_map_yield_drift_and_names_as_they_are(tmp_path, monkeypatch
         ('structure = "dut"', 'structure = "[red]dut"'),
         ('"W1"', '"[b]W1"'),
     ]
-    plan = load_plan(tmp_path, *changes, ("min = 13", "min = 13.5"), add="[monitor]\n")
+    plan = load_plan(tmp_path, *changes, ("min = 13", "min = 13.28"), add="[monitor]\n")
     assert operate(plan, tmp_path / "run.h5", script, automatic=True).status == "complete"
 
 
