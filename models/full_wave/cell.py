@@ -47,7 +47,7 @@ def require_full_wave(kind: str) -> None:
         import_module("ngsolve")
     except (ImportError, OSError) as error:
         raise InputError(
-            f'full wave needs NGSolve ({error}); install the extra from the folder of cpw-station: pip install ".[full-wave]"'
+            f'full wave needs NGSolve ({error}); in the folder of cpw-station, run: pip install ".[full-wave]"'
         ) from error
 
 

@@ -193,7 +193,7 @@ def test_what_would_take_hours_or_fail_is_refused_before_any_work(here, monkeypa
 
 def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "ngsolve", None)
-    with pytest.raises(InputError, match=r"pip install .cpw-station\[full-wave\]"):
+    with pytest.raises(InputError, match=r"pip install .\.\[full-wave\]"):
         predict(geometry_of(FULL_WAVE + LINE), 60e9)
     assert predict(read_geometry(ROOT / "examples/line.toml"), 60e9).lines
 

@@ -281,12 +281,14 @@ def test_a_film_matches_finite_elements(permittivity):
     np.testing.assert_allclose(np.diag(ours), np.diag(theirs), rtol=0.01)
 
 
-@pytest.mark.parametrize(("width", "gap", "thickness"), [(0.6, 0.6, 0.64), (0.16, 0.64, 0.26), (0.2, 1.0, 0.04)])
+@pytest.mark.parametrize(
+    ("width", "gap", "thickness"), [(0.6, 0.6, 0.64), (0.16, 0.64, 0.26), (0.2, 1.0, 0.04), (0.4, 3.5, 0.3)]
+)
 def test_leakage_matches_finite_elements_along_the_line(width, gap, thickness):
     """Half a period of the ribbons, 1 um under a plate."""
-    sizes = {"ribbon_width": f"{width}um", "ribbon_gap": f"{gap}um", "thickness": f"{thickness}um", "leakage": True}
+    sizes = {"ribbon_width": f"{width}um", "ribbon_gap": f"{gap}um", "thickness": f"{thickness}um", "distance": "1um"}
     near = np.geomspace(2e-4, 1, 60)
-    z = np.unique(np.clip(width / 2 + np.concatenate([[0], near, -near]), 0, (width + gap) / 2))
+    z = np.unique(np.clip(width / 2 + np.concatenate([[0], 2 * near, -near]), 0, (width + gap) / 2))
     y = np.unique(np.clip(np.concatenate([y + np.concatenate([[0], near, -3 * near]) for y in (0, -thickness)]), -3, 1))
     basis = skfem.Basis(skfem.MeshQuad.init_tensor(z, y), skfem.ElementQuad1())
     stiffness = skfem.BilinearForm(lambda u, v, w: dot(grad(u), grad(v))).assemble(basis)
@@ -294,7 +296,7 @@ def test_leakage_matches_finite_elements_along_the_line(width, gap, thickness):
     plate, ribbon = py == 1, (pz <= width / 2) & (py <= 0) & (py >= -thickness)
     volts = skfem.solve(*skfem.condense(stiffness, x=plate * 1.0, D=np.flatnonzero(plate | ribbon)))
     distance = (width + gap) / 2 / (volts @ stiffness @ volts)
-    assert 1 + recess(geometry("wide", shield=sizes)) / UM == approx(distance, rel=0.015)
+    assert 1 + recess(geometry("wide", shield=sizes)) / UM == approx(distance, rel=0.002)
 
 
 def test_ribbon_inductance_matches_the_field_of_a_slow_sheet():
@@ -388,5 +390,6 @@ def test_eddy_loss_levels_off_in_thick_ribbons_and_says_so():
     prediction = predict(geometry("wide", shield={"ribbon_width": "5um", "thickness": "1um"}), [60e9, 600e9])
     resistance, inductance, *_ = prediction.lines["line"].rlgc
     assert resistance[0] < np.pi * 60e9 * inductance[0]
-    assert np.divide(*prediction.elements()["circuit"]["r_eddy"]["line"]) > 0.8
+    low, high = prediction.elements()["circuit"]["r_eddy"]["line"]
+    assert 10**0.5 < high / low < 10  # towards a skin's root of frequency, where weak eddy currents give 100
     assert any("a few skin depths" in each for each in prediction.warnings)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.constants import c, epsilon_0, mu_0
 from scipy.optimize import brentq
-from support import approx
+from support import ROOT, approx
 
 from models import predict
 from models.geometry.geometry import build_geometry, parse_geometry
@@ -15,6 +15,8 @@ from models.solver.distributed.kernels import kernel_of, uniform_spectrum
 from models.solver.distributed.medium import medium_around
 from models.solver.distributed.sheets import cut_into_cells
 from models.solver.prediction import solve
+from models.solver.quasi_static import quasi_static
+from models.solver.ribbon_eddies import eddy_impedances
 from models.solver.valid_range import outside_validity
 
 UM = 1e-6
@@ -67,6 +69,42 @@ def test_every_reference_case_is_within_the_target_and_has_its_loss_in_the_right
             assert in_substrate == approx(solved["loss_in"].get("substrate", 0), **near)
     assert np.all(np.abs(found).mean(axis=0) < MEAN_ERRORS)
     assert np.all(np.abs(found).max(axis=0) < WORST_ERRORS)
+
+
+@pytest.mark.parametrize("every", [16, pytest.param(1, marks=pytest.mark.slow)])
+def test_the_stored_full_wave_sample_is_within_the_target_wherever_the_model_does_not_warn(every):
+    stored = (ROOT / "benchmarks/full_wave_sample.jsonl").read_text("utf-8").splitlines()
+    results = [errors(json.loads(case)) for case in stored[2::every]]
+    quiet = [rows for prediction, rows in results if not prediction.warnings]
+    assert len(quiet) > len(results) / 3
+    found = np.abs([row for rows in quiet for row in rows])
+    assert np.all(found.mean(axis=0) < MEAN_ERRORS) and np.all(found.max(axis=0) < WORST_ERRORS)
+
+
+def test_a_strongly_mixed_mode_gives_way_to_that_of_a_short_line():
+    """On this wafer, full wave's endless line has a Z0 far above the quasi-static one, which a short line keeps."""
+    strips = {"metal": "TopMetal2", "width": "30um", "gap": "12um", "ground_width": "30um"}
+    shield = {"metal": "Metal5", "ribbon_width": "0.2um", "ribbon_gap": "0.6um"}
+    geometry = build_geometry({"kind": "s-cpw", "stack": "sg13g2", "strips": strips, "shield": shield}, "g.toml")
+    prediction = predict(geometry, 20e9)
+    static = quasi_static(geometry, "line", prediction.f_hz, Accuracy())
+    assert "outside the line" in prediction.warnings[0]
+    assert prediction.lines["line"].z0.real == approx(static.z0.real, rel=0.02)
+    assert prediction.lines["line"].eps_eff == approx(static.line.eps_eff, rel=0.02)
+
+
+def test_eddy_currents_expel_the_field_from_deep_slats_as_from_a_stack_of_plates():
+    """Slats that fill a share c take up the mean flux as c (1 - T) / (1 - c + c T), with T = tanh(x) / x."""
+    shallow, deep = (
+        line(shield={"ribbon_width": "1um", "ribbon_gap": "1um", "thickness": depth}).shield for depth in ("2um", "4um")
+    )
+    f = np.array([1e9, 40e9, 100e9])
+    x = np.sqrt(2j * np.pi * f * mu_0 * deep.conductivity) * 0.5 * UM
+    passed = np.tanh(x) / x
+    expelled = -0.5 * (1 - passed) * 2j * np.pi * f * 2 * UM / mu_0
+    vertical, along = (eddy_impedances(deep, f) - eddy_impedances(shallow, f)).T  # the slats' ends cancel
+    np.testing.assert_allclose(vertical, expelled / (0.5 + 0.5 * passed), rtol=0.04)
+    np.testing.assert_allclose(along, expelled, rtol=0.02)
 
 
 def test_a_very_slow_wave_follows_the_dispersion_of_a_current_sheet():
