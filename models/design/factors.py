@@ -12,8 +12,9 @@ from analysis.statistics.experiments.expressions import NAME, Expression, consta
 from analysis.statistics.experiments.factors import Factor
 from analysis.text.encodings import read_bytes
 from analysis.text.tables import parse_toml
+from analysis.text.units import FREQUENCY
 from models.geometry.geometry import Geometry, build_geometry, split_key
-from models.geometry.tables import is_length, with_unit
+from models.geometry.tables import dimension_of, is_length, with_unit
 
 _MOST_FACTORS = 30
 _FINEST_GRID = 1e-9  # m
@@ -118,6 +119,8 @@ def _factor(key: str, ends: object, names: Mapping[str, Expression], *, base: Ba
         raise InputError("a factor's name starts with a letter, and holds letters, digits and _")
     if key in _NOT_NUMBERS:
         raise InputError("is not a number; make an experiment for each of its values")
+    if base and dimension_of(key) is FREQUENCY:
+        raise InputError("only says where the permittivity holds; vary the permittivity")
     if not isinstance(ends, list) or len(ends) != 2:
         raise InputError('give its two ends, like ["4um", "20um"]')
     low = parse_expression(str(ends[0]), names)

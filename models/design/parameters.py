@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,14 @@ class Parameter:
             return _with_width_bias(geometry, self.value(u))
         if self.unit:
             return geometry.changed({self.key: self.value(u)})
-        return geometry.changed({self.key: geometry.value(self.key) * np.exp(u)})
+        return geometry.changed({self.key: _value(geometry, self.key) * np.exp(u)})
+
+
+def _value(geometry: Geometry, key: str) -> Any:
+    """A key's value. A conformal coating that states no step falls by the thickness of the strips."""
+    if key == "dielectric.step" and geometry.dielectric.is_conformal:
+        return geometry.dielectric.step or geometry.value("strips.thickness")
+    return geometry.value(key)
 
 
 def _with_width_bias(geometry: Geometry, bias: float) -> Geometry:
@@ -84,14 +92,14 @@ def parameter(name: str, geometries: Sequence[Geometry]) -> Parameter:
             f"cannot fit {name!r}; give {', '.join(_ALIASES)}, {WIDTH_BIAS} or a key like strips.thickness"
         )
     candidates = _ALIASES.get(short, (spelled,))
-    present = [key for key in candidates if first.value(key) is not None]
+    present = [key for key in candidates if _value(first, key) is not None]
     if not present:
         raise InputError(f"cannot fit {name}: this {first.kind} has no {' or '.join(candidates)} to start from")
 
     key = present[0]
     if key.endswith(".stated_at"):
         raise InputError(f"cannot fit {key}: it only says where the permittivity holds; fit the permittivity")
-    values = [each.value(key) for each in geometries]
+    values = [_value(each, key) for each in geometries]
     if all(isinstance(value, float) and value > 0 for value in values):
         return Parameter(key, nominal=values[0])
     _, name_in_table = split_key(key)

@@ -10,16 +10,17 @@ import numpy as np
 
 from analysis.arrays import Real
 from analysis.errors import InputError
-from analysis.text.units import LENGTH
+from analysis.text.units import FREQUENCY, LENGTH
 from models.design.figures import line_figures, section_figures
 from models.geometry.geometry import Geometry, split_key
-from models.geometry.tables import is_length
+from models.geometry.tables import dimension_of, is_switch
 from models.solver.accuracy import Accuracy
 from models.solver.engines import require_fast_engine
 from models.solver.prediction import solve
 
 _MOST_POINTS = 20_000
 _REFINE = 0.85
+_SWITCHES = {"false": False, "true": True, "0": False, "1": True}
 
 
 @dataclass(frozen=True)
@@ -63,12 +64,22 @@ def parse_axis(text: str) -> Axis:
     if key == "shield.cut":
         words = [word.strip().lower() for word in values.split(",")]
         return Axis(key, tuple(word.replace("centre", "center") for word in words))
+    dimension = dimension_of(key)
     try:
-        return Axis(key, _numbers(values, LENGTH.parse if is_length(key) else float))
+        if is_switch(key):
+            return Axis(key, _switches(values))
+        return Axis(key, _numbers(values, dimension.parse if dimension in (LENGTH, FREQUENCY) else float))
     except InputError as error:
         raise InputError(f"{text}: {error}") from None
     except ValueError:
         raise InputError(f"{text}: write it like strips.width=2um:20um:10, or strips.width=2um,5um") from None
+
+
+def _switches(text: str) -> tuple[bool, ...]:
+    words = {word.strip().lower() for word in text.replace("0:1:2", "0,1").split(",")}
+    if not words <= _SWITCHES.keys():
+        raise InputError("give true, false or both, like true,false")
+    return tuple(sorted({_SWITCHES[word] for word in words}))
 
 
 def _numbers(text: str, parse: Callable[[str], float]) -> tuple[float, ...]:

@@ -65,6 +65,7 @@ Metal = Annotated[Conductivity, _plausible(1e3, 1e9, "1e3 to 1e9 S/m"), _Holds.C
 Conduction = Annotated[
     float, BeforeValidator(units.CONDUCTIVITY.parse), _plausible(0, 1e5, "0 to 1e5 S/m"), _Holds.CONDUCTIVITY
 ]
+StatedAt = Annotated[Frequency, _plausible(1e3, 1e15, "1 kHz to 1000 THz"), _Holds.FREQUENCY]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 
 
@@ -139,7 +140,7 @@ class Material(Table):
 
     permittivity: Permittivity
     loss_tangent: LossTangent = 0.0
-    stated_at: Annotated[Frequency, _Holds.FREQUENCY] = 10e9  # where a lossy material has that permittivity
+    stated_at: StatedAt = 10e9  # where a lossy material has that permittivity
 
     @property
     def lossy_permittivity(self) -> complex:
@@ -239,6 +240,12 @@ def dimension_of(key: str) -> units.Dimension | None:
 def is_length(key: str) -> bool:
     """Whether a key like "strips.width" holds a length."""
     return dimension_of(key) is units.LENGTH
+
+
+def is_switch(key: str) -> bool:
+    """Whether a key like "substrate.chuck" is true or false."""
+    table, _, name = key.partition(".")
+    return TABLES[table].model_fields[name].annotation is bool
 
 
 def with_unit(key: str, value: Any) -> Any:

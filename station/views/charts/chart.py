@@ -31,6 +31,7 @@ class Trace:
     invalid: Mask | None = None  # where the model is outside its validity
     shade: float | None = None  # its place from 0 to 1 in a long series, which a picture colours by this
     tolerance: float | None = None  # of the model where it is valid, as a share of it
+    is_points: bool = False  # a picture draws rings, and no line between them
 
     def point(self, x: float) -> int:
         """The index of the point nearest to `x`."""

@@ -1,6 +1,7 @@
 """The view of `station model`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -88,10 +89,25 @@ def model_charts(result: ModelResult, z_ref: float = 50.0) -> dict[str, Chart]:
     invalid = swept.invalid[rising]
     lines = {mode: line.take(rising) for mode, line in swept.lines.items()}
     charts = line_charts(lines, invalid=invalid, label=MODELLED)
+    if result.check and not result.is_full_wave:
+        charts = _with_full_wave(charts, result.check.full_wave)
     if swept.length is not None:
         s = swept.prediction.s(swept.length, z_ref)[rising]
         charts |= Waves(swept.f_hz[rising], s, invalid=invalid).level_and_match()
     return charts
+
+
+def _with_full_wave(charts: Mapping[str, Chart], full_wave: FullWavePrediction) -> dict[str, Chart]:
+    """The charts of a line, with a ring in its mode's colour at each point that was solved in full wave."""
+    rising = np.argsort(full_wave.f_hz)
+    solved = line_charts({mode: line.take(rising) for mode, line in full_wave.lines.items()}, label="")
+    marked = dict(charts)
+    for key in charts.keys() & solved.keys():
+        rings = [
+            replace(trace, label=f"full wave {trace.label}".strip(), is_points=True) for trace in solved[key].traces
+        ]
+        marked[key] = replace(charts[key], traces=(*charts[key].traces, *rings))
+    return marked
 
 
 def _title(result: ModelResult) -> str:

@@ -128,7 +128,9 @@ def _draw_trace(axes: "Axes", trace: Trace, x_size: float, y_size: float) -> Non
     y = _finite(trace.y) / y_size
     colour = _colour(trace)
     style: dict[str, Any] = {"color": colour, "linewidth": 1.2, "zorder": _layer(trace)}
-    if len(x) <= _FEW_POINTS:
+    if trace.is_points:
+        style |= {"marker": "o", "markerfacecolor": "none", "linestyle": "none", "clip_on": False}
+    elif len(x) <= _FEW_POINTS:
         style["marker"] = "."
     trusted = y
     if trace.flagged is not None and trace.flagged.any():  # pale, which shows whose the hatching is

@@ -84,7 +84,8 @@ def _scale(axis: Axis, geometry: Geometry) -> _Scale:
     elif is_length(axis.key):
         title, size = f"{axis.key} (µm)", 1e-6
     else:
-        size, title = quantity(axis.key, "S/m" if axis.key.endswith("conductivity") else "").axis(axis.values)
+        unit = "Hz" if axis.key.endswith("stated_at") else "S/m" if axis.key.endswith("conductivity") else ""
+        size, title = quantity(axis.key, unit).axis(axis.values)
     own = geometry.value(axis.key)
     return _Scale(title, np.array(axis.values) / size, None if own is None else own / size)
 

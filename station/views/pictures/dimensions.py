@@ -6,7 +6,7 @@ x runs across the line from its centre, or along it, and y upwards from the unde
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from models.geometry.blocks import substrate_top
+from models.geometry.blocks import substrate_top, surface
 from models.geometry.geometry import Geometry
 from models.solver.cross_section import bars
 
@@ -50,7 +50,7 @@ def dimensions_across(geometry: Geometry) -> list[Dimension]:
     if vias:
         radius = vias.diameter / 2
         return [_level("vias.diameter", -radius, radius, 0.0), _upright("vias.gap", radius, radius + vias.gap, 0.0)]
-    found = [*_widths(geometry), *_shield_widths(geometry), *_heights(geometry)]
+    found = [*_widths(geometry), *_shield_widths(geometry), *_heights(geometry), *_coating(geometry)]
     return [dimension for dimension in found if dimension.size > 0]
 
 
@@ -112,12 +112,12 @@ def _heights(geometry: Geometry) -> Iterator[Dimension]:
         yield _upright("strips.spacing", top, top + strips.spacing, x)
     if geometry.plane and geometry.plane.distance_above:
         yield _upright("plane.distance_above", top, top + geometry.plane.distance_above, x)
-    surface = 0.0
+    covered = 0.0
     if isinstance(dielectric.cover, float):
-        surface = top + dielectric.cover
-        yield _upright("dielectric.cover", top, surface, x)
+        covered = top + dielectric.cover
+        yield _upright("dielectric.cover", top, covered, x)
     if dielectric.passivation_thickness:
-        yield _upright("dielectric.passivation_thickness", surface, surface + dielectric.passivation_thickness, x)
+        yield _upright("dielectric.passivation_thickness", covered, covered + dielectric.passivation_thickness, x)
 
     if lower:
         yield _upright(f"{name}.distance", -lower.distance, 0.0, x)
@@ -126,6 +126,20 @@ def _heights(geometry: Geometry) -> Iterator[Dimension]:
         floor = substrate_top(geometry)
         yield _upright("substrate.depth", floor, floor + substrate.depth, x)
         yield _upright("substrate.thickness", floor - (substrate.thickness or 0.0), floor, x)
+
+
+def _coating(geometry: Geometry) -> Iterator[Dimension]:
+    """Of a conformal cover, on the left of the signal, as the heights are marked on the right."""
+    dielectric = geometry.dielectric
+    if not dielectric.is_conformal:
+        return
+    (_, _, low), (_, ridge, high), *_ = surface(geometry, 0.0)
+    edge = geometry.signal_edges[1]
+    if geometry.form.grounds and 2 * (ridge - edge) >= geometry.value("strips.gap"):  # the gap is filled
+        return
+    thickness = geometry.value("strips.thickness")
+    yield _level("dielectric.side_cover", -ridge, -edge, (min(low, thickness) + thickness) / 2)
+    yield _upright("dielectric.step", low, high, -ridge)
 
 
 def metal_corners(geometry: Geometry) -> list[complex]:
