@@ -5,7 +5,8 @@ in eps_eff and in loss is held against what is allowed:
 
     allowed = the model's tolerance + the measurement's 95 % band + 3 standard errors of that median
 
-They are added as bounds, since the model's error is no random one. Arrays of figures have the shape
+They are added as bounds, since the model's error is no random one. The points at which the model warns have stretches
+of their own and a wide tolerance, which can show a disagreement but no agreement. Arrays of figures have the shape
 (modes, 3, stretches, points), in which the 3 runs over Z0, eps_eff and loss. The method is our own.
 """
 
@@ -19,14 +20,15 @@ import skrf
 from analysis.arrays import Mask, Real
 from analysis.carried import includes_pads
 from analysis.lines.line import DB_PER_NEPER, Line
-from models.design.comparison import invalid_on, predict_on
+from models.design.comparison import invalid_on, predict_on, warned_on
 from models.geometry.geometry import Geometry
-from models.solver.tolerance import Tolerance, tolerance_of
+from models.solver.tolerance import WIDE_FACTORS, Tolerance, tolerance_of
 
 FIGURES = {"z0": "z0", "eps_eff": "eps_eff", "loss": "loss_db_per_mm"}  # the key of each one's quantity and band
 # A measurement that states nothing of its contacts is allowed what two good landings on one line differ by.
 USUAL_ERROR_IN_S = 0.005
 USUAL_PLACEMENT = 2e-6  # m, of the probes along the line
+_WIDE = np.array(WIDE_FACTORS)[:, None]
 _MOST_STRETCHES = 6  # enough to tell a constant, a root and a square of frequency apart
 _LEAST_POINTS, _MOST_POINTS = 3, 25  # in a stretch
 _NEIGHBOURS_ALIKE = 0.9  # the correlation of the errors in adjacent stretches: they drift, and do not jump
@@ -80,6 +82,7 @@ class Difference:
     error_percent: float
     model_percent: float
     measurement_percent: float
+    model_warns: bool = False  # then `model_percent` is the wide tolerance, on the side of the error
 
     @property
     def share(self) -> float:
@@ -117,24 +120,36 @@ class Agreement:
 
     @cached_property
     def usable(self) -> dict[str, Mask]:
-        """By mode, the indices of the points that are neither flagged nor outside the model's validity."""
+        """By mode, the indices of the points that are not flagged."""
         found = {}
         for mode, line in self.measured.lines.items():
-            is_usable = (line.doubts == 0) & np.isfinite(line.gamma) & (line.f_hz > 0) & ~self.invalid
+            is_usable = (line.doubts == 0) & np.isfinite(line.gamma) & (line.f_hz > 0)
             if is_usable.any():
                 found[mode] = np.flatnonzero(is_usable)
         return found
 
     @cached_property
     def points(self) -> dict[str, Mask]:
-        """An even sample of those, as (stretches, points)."""
-        fewest = min(map(len, self.usable.values()), default=0)
-        stretches = int(np.clip(fewest // _LEAST_POINTS, 1, _MOST_STRETCHES))
-        count = stretches * min(fewest // stretches, _MOST_POINTS)
-        return {
-            mode: usable[np.linspace(0, len(usable) - 1, count).round().astype(int)].reshape(stretches, -1)
-            for mode, usable in self.usable.items()
-        }
+        """An even sample of those, as (stretches, points). Those at which the model warns are in the last stretches."""
+        groups = []
+        for belongs in (~self.invalid, self.invalid):
+            by_mode = [usable[belongs[usable]] for usable in self.usable.values()]
+            if any(map(len, by_mode)):  # a mode with no such points repeats its others, so that all have one shape
+                groups.append(
+                    [own if len(own) else rest for own, rest in zip(by_mode, self.usable.values(), strict=True)]
+                )
+        if not groups:
+            return {}
+        fewest = min(map(len, groups[0]))
+        count = min(fewest // _stretches(fewest, _LEAST_POINTS), _MOST_POINTS)
+        sampled = [_in_stretches(group, count) for group in groups]
+        return dict(zip(self.usable, np.concatenate(sampled, axis=1), strict=True))
+
+    @cached_property
+    def warned(self) -> Mask:
+        """True where a figure has only the wide tolerance, (modes, 3, stretches)."""
+        by_figure = warned_on(self.geometry, self.measured.f_hz)
+        return np.stack([by_figure[:, points].any(axis=-1) for points in self.points.values()])
 
     @cached_property
     def f_hz(self) -> Real:
@@ -158,8 +173,11 @@ class Agreement:
 
     @property
     def agrees(self) -> bool | None:
-        """None if no point can be judged."""
-        return all_within(self.differences) if self.differences else None
+        """None if no point can be judged, or if the model warns at all that can and none is beyond what is allowed."""
+        if not all_within(self.differences):
+            return False
+        holds_somewhere = any(not self.invalid[usable].all() for usable in self.usable.values())
+        return True if self.differences and holds_somewhere else None
 
     @property
     def worst(self) -> Difference:
@@ -169,11 +187,13 @@ class Agreement:
         """The differences between other figures at the same points, as they are once a cause is allowed for."""
         error, size = _difference(found, expected)
         of_measurement = 100 * (self._band + 3 * self._scatter) / size
+        wide = np.where(error > 0, 100 * _WIDE - 100, 100 - 100 / _WIDE)
+        of_model = np.where(self.warned, wide, np.array(self.tolerance)[:, None])
         differences = []
         for row, mode in enumerate(self.points):
-            for column, (figure, of_model) in enumerate(zip(FIGURES, self.tolerance, strict=True)):
+            for column, figure in enumerate(FIGURES):
                 percent = 100 * error[row, column] / size[row, column]
-                shares = np.abs(percent) / (of_model + of_measurement[row, column])
+                shares = np.abs(percent) / (of_model[row, column] + of_measurement[row, column])
                 if np.isnan(shares).all():
                     continue
                 worst = np.nanargmax(shares)
@@ -183,8 +203,9 @@ class Agreement:
                     f_start_hz=float(self.f_hz[row, worst, 0]),
                     f_stop_hz=float(self.f_hz[row, worst, -1]),
                     error_percent=float(percent[worst]),
-                    model_percent=of_model,
+                    model_percent=float(of_model[row, column, worst]),
                     measurement_percent=float(of_measurement[row, column, worst]),
+                    model_warns=bool(self.warned[row, column, worst]),
                 )
                 differences.append(difference)
         return differences
@@ -195,9 +216,11 @@ class Agreement:
         Both tolerances count as two standard deviations of an error that drifts slowly over frequency.
         """
         error, size = _difference(found, expected)
-        deviation = np.nan_to_num(np.array(self.tolerance)[:, None] / 100 * size + self._band, nan=1.0) / 2
+        of_model = np.where(self.warned, np.log(_WIDE), np.array(self.tolerance)[:, None] / 100)
+        deviation = np.nan_to_num(of_model * size + self._band, nan=1.0) / 2
         places = np.arange(error.shape[-1])
         alike = _NEIGHBOURS_ALIKE ** np.abs(places[:, None] - places)
+        alike = alike * (self.warned[..., :, None] == self.warned[..., None, :])  # a warning is of another error
         covariance = deviation[..., :, None] * alike * deviation[..., None, :]
         covariance += np.nan_to_num(self._scatter)[..., None] ** 2 * np.eye(len(places))
         white = np.linalg.solve(np.linalg.cholesky(covariance), np.nan_to_num(error)[..., None])[..., 0]
@@ -233,6 +256,17 @@ class Agreement:
         steps = np.diff(self.found / self.expected, n=2) / np.sqrt(6)
         deviation = 1.48 * np.median(np.abs(steps), axis=-1)  # of normal noise, from its median size
         return np.sqrt(np.pi / 2 / count) * deviation * np.median(np.abs(self.expected), axis=-1)
+
+
+def _stretches(points: int, in_each: int) -> int:
+    return int(np.clip(points // in_each, 1, _MOST_STRETCHES))
+
+
+def _in_stretches(by_mode: Sequence[Mask], count: int) -> Mask:
+    """An even sample of each mode's indices, (modes, stretches, count). Where there are too few, they repeat."""
+    stretches = _stretches(min(map(len, by_mode)), max(count, _LEAST_POINTS))
+    samples = [own[np.linspace(0, len(own) - 1, stretches * count).round().astype(int)] for own in by_mode]
+    return np.reshape(samples, (len(by_mode), stretches, count))
 
 
 def _difference(found: Real, expected: Real) -> tuple[Real, Real]:

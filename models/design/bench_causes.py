@@ -37,6 +37,7 @@ _WIDEST_SCALE = np.log(1e4)
 _PAD_PARTS = ("capacitance", "inductance", "resistance", "conductance")
 _PAD_FORMS = ([0], [0, 1], [0, 1, 2, 3])  # which of those parts a pad may have
 _CONTACT_FORM = [2]
+_LEAST_SHARES = np.array([-np.inf, -np.inf, 0, 0])
 
 
 def scaled_length(agreement: Agreement) -> Cause:
@@ -69,6 +70,7 @@ class _PaddedLine:
     """One line between two like pads: a shunt C and G at the probe, and then a series L and R.
 
     Each of the four is counted in shares of the line's own admittance or impedance, at the middle of the sweep.
+    C and L are negative where more was removed than the pads had.
     """
 
     def __init__(self, agreement: Agreement) -> None:
@@ -114,11 +116,14 @@ class _PaddedLine:
         # At the bottom of the sweep, pads simply add to the line's C and L.
         z0, eps_eff, _ = np.median(agreement.found[:, :, 0] / agreement.expected[:, :, 0], axis=-1).mean(axis=0)
         index = np.sqrt(abs(eps_eff))
-        start = np.fmax([index / z0 - 1, index * z0 - 1, 0, 0], 0.02)[parts]
-        best = least_squares(residuals, start, bounds=(0, np.inf), diff_step=1e-3, ftol=1e-3, max_nfev=25)
+        added = np.nan_to_num([index / z0 - 1, index * z0 - 1, 0, 0])
+        start = np.copysign(np.fmax(np.abs(added), 0.02), added)[parts]
+        best = least_squares(
+            residuals, start, bounds=(_LEAST_SHARES[parts], np.inf), diff_step=1e-3, ftol=1e-3, max_nfev=25
+        )
         shares = all_of(best.x)
         against = PER_UNKNOWN * len(parts) + float(unlikeliness(shares).sum())
-        if name == PADS and agreement.measured.has_pads:  # then they need no excuse
+        if name == PADS and agreement.measured.has_pads and shares.min() >= 0:  # then they need no excuse
             against = 0.1 * len(parts)
         return Cause(
             name=name,
@@ -147,7 +152,7 @@ def with_lengths(agreement: Agreement, lengths: Sequence[float]) -> Agreement | 
 def other_lengths(agreement: Agreement) -> Iterator[tuple[Cause, Agreement]]:
     """Slips in the lengths that spoil the extraction itself, each with the lines as they come out without it."""
     measured = agreement.measured
-    if not measured.networks or agreement.invalid.all():
+    if not measured.networks:
         return
     stated = list(measured.lengths)
     for name, lengths in _slips(agreement):

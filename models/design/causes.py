@@ -21,6 +21,7 @@ class Cause:
     name: str  # one of the names above, or a key of the geometry
     values: Mapping[str, float | str]  # in SI units, as they would have to be
     stated: Mapping[str, float | str] = field(default_factory=dict)  # those of them that were given otherwise
+    bound: str = ""  # "at least" or "at most", where the search ended at its limit and the last value is no more
     left: Sequence[Difference]  # once it is allowed for
     score: float  # the misfit that is left, with what speaks against a cause of this size; less is likelier
 

@@ -10,7 +10,7 @@ from analysis.lines.line import Line
 from models.geometry.geometry import Geometry
 from models.solver.engines import predict
 from models.solver.prediction import Prediction
-from models.solver.valid_range import outside_validity
+from models.solver.tolerance import warned_figures
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,17 @@ def _remembered(geometry: Geometry, frequencies: bytes) -> Prediction:
 
 def invalid_on(geometry: Geometry, f_hz: Real) -> Mask:
     """True at each frequency of a measurement's grid at which the model warns."""
-    return _remembered_invalid(geometry, predict_on(geometry, f_hz)).copy()
+    return np.logical_or.reduce(warned_on(geometry, f_hz))
+
+
+def warned_on(geometry: Geometry, f_hz: Real) -> Mask:
+    """The same for each of Z0, eps_eff and loss, (3, frequencies)."""
+    return _remembered_warned(geometry, predict_on(geometry, f_hz)).copy()
 
 
 @lru_cache(maxsize=16)
-def _remembered_invalid(geometry: Geometry, prediction: Prediction) -> Mask:
-    return outside_validity(geometry, prediction.lines)
+def _remembered_warned(geometry: Geometry, prediction: Prediction) -> Mask:
+    return warned_figures(geometry, prediction.lines)
 
 
 def errors_percent(measured: Line, model: Line) -> dict[str, Real]:

@@ -27,9 +27,9 @@ class Diagnosis:
 
 @np.errstate(all="ignore")
 def diagnose(agreement: Agreement) -> Diagnosis | None:
-    """The diagnosis; None if the two agree, or if nothing can be judged and no slip in the lengths is the reason."""
+    """The diagnosis; None if nothing is beyond both tolerances, unless a slip in the lengths has flagged the points."""
     usable = _usable(agreement)
-    if agreement.agrees and usable > 0.5:
+    if agreement.agrees is not False and usable > 0.5:
         return None
     slips = [(cause, _usable(again)) for cause, again in other_lengths(agreement)]
     # Flags that vanish with other lengths were the lengths' doing, unless they vanish with the stated ones too, as
@@ -53,9 +53,10 @@ def diagnose(agreement: Agreement) -> Diagnosis | None:
 
 
 def _usable(agreement: Agreement) -> float:
-    """The share of the points at which the model holds that are not flagged."""
-    valid = int(np.count_nonzero(~agreement.invalid)) * len(agreement.model)
-    return sum(map(len, agreement.usable.values())) / max(valid, 1)
+    """The share of the points that are not flagged: of those at which the model holds, if there are any."""
+    counts = agreement.invalid if agreement.invalid.all() else ~agreement.invalid
+    usable = sum(np.count_nonzero(counts[points]) for points in agreement.usable.values())
+    return float(usable / (np.count_nonzero(counts) * len(agreement.model)))
 
 
 def _helps(cause: Cause, agreement: Agreement) -> bool:

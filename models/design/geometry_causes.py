@@ -2,7 +2,8 @@
 
 Each key is moved by itself. What that does to the figures comes from a few solutions on a coarse mesh, each as a
 ratio to the stated geometry on that mesh, so that the mesh's error cancels. One step gives every key a first guess, and
-the best guesses are then followed until a solution lies at the guess.
+the best guesses are then followed until a solution lies at the guess. A key that a first guess takes far is also
+moved by whole decades, as a slip of the decimal point or of the unit does.
 """
 
 from collections.abc import Iterator, Mapping
@@ -36,6 +37,10 @@ _FIRST_STEP = 0.3  # well above the jumps of a mesh that gains a cell
 _SETTLED = 0.03
 _MOST_STEPS = 4
 _MOST_FOLLOWED = 8
+_DECADE = np.log(10)
+_MOST_DECADES = 3  # as from um to mm
+_GROSS = np.log(2)  # an rms factor of two in the figures, which no process gives
+_LEAST_GAIN = 0.1  # the share of the way to the data that a decade must go, or else the key hardly acts any more
 
 
 class _Responses:
@@ -48,12 +53,25 @@ class _Responses:
 
     def of(self, geometry: Geometry) -> Real:
         """The logarithm of its figures over those of the stated geometry."""
-        by_mode = zip(self._logarithms(geometry) - self.stated, self.agreement.f_hz, strict=True)
+        return self._at_points(self._logarithms(geometry) - self.stated)
+
+    def of_far(self, geometry: Geometry) -> Real:
+        """The same for one that is decades away. Its mesh has another error, so that a ratio would cancel nothing."""
+        return self._at_points(self._logarithms(geometry)) - np.log(np.abs(self.agreement.expected))
+
+    def _at_points(self, logarithms: Real) -> Real:
+        by_mode = zip(logarithms, self.agreement.f_hz, strict=True)
         return np.stack([make_interp_spline(np.log(self.f_hz), own, axis=1)(np.log(f_hz)) for own, f_hz in by_mode])
 
     def _logarithms(self, geometry: Geometry) -> Real:
-        lines = solve(geometry, self.f_hz, _COARSE).lines
-        return np.log(np.abs([figures_of(lines[mode]) for mode in self.agreement.points]))
+        try:
+            lines = solve(geometry, self.f_hz, _COARSE).lines
+        except np.linalg.LinAlgError:  # decades away from any real line
+            raise InputError("the model cannot solve this line") from None
+        logarithms = np.log(np.abs([figures_of(lines[mode]) for mode in self.agreement.points]))
+        if not np.isfinite(logarithms).all():
+            raise InputError("the model cannot solve this line")
+        return logarithms
 
 
 @dataclass
@@ -67,13 +85,44 @@ class _Search:
     solved: dict[float, Real] = field(default_factory=dict)  # the response, by the parameter's u
     guess: float = 0.0
     score: float = np.inf
+    bounds: tuple[float, float] = (0.0, 0.0)  # of u
 
     def start(self) -> None:
+        self.bounds = self.moved.bounds
         if self.given:
             self.step(0.0)
         else:
             self.solved[0.0] = np.zeros_like(self.responses.agreement.expected)
-        self.step(1.0 if self.moved.unit and self.name != WIDTH_BIAS else min(_FIRST_STEP, self.moved.bounds[1]))
+        self.step(1.0 if self.moved.unit and self.name != WIDTH_BIAS else min(_FIRST_STEP, self.bounds[1]))
+        if self.moved.unit or self.given:
+            return
+        if self._remoteness(0.0) > _GROSS:  # then the slope at the stated value may point anywhere
+            self._try_decades(-1)
+            self._try_decades(1)
+        elif abs(self.guess) > np.log(2):
+            self._try_decades(np.sign(self.guess))
+
+    def _try_decades(self, direction: float) -> None:
+        """Go on for as long as each decade brings the figures closer, and widen the bounds so far."""
+        last = 0.0
+        for u in direction * _DECADE * np.arange(1, _MOST_DECADES + 1):
+            try:
+                self._solve(u)
+            except InputError:  # no such line can be built
+                break
+            gain = 1 - self._remoteness(u) / self._remoteness(last)
+            if gain > _LEAST_GAIN:
+                last = u
+            elif last or not gain > 0:  # a key that is far too large may hardly act before its second decade
+                break
+        if last:
+            self.bounds = min(self.bounds[0], last - _DECADE / 2), max(self.bounds[1], last + _DECADE / 2)
+        self._guess_anew()
+
+    def _remoteness(self, u: float) -> float:
+        """The rms logarithm of measured over model. Unlike the misfit, it still tells far from very far."""
+        ratios = np.median(self.responses.agreement.found / self._expected(u), axis=-1)
+        return float(np.sqrt(np.nanmean(np.log(ratios) ** 2)))
 
     def follow(self) -> None:
         for _ in range(_MOST_STEPS):
@@ -81,6 +130,8 @@ class _Search:
                 return
             try:
                 self.step(self.guess)
+                if self._bound() and not self.moved.unit and not self.given:
+                    self._try_decades(np.sign(self.guess))
             except InputError:  # no such line can be built
                 break
         agreement = self.responses.agreement
@@ -90,12 +141,22 @@ class _Search:
 
     def step(self, u: float) -> None:
         """Solve at u, and guess anew."""
+        self._solve(u)
+        if len(self.solved) > 1:
+            self._guess_anew()
+
+    def _solve(self, u: float) -> None:
+        if u in self.solved:
+            return
         agreement = self.responses.agreement
         base = agreement.geometry.changed(self.given) if self.given else agreement.geometry
-        self.solved[u] = self.responses.of(self.moved.applied(base, u))
-        if len(self.solved) > 1:
-            self.guess, misfit = best_change(agreement, self._expected, *self.moved.bounds)
-            self._weigh(misfit)
+        is_far = not self.moved.unit and abs(u) > 1.5 * _DECADE
+        response = self.responses.of_far if is_far else self.responses.of
+        self.solved[u] = response(self.moved.applied(base, u))
+
+    def _guess_anew(self) -> None:
+        self.guess, misfit = best_change(self.responses.agreement, self._expected, *self.bounds)
+        self._weigh(misfit)
 
     def cause(self) -> Cause:
         agreement = self.responses.agreement
@@ -104,9 +165,18 @@ class _Search:
             name=self.name,
             values={**self.given, key: self.moved.value(self.guess)},
             stated={} if self.given else {key: self.moved.nominal},
+            bound=self._bound(),
             left=agreement.between(agreement.found, self._expected(self.guess)),
             score=self.score,
         )
+
+    def _bound(self) -> str:
+        """Whether the guess is only the end of the search. Zero and a vacuum are nature's ends, and true values."""
+        low, high = self.bounds
+        if self.guess > high - _SETTLED:
+            return "at least"
+        is_vacuum = self.moved.key.endswith("permittivity") and np.isclose(self.moved.value(low), 1)
+        return "at most" if self.guess < low + _SETTLED and low < 0 and not is_vacuum else ""
 
     def _nearest(self) -> float:
         return min(self.solved, key=lambda u: abs(u - self.guess))
@@ -116,8 +186,9 @@ class _Search:
             size = np.log(2)
         elif self.moved.unit and self.name != WIDTH_BIAS:
             size = np.log(2) * min(self.guess, 1) + np.log(max(self.guess, 1))
-        else:
-            size = self.guess
+        else:  # and so is a slip of the decimal point
+            decades = max(round(abs(self.guess) / _DECADE), 1)
+            size = min(abs(self.guess), np.log(2) + abs(abs(self.guess) - decades * _DECADE))
         self.score = misfit + PER_UNKNOWN + float(unlikeliness(size))
 
     def _expected(self, u: Real | float) -> Real:
@@ -129,7 +200,10 @@ class _Search:
 
 def geometry_causes(agreement: Agreement) -> list[Cause]:
     """The keys that come closest to explaining the data, each at its best value."""
-    responses = _Responses(agreement)
+    try:
+        responses = _Responses(agreement)
+    except InputError:
+        return []
     searches = []
     for search in _searches(responses):
         try:

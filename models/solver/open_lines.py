@@ -27,6 +27,7 @@ _LOSS = 0.03
 _CPW_DOUBT = 0.25
 _BACKED_DOUBT = 0.5
 _THICKEST = 0.13  # free-space wavelengths, up to which Kirschning and Jansen fitted a microstrip's height
+RADIATES = "the loss may be too low"  # the words of the one warning that leaves Z0 and eps_eff as good as ever
 
 
 def open_line_warnings(geometry: Geometry, lines: Mapping[str, Line]) -> Iterator[str]:
@@ -82,7 +83,7 @@ def _substrate_limits(geometry: Geometry, line: Line) -> Iterator[tuple[Mask, st
         radiation = radiation * np.minimum(1, f_hz / lateral_mode_hz(geometry)) ** 2
     share = radiation / line.gamma.real
     text = (
-        "the loss may be too low: depending on what lies beside and under the line, radiation into the substrate"
+        f"{RADIATES}: depending on what lies beside and under the line, radiation into the substrate"
         f" can add {100 * share[f_hz.argmax()]:.0f} % or more at {format_frequency(f_hz.max())}"
     )
     yield share > _LOSS, text

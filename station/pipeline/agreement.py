@@ -29,7 +29,7 @@ class StructureAgreement:
 
     @property
     def beyond(self) -> list[Result]:
-        return [result for result in self.judged if not self.agreements[result].agrees]
+        return [result for result in self.judged if self.agreements[result].agrees is False]
 
     @property
     def typical(self) -> Result:

@@ -11,8 +11,9 @@ from analysis.text.units import format_frequency, format_length
 from models.design.agreement import FIGURES, USUAL_ERROR_IN_S, USUAL_PLACEMENT, Agreement, Difference, figures_of
 from models.design.causes import CONTACTS, CUT, LENGTH, MISSING_SUBSTRATE, PADS, REFERENCE, SWAPPED, Cause
 from models.design.diagnosis import Diagnosis
-from models.design.parameters import WIDTH_BIAS
+from models.design.parameters import WIDTH_BIAS, Parameter
 from models.geometry.tables import is_length
+from models.solver.tolerance import WIDE_FACTORS
 from station.quantities import quantity
 from station.quantities.lines import mode_prefix
 from station.views.tables import aligned
@@ -47,6 +48,7 @@ def diagnosis_json(diagnosis: Diagnosis | None, *, is_run: bool = False) -> dict
             "cause": cause.name,
             "values": dict(cause.values),
             "stated": dict(cause.stated),
+            "bound": cause.bound or None,
             "remedy": _remedy(cause, is_run=is_run),
             "left": [asdict(each) for each in cause.left],
         }
@@ -72,9 +74,13 @@ def agreement_text(agreement: Agreement) -> list[str]:
         return []
     rows = [["At its worst", "over", "Error (%)", "Model's tolerance (%)", "Measurement's (%)", ""]]
     for each in agreement.differences:
-        percents = (f"{each.error_percent:+.1f}", f"{each.model_percent:g}", f"{each.measurement_percent:.1f}")
+        percents = (f"{each.error_percent:+.1f}", _of_model(each), f"{each.measurement_percent:.1f}")
         rows.append([_figure(each), _stretch(each), *percents, "beyond both" if each.share > 1 else ""])
     return aligned(rows)
+
+
+def _of_model(difference: Difference) -> str:
+    return f"wide, {difference.model_percent:.0f}" if difference.model_warns else f"{difference.model_percent:g}"
 
 
 def basis_text(agreement: Agreement) -> list[str]:
@@ -86,11 +92,21 @@ def basis_text(agreement: Agreement) -> list[str]:
             "The measurement's bands leave out its contacts" if measured.has_bands else "The measurement has no bands"
         )
         text.append(f"{lack}, so it is allowed {USUAL_ERROR_IN_S} in S and {format_length(USUAL_PLACEMENT)} in length.")
-    if agreement.invalid.any() and not agreement.invalid.all():
+    if agreement.invalid.any() and agreement.differences:
         f_hz = measured.f_hz
         spans = ", ".join(_span(f_hz[first], f_hz[last]) for first, last in true_runs(agreement.invalid))
-        text.append(f"Over {spans} the model warns and claims no tolerance, so nothing is judged there.")
+        text.append(f"Over {spans} the model warns and claims no tolerance, so nothing counts as agreement there.")
+        text += _wide_text(agreement)
     return text
+
+
+def _wide_text(agreement: Agreement) -> list[str]:
+    if not agreement.warned.any():
+        return []
+    z0, eps_eff, loss = WIDE_FACTORS
+    if not agreement.warned[:, 0].any():
+        return [f"Only the loss is in doubt, and is held to a wide tolerance: a factor of {loss:g}."]
+    return [f"It is held to a wide one: a factor of {z0:g} in Z0, {eps_eff:g} in eps_eff and {loss:g} in loss."]
 
 
 def verdict(agreement: Agreement, diagnosis: Diagnosis | None) -> str:
@@ -103,10 +119,10 @@ def verdict(agreement: Agreement, diagnosis: Diagnosis | None) -> str:
     if diagnosis:
         return "disagrees, and no single cause explains it"
     if agreement.agrees:
-        return "agrees within both tolerances"
-    if agreement.invalid.all():
-        return "is not judged, as the model warns and claims no tolerance"
-    return "is not judged, as every point at which the model holds is flagged"
+        return "agrees within both tolerances" + (" where the model holds" if agreement.invalid.any() else "")
+    if agreement.differences:
+        return "is not confirmed, as the model warns, but shows no gross error"
+    return "is not judged, as every point is flagged"
 
 
 def diagnosis_text(diagnosis: Diagnosis | None, *, is_run: bool = False) -> list[str]:
@@ -147,14 +163,17 @@ def _left(differences: Sequence[Difference]) -> str:
         errors = [each.error_percent for each in differences if each.figure == figure]
         if errors:
             words.append(f"{quantity(key).label} {max(errors, key=abs):+.1f} %")
-    return f"{', '.join(words)}, within both"
+    wide = ", but the model warns" if all(each.model_warns for each in differences) else ""
+    return f"{', '.join(words)}, within both{wide}"
 
 
 def _claim(cause: Cause) -> str:
     """The cause and its size."""
     if cause.name in (PADS, CONTACTS):
         sizes = {_PAD_UNITS[part][1]: float(value) / _PAD_UNITS[part][0] for part, value in cause.values.items()}
-        words = ", ".join(f"{size:.3g} {unit}" for unit, size in sizes.items() if size >= 0.005)
+        words = ", ".join(f"{size:.3g} {unit}" for unit, size in sizes.items() if abs(size) >= 0.005)
+        if _is_overdone(cause):
+            return f"too much was removed with the pads, which leaves each with {words}"
         return f"the {cause.name} are counted as line, each with {words}"
     if cause.name == REFERENCE:
         return f"the data is referred to {cause.values['z_ref']:.3g} ohm, not {cause.stated['z_ref']:.3g} ohm"
@@ -164,12 +183,22 @@ def _claim(cause: Cause) -> str:
         return _length_claim(cause)
     if cause.name == WIDTH_BIAS:
         bias = float(cause.values[WIDTH_BIAS])
-        return f"every strip is {_size('length', abs(bias))} {'wider' if bias > 0 else 'narrower'} than drawn"
+        least = "at least " if cause.bound else ""
+        return f"every strip is {least}{_size('length', abs(bias))} {'wider' if bias > 0 else 'narrower'} than drawn"
     if cause.name in (MISSING_SUBSTRATE, CUT):
         what = "the file lacks a substrate" if cause.name == MISSING_SUBSTRATE else "the shield is cut otherwise"
-        return f"{what}, like {', '.join(f'{key} {_size(key, value)}' for key, value in cause.values.items())}"
+        like = ", ".join(f"{key} {_size(key, value)}" for key, value in cause.values.items())
+        return f"{what}, like {like} {cause.bound}".rstrip()
     key = cause.name
-    return f"{key} is {_size(key, cause.values[key])}, not {_size(key, cause.stated[key])}"
+    found = f"{cause.bound} {_size(key, cause.values[key])}".lstrip()
+    return f"{key} is {found}, not {_size(key, cause.stated[key])}"
+
+
+def _is_overdone(cause: Cause) -> bool:
+    """Whether it is pads whose larger part is negative. Between 50 ohm ports, an L weighs as a C of L / 50^2."""
+    if cause.name != PADS:
+        return False
+    return float(cause.values["capacitance"]) + float(cause.values.get("inductance", 0.0)) / 50**2 < 0
 
 
 def _length_claim(cause: Cause) -> str:
@@ -187,6 +216,8 @@ def _length_claim(cause: Cause) -> str:
 
 def _remedy(cause: Cause, *, is_run: bool) -> str:
     again = "in a recipe for `station reanalyze`"
+    if _is_overdone(cause):
+        return "Check that the pads were removed only once, and that the dummies hold no more than the pads"
     if cause.name in (PADS, CONTACTS):
         first = "De-embed them" if cause.name == PADS else "Clean the probes and land again"
         if is_run:
@@ -206,8 +237,18 @@ def _remedy(cause: Cause, *, is_run: bool) -> str:
         return "Give the geometry a [substrate] with the wafer's own values"
     if cause.name == CUT:
         return "Check the cut in the drawing of `station model --plot` against the layout"
+    if cause.name != WIDTH_BIAS and _is_beyond_a_fit(cause):
+        return "Check that key's decimal point and unit in the geometry"
     what = "the widths and gaps" if cause.name == WIDTH_BIAS else "that key"
     return f"Check {what} in the geometry, or find the wafer's own with --fit {cause.name}"
+
+
+def _is_beyond_a_fit(cause: Cause) -> bool:
+    stated = float(cause.stated[cause.name])
+    if not stated:
+        return False
+    low, high = Parameter(cause.name, stated).bounds
+    return bool(cause.bound) or not low <= np.log(float(cause.values[cause.name]) / stated) <= high
 
 
 def _size(key: str, value: float | str) -> str:

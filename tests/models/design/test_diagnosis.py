@@ -9,6 +9,7 @@ import pytest
 
 import station
 from models import read_geometry
+from models.geometry.geometry import build_geometry
 from models.solver.tolerance import tolerance_of
 
 ROOT = Path(__file__).parents[3]
@@ -57,6 +58,50 @@ def test_pads_are_named_with_their_size(geometry, microns):
     assert pads.name == "pads" and "second length" in str(result) and not result.warnings
     assert pads.values["capacitance"] == pytest.approx(18e-15, rel=0.1, abs=0)
     assert pads.values["inductance"] == pytest.approx(9e-12, rel=0.2, abs=0)
+
+
+def test_pads_that_were_removed_twice_are_named():
+    result = compared(files(LINE, [500], pads=(-3e-15, 0.0)), [500])
+    assert result.diagnosis.causes[0].values == pytest.approx({"capacitance": -3e-15}, rel=0.1, abs=0)
+    assert "too much was removed" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("key", "factor"),
+    [
+        ("strips.gap", 10),
+        pytest.param("shield.distance", 0.1, marks=pytest.mark.slow),  # the model warns at every frequency
+    ],
+)
+def test_a_slip_of_the_decimal_point_is_named(key, factor):
+    result = compared(files(LINE, [500]), [500], LINE.changed({key: factor * LINE.value(key)}))
+    first = result.diagnosis.causes[0]
+    assert first.values == pytest.approx({key: LINE.value(key)}, rel=0.1) and not first.bound
+    assert "decimal point" in str(result)
+
+
+@pytest.mark.slow
+def test_the_end_of_a_search_is_not_given_as_a_value():
+    result = compared(files(LINE, [500]), [500], LINE.changed({"strips.conductivity": 1e4}))
+    assert "strips.conductivity is at least 3.16e7 S/m" in str(result)
+
+
+def test_a_warning_of_radiation_widens_only_the_loss():
+    strips = {"width": "50um", "gap": "25um", "ground_width": "270um", "thickness": "5um", "conductivity": 4e7}
+    cpw = build_geometry({"kind": "cpw", "strips": strips, "dielectric": {"permittivity": 9.9, "cover": "none"}}, "cpw")
+    v_band = [files(cpw, [500])[0]["50-75ghz"]]
+    sound = compared(v_band, [500], cpw)
+    assert sound.invalid.all() and sound.agreement.agrees is None and sound.diagnosis is None
+    assert [each.model_warns for each in sound.agreement.differences] == [False, False, True]
+    assert causes(compared(v_band, [550], cpw))["length"]["length"] == pytest.approx(500e-6, rel=0.02)
+
+
+def test_a_gross_error_counts_although_only_the_warned_points_have_it():
+    coax = read_geometry(ROOT / "examples/lines/via-coax.toml")
+    (network,) = files(coax, [1500])
+    network.s[compared([network], [1500], coax).invalid] *= 0.7
+    agreement = compared([network], [1500], coax).agreement
+    assert agreement.agrees is False and agreement.worst.model_warns and agreement.worst.figure == "loss"
 
 
 def test_a_reference_impedance_is_named():
@@ -108,13 +153,13 @@ def test_two_faults_get_no_single_cause():
     assert "reference impedance" in [cause.name for cause in result.diagnosis.partial]
 
 
-def test_nothing_is_claimed_or_judged_where_the_model_warns(tmp_path):
+def test_nothing_is_claimed_where_the_model_warns(tmp_path):
     coax = read_geometry(ROOT / "examples/lines/via-coax.toml")
     (network,) = files(coax, [1500])
     invalid = compared([network], [1500], coax).invalid
-    network.s[invalid] *= 0.7
+    network.s[invalid] *= 0.999
     result = compared([network], [1500], coax)
-    assert result.agreement.agrees and "claims no tolerance" in str(result) and 0 < invalid.sum() < len(invalid)
+    assert result.agreement.agrees and "where the model holds" in str(result) and 0 < invalid.sum() < len(invalid)
 
     assert [each is None for each in result.to_dict()["model_tolerance_percent"]["loss"]] == list(invalid)
     result.save(tmp_path / "compared.csv")
@@ -126,7 +171,7 @@ def test_nothing_is_claimed_or_judged_where_the_model_warns(tmp_path):
     assert dotted[1][9] == pytest.approx((1 + share) * float(rows[9]["model.z0"])) and np.isnan(dotted[1][-1])
 
     unjudged = compared([network[np.flatnonzero(invalid)]], [1500], coax)
-    assert unjudged.agreement.agrees is None and unjudged.diagnosis is None and "not judged" in str(unjudged)
+    assert unjudged.agreement.agrees is None and unjudged.diagnosis is None and "not confirmed" in str(unjudged)
 
 
 @pytest.mark.slow
