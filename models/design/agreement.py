@@ -22,7 +22,7 @@ from analysis.carried import includes_pads
 from analysis.lines.line import DB_PER_NEPER, Line
 from models.design.comparison import invalid_on, predict_on, warned_on
 from models.geometry.geometry import Geometry
-from models.solver.tolerance import WIDE_FACTORS, Tolerance, tolerance_of
+from models.solver.tolerance import WIDE_FACTORS, Tolerance, tolerance_of, with_radiation
 
 FIGURES = {"z0": "z0", "eps_eff": "eps_eff", "loss": "loss_db_per_mm"}  # the key of each one's quantity and band
 # A measurement that states nothing of its contacts is allowed what two good landings on one line differ by.
@@ -187,7 +187,7 @@ class Agreement:
         """The differences between other figures at the same points, as they are once a cause is allowed for."""
         error, size = _difference(found, expected)
         of_measurement = 100 * (self._band + 3 * self._scatter) / size
-        wide = np.where(error > 0, 100 * _WIDE - 100, 100 - 100 / _WIDE)
+        wide = np.where(error > 0, 100 * self._wide_above - 100, 100 - 100 / _WIDE)
         of_model = np.where(self.warned, wide, np.array(self.tolerance)[:, None])
         differences = []
         for row, mode in enumerate(self.points):
@@ -216,7 +216,7 @@ class Agreement:
         Both tolerances count as two standard deviations of an error that drifts slowly over frequency.
         """
         error, size = _difference(found, expected)
-        of_model = np.where(self.warned, np.log(_WIDE), np.array(self.tolerance)[:, None] / 100)
+        of_model = np.where(self.warned, np.log(self._wide_above), np.array(self.tolerance)[:, None] / 100)
         deviation = np.nan_to_num(of_model * size + self._band, nan=1.0) / 2
         places = np.arange(error.shape[-1])
         alike = _NEIGHBOURS_ALIKE ** np.abs(places[:, None] - places)
@@ -232,6 +232,14 @@ class Agreement:
 
     def _sampled(self, lines: Mapping[str, Line]) -> Real:
         return np.stack([figures_of(lines[mode].take(points)) for mode, points in self.points.items()])
+
+    @cached_property
+    def _wide_above(self) -> Real:
+        """The wide factors above the model, (modes, 3, stretches). That of the loss is on top of any radiation."""
+        factors = _WIDE * np.ones(self.warned.shape)
+        for row, (mode, points) in enumerate(self.points.items()):
+            factors[row, 2] *= with_radiation(self.geometry, self.model[mode])[points].max(axis=-1)
+        return factors
 
     @cached_property
     def _band(self) -> Real:

@@ -93,7 +93,10 @@ class _Search:
             self.step(0.0)
         else:
             self.solved[0.0] = np.zeros_like(self.responses.agreement.expected)
-        self.step(1.0 if self.moved.unit and self.name != WIDTH_BIAS else min(_FIRST_STEP, self.bounds[1]))
+        try:
+            self.step(1.0 if self.moved.unit and self.name != WIDTH_BIAS else min(_FIRST_STEP, self.bounds[1]))
+        except InputError:  # it is already as large as it can be
+            self.step(-_FIRST_STEP)
         if self.moved.unit or self.given:
             return
         if self._remoteness(0.0) > _GROSS:  # then the slope at the stated value may point anywhere

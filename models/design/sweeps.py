@@ -20,7 +20,7 @@ from models.solver.prediction import solve
 
 _MOST_POINTS = 20_000
 _REFINE = 0.85
-_SWITCHES = {"false": False, "true": True, "0": False, "1": True}
+_SWITCHES = {"false": "0", "true": "1"}
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,13 @@ def parse_axis(text: str) -> Axis:
         raise InputError(f"{text}: write it like strips.width=2um:20um:10, or strips.width=2um,5um") from None
 
 
-def _switches(text: str) -> tuple[bool, ...]:
-    words = {word.strip().lower() for word in text.replace("0:1:2", "0,1").split(",")}
-    if not words <= _SWITCHES.keys():
-        raise InputError("give true, false or both, like true,false")
-    return tuple(sorted({_SWITCHES[word] for word in words}))
+def _switches(text: str) -> tuple[float, ...]:
+    """The values of a key that is true or false, as 1 and 0."""
+    words = [word.strip().lower() for word in text.split(",")]
+    try:
+        return _numbers(",".join(_SWITCHES.get(word, word) for word in words), float)
+    except ValueError:
+        raise InputError("give true, false or both, like true,false") from None
 
 
 def _numbers(text: str, parse: Callable[[str], float]) -> tuple[float, ...]:

@@ -216,8 +216,6 @@ def show(key: str, value: float | str) -> str:
     """A key's SI value as people write it, with its unit if it is a length or a frequency."""
     if isinstance(value, str):
         return value
-    if isinstance(value, bool):
-        return str(value).lower()
     if is_length(key):
         return format_length(value)
     if dimension_of(key) is FREQUENCY:

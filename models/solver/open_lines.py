@@ -69,19 +69,11 @@ def _dispersion_limits(geometry: Geometry, mode: str, line: Line) -> Iterator[tu
 
 
 def _substrate_limits(geometry: Geometry, line: Line) -> Iterator[tuple[Mask, str]]:
-    """The same for what a CPW without a plane sends into its substrate.
-
-    Narrow grounds radiate less than endless ones, by about (f / lateral mode)^2. But on an insulator the wave reaches
-    the neighbours and the chuck, which no cross-section describes, and a measured line loses as if its grounds had no
-    end. Doped silicon damps that wave.
-    """
+    """The same for what a CPW without a plane sends into its substrate."""
     if geometry.plane:
         return
     f_hz = line.f_hz
-    radiation = widest_radiation(geometry, f_hz)
-    if not is_on_insulator(geometry):
-        radiation = radiation * np.minimum(1, f_hz / lateral_mode_hz(geometry)) ** 2
-    share = radiation / line.gamma.real
+    share = radiated_share(geometry, line)
     text = (
         f"{RADIATES}: depending on what lies beside and under the line, radiation into the substrate"
         f" can add {100 * share[f_hz.argmax()]:.0f} % or more at {format_frequency(f_hz.max())}"
@@ -90,6 +82,20 @@ def _substrate_limits(geometry: Geometry, line: Line) -> Iterator[tuple[Mask, st
     if geometry.value("substrate.chuck"):
         text = "a parallel-plate mode fits between the grounds and the chuck, and the line can resonate with it"
         yield f_hz > lateral_mode_hz(geometry), text
+
+
+def radiated_share(geometry: Geometry, line: Line) -> Real:
+    """What radiation can add to the modelled loss of a CPW without a plane, as a share of it.
+
+    Narrow grounds radiate less than endless ones, by about (f / lateral mode)^2. But on an insulator the wave reaches
+    the neighbours and the chuck, which no cross-section describes, and a measured line loses as if its grounds had no
+    end. Doped silicon damps that wave.
+    """
+    f_hz = line.f_hz
+    radiation = widest_radiation(geometry, f_hz)
+    if not is_on_insulator(geometry):
+        radiation = radiation * np.minimum(1, f_hz / lateral_mode_hz(geometry)) ** 2
+    return radiation / line.gamma.real
 
 
 def _doubt(geometry: Geometry, f_hz: Real) -> Real:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Mask
+from analysis.arrays import Mask, Real
 from analysis.lines.line import Line
 from models.geometry.geometry import Geometry
 from models.solver.accuracy import validity_warnings
-from models.solver.open_lines import RADIATES
+from models.solver.dispersion import is_open
+from models.solver.open_lines import RADIATES, radiated_share
 from models.solver.valid_range import from_first_warning, outside_validity
 
 
@@ -56,6 +57,13 @@ def tolerance_of(geometry: Geometry) -> Tolerance:
     if geometry.value("strips.roughness") or geometry.value("vias.roughness"):
         parts.append(_ROUGHNESS)
     return Tolerance(*(float(sum(percents)) for percents in zip(*parts, strict=True)))
+
+
+def with_radiation(geometry: Geometry, line: Line) -> Real:
+    """The factor by which radiation, which the model leaves out, can raise the loss of a modelled line."""
+    if not is_open(geometry) or geometry.plane:
+        return np.ones(line.f_hz.shape)
+    return 1 + radiated_share(geometry, line)
 
 
 def warned_figures(geometry: Geometry, lines: Mapping[str, Line]) -> Mask:

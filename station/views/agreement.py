@@ -105,7 +105,9 @@ def _wide_text(agreement: Agreement) -> list[str]:
         return []
     z0, eps_eff, loss = WIDE_FACTORS
     if not agreement.warned[:, 0].any():
-        return [f"Only the loss is in doubt, and is held to a wide tolerance: a factor of {loss:g}."]
+        return [
+            f"Only the loss is in doubt, and is held to a wide tolerance: a factor of {loss:g}, beyond any radiation."
+        ]
     return [f"It is held to a wide one: a factor of {z0:g} in Z0, {eps_eff:g} in eps_eff and {loss:g} in loss."]
 
 

@@ -93,6 +93,8 @@ def test_a_warning_of_radiation_widens_only_the_loss():
     sound = compared(v_band, [500], cpw)
     assert sound.invalid.all() and sound.agreement.agrees is None and sound.diagnosis is None
     assert [each.model_warns for each in sound.agreement.differences] == [False, False, True]
+    radiating = sound.agreement.between(sound.agreement.found * [[[1]], [[1]], [[3.2]]], sound.agreement.expected)
+    assert radiating[2].share < 1 < radiating[2].error_percent / 200
     assert causes(compared(v_band, [550], cpw))["length"]["length"] == pytest.approx(500e-6, rel=0.02)
 
 
