@@ -15,7 +15,10 @@ from models.solver.distributed.correction import Distributed
 from models.solver.ribbon_eddies import thick_from_hz
 
 _MOST_SLOWING = 1.25  # of beta by the ribbons' inductance
-_MOST_LEAKED = 0.03  # of the loss, into a substrate that hardly damps it
+# Shares of the loss that may leak: into a substrate that hardly damps it, and into one that does. What an odd mode
+# leaks comes from its straps, and is good to only a third.
+_MOST_LEAKED = 0.03
+_MOST_ABSORBED = {"line": 0.3, "even": 0.3, "odd": 0.15}
 _CHECK = "check it with `station model --check`"
 
 
@@ -63,19 +66,20 @@ def _of_the_wave(geometry: Geometry, modes: Mapping[str, Distributed]) -> Iterat
 
 def unconfined(geometry: Geometry, modes: Mapping[str, Distributed]) -> Real:
     """How much of any mode travels outside the line, on a scale on which the model warns above 1."""
-    return np.max([_unconfined(geometry, mode) for mode in modes.values()], axis=0)
+    return np.max([_unconfined(geometry, name, mode) for name, mode in modes.items()], axis=0)
 
 
-def _unconfined(geometry: Geometry, mode: Distributed) -> Real:
-    """How much the mode mixes with a wave of the substrate, or leaks into one that outlives it.
+def _unconfined(geometry: Geometry, name: str, mode: Distributed) -> Real:
+    """How much the mode mixes with a wave of the substrate, or leaks into one.
 
-    The model follows what leaks only if that dies out at least twice as fast as the line's own wave.
+    The model follows what leaks well only if that dies out at least twice as fast as the line's own wave.
     """
     line = mode.line
     damping = 2 * np.pi * line.f_hz * mu_0 * (geometry.value("substrate.conductivity") or 0.0)
     outlives = (line.gamma**2).imag > damping / 2
     can_leak = relative_speed(geometry, line.gamma.imag, line.f_hz) > 1
-    return np.maximum(mode.mixing, np.where(can_leak & outlives, mode.leaked / _MOST_LEAKED, 0))
+    most = np.where(outlives, _MOST_LEAKED, _MOST_ABSORBED[name])
+    return np.maximum(mode.mixing, np.where(can_leak, mode.leaked / most, 0))
 
 
 def _of_the_ribbons(shield: Shield, f_hz: Real) -> Iterator[Limit]:

@@ -16,7 +16,8 @@ from models.solver.quasi_static import LOSSES, QuasiStatic
 
 # Up to these, a mode counts as the line's own: a share of its current, and a relative change in Z0.
 _MOST_STRAY_CURRENT = 0.2
-_MOST_Z0_CHANGE = 0.1
+_MOST_Z0_CHANGE = 0.08  # so a short line is hardly further from the model than its tolerance
+_SLOW_ALLOWANCE = 2.0  # how much more a line may have that is far slower than the substrate's waves
 _SPEEDS = (0.7, 2.5)  # of beta over the quasi-static one; beyond these it is another mode
 _OUTSIDE_LOSSES = ("substrate_conduction", "substrate_eddy", "radiation")
 
@@ -44,12 +45,13 @@ def changes_of(static: QuasiStatic, accuracy: Accuracy) -> dict[str, Real]:
     network = network_of(shunt, static.series, static.f_hz, accuracy)
     changes = _solved(static, network)
     stray = changes.pop("stray_current")
-    mixing = np.maximum(stray / _MOST_STRAY_CURRENT, np.abs(changes["z0"]) / _MOST_Z0_CHANGE)
     added_outside = np.sum([changes[name] for name in _OUTSIDE_LOSSES], axis=0)
     leaked = added_outside / (1 + np.sum([changes[name] for name in LOSSES], axis=0))
 
     # A line that is far slower than the substrate's waves reaches its own mode within a wavelength.
     can_mix = smooth_step(relative_speed(shunt.geometry, static.gamma.imag, static.f_hz), 0.7, 1)
+    mixing = np.maximum(stray / _MOST_STRAY_CURRENT, np.abs(changes["z0"]) / _MOST_Z0_CHANGE)
+    mixing /= _SLOW_ALLOWANCE - (_SLOW_ALLOWANCE - 1) * can_mix
     gives_way = smooth_step(mixing, 1, 2) * can_mix
     if shunt.mode.mirror > 0 and gives_way.any():
         confined = _solved(static, network.without_stray_current())
