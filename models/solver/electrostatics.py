@@ -46,6 +46,7 @@ class Charges:
     drift: Drift | None = None
     drifted: tuple["Charges", ...] = ()
     far_volts: Real | None = None  # (nets,) the potential far away, or the chuck's, where the metal is neutral
+    to_chuck: float | None = None  # F/m from all the metal to a chuck, in the even case
 
     @property
     def capacitance(self) -> Complex:
@@ -154,7 +155,14 @@ def _solve(panels: Panels, influence: Real, layers: Layers, net: Mask, *, neutra
         per_volt=epsilon_0 * permittivities[outside, None] * total[on_metal],
         conduction=conduction,
         far_volts=total[-1].real if neutral else None,
+        to_chuck=_to_chuck(system) if neutral and layers.chuck is not None else None,
     )
+
+
+def _to_chuck(system: Complex) -> float:
+    """The capacitance to the chuck, from its potential when the metal is at zero volts but not neutral."""
+    net_charge = np.eye(1, len(system), len(system) - 1)[0]
+    return float(-epsilon_0 / np.linalg.solve(system, net_charge)[-1].real)
 
 
 def _with_conductive_layer(

@@ -18,6 +18,8 @@ from models.solver.quasi_static import LOSSES, QuasiStatic
 _MOST_STRAY_CURRENT = 0.2
 _MOST_Z0_CHANGE = 0.08  # so a short line is hardly further from the model than its tolerance
 _SLOW_ALLOWANCE = 2.0  # how much more a line may have that is far slower than the substrate's waves
+# The sheets place a wave outside the line to some 4 % in gamma^2, so how it mixes is known only from three times that.
+_LEAST_DETUNING = 0.12
 _SPEEDS = (0.7, 2.5)  # of beta over the quasi-static one; beyond these it is another mode
 _OUTSIDE_LOSSES = ("substrate_conduction", "substrate_eddy", "radiation")
 
@@ -44,7 +46,7 @@ def changes_of(static: QuasiStatic, accuracy: Accuracy) -> dict[str, Real]:
     shunt = static.shunt
     network = network_of(shunt, static.series, static.f_hz, accuracy)
     changes = _solved(static, network)
-    stray = changes.pop("stray_current")
+    stray, nearness = changes.pop("stray_current"), changes.pop("nearness")
     added_outside = np.sum([changes[name] for name in _OUTSIDE_LOSSES], axis=0)
     leaked = added_outside / (1 + np.sum([changes[name] for name in LOSSES], axis=0))
 
@@ -52,6 +54,7 @@ def changes_of(static: QuasiStatic, accuracy: Accuracy) -> dict[str, Real]:
     can_mix = smooth_step(relative_speed(shunt.geometry, static.gamma.imag, static.f_hz), 0.7, 1)
     mixing = np.maximum(stray / _MOST_STRAY_CURRENT, np.abs(changes["z0"]) / _MOST_Z0_CHANGE)
     mixing /= _SLOW_ALLOWANCE - (_SLOW_ALLOWANCE - 1) * can_mix
+    mixing = np.maximum(mixing, nearness)
     gives_way = smooth_step(mixing, 1, 2) * can_mix
     if shunt.mode.mirror > 0 and gives_way.any():
         confined = _solved(static, network.without_stray_current())
@@ -72,7 +75,9 @@ def _solved(static: QuasiStatic, network: Network) -> dict[str, Real]:
     slowing = wave.gamma.imag / beta
     changes = {name: (losses[name] - static.losses[name]) / static.gamma.real for name in LOSSES}
     changes |= {"beta": slowing - 1, "z0": wave.power / halves / static.z0.real - 1}
-    changes["stray_current"] = wave.net_current if shunt.mode.mirror > 0 else np.zeros(len(beta))
+    changes |= {"stray_current": np.zeros(len(beta)), "nearness": np.zeros(len(beta))}
+    if shunt.mode.mirror > 0:  # in an odd mode the two halves' currents cancel
+        changes |= {"stray_current": wave.net_current, "nearness": _LEAST_DETUNING / wave.detuning}
 
     is_the_mode = (slowing > _SPEEDS[0]) & (slowing < _SPEEDS[1])
     solved = wave.settled & is_the_mode & (wave.gamma.real > 0) & (wave.power > 0)

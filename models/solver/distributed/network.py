@@ -34,6 +34,7 @@ class Network:
     of_branches: Kernel
     medium: Medium
     far_shift: Real  # (cells,): what each cell's potential adds to them all, as the field far away sees them
+    far_elastance: float  # m/F, in series with the way to the chuck
     capacitors: Complex  # (F, cells, cells) F/m, besides the sheets' own capacitance
     along: Complex  # (F, strip cells, strip cells) ohm/m, besides their inductance
     across: Real  # (F, branches) ohm m, likewise
@@ -60,10 +61,10 @@ class Network:
         )
 
 
-def sheet_capacitance(of_cells: Kernel, medium: Medium, scalar: Complex) -> Complex:
+def sheet_capacitance(of_cells: Kernel, medium: Medium, scalar: Complex, far_elastance: float = 0.0) -> Complex:
     """The sheets' own capacitance matrix (F, cells, cells) in F/m, from the spectrum of the scalar potential."""
     tail = of_cells.tail / medium.between.permittivity[:, :, None]
-    return epsilon_0 * np.linalg.inv(of_cells.long_waves(scalar) + tail)
+    return epsilon_0 * np.linalg.inv(of_cells.long_waves(scalar) + tail + epsilon_0 * far_elastance)
 
 
 def network_of(shunt: Shunt, series: Series, f_hz: Real, accuracy: Accuracy) -> Network:
@@ -84,6 +85,7 @@ def network_of(shunt: Shunt, series: Series, f_hz: Real, accuracy: Accuracy) -> 
     wanted_drops[:, SIGNAL] += mode.halves * (series.roughness + series.eddy)
     along, static_flux = _along(sheets, of_cells, _surface_impedances(strips, sheets, f_hz), wanted_drops, mode, f_hz)
 
+    far_shift, far_elastance = _far_field(shunt, sheets, of_cells, medium)
     in_ribbons = ribbon_resistance(shield, f_hz)[:, None]
     in_strips = strip_resistance(strips, f_hz)[:, None] * ~sheets.is_strap
     return Network(
@@ -91,7 +93,8 @@ def network_of(shunt: Shunt, series: Series, f_hz: Real, accuracy: Accuracy) -> 
         of_cells=of_cells,
         of_branches=of_branches,
         medium=medium,
-        far_shift=_far_shift(shunt, sheets, of_cells, medium),
+        far_shift=far_shift,
+        far_elastance=far_elastance,
         capacitors=_capacitors(sheets, shunt.charges, missing),
         along=along,
         across=np.where(sheets.branches.on_ribbons, in_ribbons, in_strips) * sheets.branches.width,
@@ -106,20 +109,21 @@ def _meshed(geometry: Geometry, mirror: int) -> tuple[Sheets, Kernel, Kernel]:
     return sheets, kernel_of(sheets.cells, sheets, mirror), kernel_of(sheets.branches, sheets, -mirror)
 
 
-def _far_shift(shunt: Shunt, sheets: Sheets, of_cells: Kernel, medium: Medium) -> Real:
-    """The shift that puts the neutral line at the fine solver's potential against its surroundings.
+def _far_field(shunt: Shunt, sheets: Sheets, of_cells: Kernel, medium: Medium) -> tuple[Real, float]:
+    """The `far_shift` and `far_elastance` that give the fine solver's potential and capacitance to the surroundings.
 
-    That potential drives the current outside the line. A mode that mixes with a wave there is very sensitive to it.
+    The one drives the wave outside the line, and the other sets its speed. A mode that mixes with it needs both.
     """
     if shunt.charges.far_volts is None:
-        return np.zeros(len(sheets.net))
+        return np.zeros(len(sheets.net)), 0.0
     insulating = medium.take(np.array([0]))
     if shunt.geometry.substrate:
         insulating = insulating.with_less_conduction(np.array([shunt.geometry.substrate.conductivity]))
     charged = sheet_capacitance(of_cells, insulating, insulating.static(wavenumbers(sheets)))[0].sum(axis=1).real
     missing = shunt.charges.far_volts - sheets.in_net.T @ charged / charged.sum()
     widths = sheets.cells.width
-    return widths * (missing / (widths @ sheets.in_net))[sheets.net]
+    elastance = 1 / shunt.charges.to_chuck - 1 / charged.sum() if shunt.charges.to_chuck else 0.0
+    return widths * (missing / (widths @ sheets.in_net))[sheets.net], elastance
 
 
 def _capacitors(sheets: Sheets, charges: Charges, missing: Complex) -> Complex:

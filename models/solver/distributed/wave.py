@@ -36,6 +36,7 @@ class _State:
     beta: Real
     gamma_squared: Complex  # with the network as it is at that beta
     slope: Complex  # of `gamma_squared` over -beta^2
+    detuning: Real  # how far the nearest other mode's gamma^2 is, relative to its own
     volts: Complex
     charges: Complex  # C/m, of the sheets' own capacitance
     along: Complex  # A
@@ -57,6 +58,7 @@ class Wave:
     power: Real  # W, which is also the real part of Z0
     losses: dict[str, Real]  # W/m, in "strips", "ribbon_eddy", "ribbon_resistance", "crowding" and the "field"
     net_current: Real  # A that the signal and the ground do not cancel
+    detuning: Real  # see `_State`
     settled: Mask
 
 
@@ -99,6 +101,7 @@ def find_wave(geometry: Geometry, network: Network, beta: Real, eddy: Real) -> W
         power=power * growth,
         losses=losses,
         net_current=np.abs(state.along.sum(axis=1)),
+        detuning=state.detuning,
         settled=~moving,
     )
 
@@ -130,11 +133,12 @@ def _state(network: Network, beta: Real) -> _State:
     z_across += network.across[:, None] * np.eye(len(lengths))
     across_per_volt = -np.linalg.solve(z_across, sheets.rise[None])
     shifted = np.eye(len(sheets.net)) + network.far_shift
-    charges_per_volt = sheet_capacitance(network.of_cells, network.medium, potentials.scalar) @ shifted
+    capacitance = sheet_capacitance(network.of_cells, network.medium, potentials.scalar, network.far_elastance)
+    charges_per_volt = capacitance @ shifted
     admittance = j_omega * (shifted.T @ charges_per_volt + network.capacitors) - sheets.rise.T @ across_per_volt
     volts_per_feed = np.linalg.solve(admittance, np.eye(len(sheets.net), count)[None])
 
-    gamma_squared, along = _driven_most(z_along, volts_per_feed[:, :count], sheets.in_net[:count, SIGNAL])
+    gamma_squared, along, detuning = _driven_most(z_along, volts_per_feed[:, :count], sheets.in_net[:count, SIGNAL])
     volts = _times(volts_per_feed, along) * 1j * np.sqrt(-gamma_squared)[:, None]
     sources = _Sources(network, along, _times(across_per_volt, volts), _times(charges_per_volt, volts))
 
@@ -146,6 +150,7 @@ def _state(network: Network, beta: Real) -> _State:
         beta=beta.copy(),
         gamma_squared=gamma_squared,
         slope=gamma_squared * relative_change / (beta**2 * (1 - _PROBE**2)),
+        detuning=detuning,
         volts=volts,
         charges=sources.charges,
         along=along,
@@ -155,14 +160,15 @@ def _state(network: Network, beta: Real) -> _State:
     )
 
 
-def _driven_most(z_along: Complex, z_shunt: Complex, in_signal: Real) -> tuple[Complex, Complex]:
-    """gamma^2 and the currents of the mode that has the most signal current for its energy."""
+def _driven_most(z_along: Complex, z_shunt: Complex, in_signal: Real) -> tuple[Complex, Complex, Real]:
+    """gamma^2, the currents and the detuning of the mode that has the most signal current for its energy."""
     values, currents = np.linalg.eig(np.linalg.solve(z_shunt, z_along))
     in_each = in_signal @ currents
     energy = (currents * (z_along @ currents)).sum(axis=1)
     rows = np.arange(len(values))
     best = np.argmax(np.abs(in_each**2 / energy), axis=1)
-    return values[rows, best], currents[rows, :, best] / in_each[rows, best, None]
+    detuning = np.sort(np.abs(values / values[rows, best, None] - 1), axis=1)[:, 1]
+    return values[rows, best], currents[rows, :, best] / in_each[rows, best, None], detuning
 
 
 @dataclass(frozen=True, eq=False)

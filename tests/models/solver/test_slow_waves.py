@@ -93,6 +93,18 @@ def test_a_strongly_mixed_mode_gives_way_to_that_of_a_short_line():
     assert prediction.lines["line"].eps_eff == approx(static.line.eps_eff, rel=0.02)
 
 
+def test_a_coupler_warns_where_its_even_mode_crosses_the_wave_over_the_chuck():
+    """Full wave's even Z0 is 127.7 ohm at 60 GHz, 132.6 at 90 GHz and 114.1 at 105 GHz."""
+    sizes = {"width": "14.72um", "gap": "54.315um", "ground_width": "6.8um", "spacing": "6.385um"}
+    cut = {"cut": "side", "cut_width": "2um", "cut_offset": "2.74um"}
+    shield = {"metal": "Metal4", "ribbon_width": "0.2um", "ribbon_gap": "0.6um"} | cut
+    strips = {"metal": ["TopMetal1", "TopMetal2"]} | sizes
+    coupler = build_geometry({"kind": "cs-cpw", "stack": "sg13g2", "strips": strips, "shield": shield}, "g.toml")
+    prediction = predict(coupler, [30e9, 90e9, 105e9])
+    assert outside_validity(coupler, prediction.lines).tolist() == [False, True, True]
+    assert np.ptp(prediction.lines["even"].z0.real[1:]) < 1
+
+
 def test_eddy_currents_expel_the_field_from_deep_slats_as_from_a_stack_of_plates():
     """Slats that fill a share c take up the mean flux as c (1 - T) / (1 - c + c T), with T = tanh(x) / x."""
     shallow, deep = (
