@@ -33,12 +33,19 @@ class Limit:
         """The reason, after the frequencies of the sweep `f_hz` that it applies to, unless those are all."""
         if self.where.all():
             return self.reason
-        low, high = f_hz[self.where].min(), f_hz[self.where].max()
-        if high == f_hz.max():
-            return f"from {_rounded(low)} {self.reason}"
-        if low == high:
-            return f"at {_rounded(low)} {self.reason}"
-        return f"from {_rounded(low)} to {_rounded(high)} {self.reason}"
+        rising = np.argsort(f_hz)
+        changes = np.diff(self.where[rising].astype(int), prepend=0, append=0)
+        lows, highs = f_hz[rising][changes[:-1] > 0], f_hz[rising][changes[1:] < 0]
+        stretches = [_stretch(low, high, f_hz.max()) for low, high in zip(lows, highs, strict=True)]
+        return f"{', and '.join(stretches)} {self.reason}"
+
+
+def _stretch(low_hz: float, high_hz: float, last_hz: float) -> str:
+    if high_hz == last_hz:
+        return f"from {_rounded(low_hz)}"
+    if low_hz == high_hz:
+        return f"at {_rounded(low_hz)}"
+    return f"from {_rounded(low_hz)} to {_rounded(high_hz)}"
 
 
 def _rounded(f_hz: float) -> str:

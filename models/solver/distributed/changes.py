@@ -6,6 +6,7 @@ strongly mixed, and the model warns, it gives way to the mode that has no stray 
 """
 
 import numpy as np
+from scipy.constants import epsilon_0
 
 from analysis.arrays import SPEED_OF_LIGHT, Real
 from models.geometry.geometry import Geometry
@@ -16,7 +17,7 @@ from models.solver.quasi_static import LOSSES, QuasiStatic
 
 # Up to these, a mode counts as the line's own: a share of its current, and a relative change in Z0.
 _MOST_STRAY_CURRENT = 0.2
-_MOST_Z0_CHANGE = 0.08  # so a short line is hardly further from the model than its tolerance
+_MOST_Z0_CHANGE = 0.09  # which is also how far a short line may be from the endless one
 _SLOW_ALLOWANCE = 2.0  # how much more a line may have that is far slower than the substrate's waves
 # The sheets place a wave outside the line to some 4 % in gamma^2, so how it mixes is known only from three times that.
 _LEAST_DETUNING = 0.12
@@ -30,10 +31,10 @@ def smooth_step(x: Real, start: float, stop: float) -> Real:
     return share**2 * (3 - 2 * share)
 
 
-def relative_speed(geometry: Geometry, beta: Real, f_hz: Real) -> Real:
+def relative_speed(geometry: Geometry, beta: Real, f_hz: Real, conduction: Real | float = 0.0) -> Real:
     """A wave's speed over that of light in the densest thick layer. Above 1 it can leak into that layer."""
     densest = max(geometry.dielectric.permittivity, geometry.value("substrate.permittivity") or 1.0)
-    return 2 * np.pi * f_hz * np.sqrt(densest) / (SPEED_OF_LIGHT * beta)
+    return 2 * np.pi * f_hz * np.sqrt(np.hypot(densest, conduction)) / (SPEED_OF_LIGHT * beta)
 
 
 def changes_of(static: QuasiStatic, accuracy: Accuracy) -> dict[str, Real]:
@@ -51,7 +52,9 @@ def changes_of(static: QuasiStatic, accuracy: Accuracy) -> dict[str, Real]:
     leaked = added_outside / (1 + np.sum([changes[name] for name in LOSSES], axis=0))
 
     # A line that is far slower than the substrate's waves reaches its own mode within a wavelength.
-    can_mix = smooth_step(relative_speed(shunt.geometry, static.gamma.imag, static.f_hz), 0.7, 1)
+    # At low frequencies a conducting wafer's waves are slow too, as its permittivity is then mostly conduction.
+    conduction = (shunt.geometry.value("substrate.conductivity") or 0.0) / (2 * np.pi * static.f_hz * epsilon_0)
+    can_mix = smooth_step(relative_speed(shunt.geometry, static.gamma.imag, static.f_hz, conduction), 0.7, 1)
     mixing = np.maximum(stray / _MOST_STRAY_CURRENT, np.abs(changes["z0"]) / _MOST_Z0_CHANGE)
     mixing /= _SLOW_ALLOWANCE - (_SLOW_ALLOWANCE - 1) * can_mix
     mixing = np.maximum(mixing, nearness)

@@ -128,10 +128,14 @@ def _ladder(geometry: Geometry, mode: str, accuracy: Accuracy) -> _Ladder:
 @lru_cache(maxsize=64)
 def _on_ladder(geometry: Geometry, mode: str, count: int, accuracy: Accuracy) -> dict[str, Real]:
     """The changes on the first rungs. One that could not be solved has those of the rung below."""
-    static = quasi_static(geometry, mode, _ladder(geometry, mode, accuracy).frequencies(count), accuracy)
-    changes = changes_of(static, accuracy)
-    last_solved = np.maximum.accumulate(np.where(changes["failed"], 0, np.arange(count)))
-    return {name: change[last_solved] for name, change in changes.items()} | {"failed": changes["failed"]}
+    ladder = _ladder(geometry, mode, accuracy)
+    f_hz = ladder.frequencies(count)
+    changes = changes_of(quasi_static(geometry, mode, f_hz, accuracy), accuracy)
+    # A line over a radian wide has several modes, so once its own is lost, any that is found higher up is another.
+    failed = changes["failed"] > 0
+    failed |= np.logical_or.accumulate(failed & (f_hz > ladder.hz_per_radian))
+    last_solved = np.maximum.accumulate(np.where(failed, 0, np.arange(count)))
+    return {name: change[last_solved] for name, change in changes.items()} | {"failed": failed.astype(float)}
 
 
 def _interpolated(on_ladder: Mapping[str, Real], rungs: Real) -> dict[str, Real]:
