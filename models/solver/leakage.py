@@ -24,14 +24,14 @@ def recess(geometry: Geometry) -> float:
         return 0.0
     between = geometry.dielectric.permittivity
     above = geometry.value("film.permittivity") or between
-    lies_on_substrate = geometry.value("substrate.depth") == 0
-    below = geometry.value("substrate.permittivity") if lies_on_substrate else between
-    return _recess(shield, between / above, below / above)
+    below = geometry.value("substrate.permittivity") or between
+    return _recess(shield, between / above, below / above, depth=geometry.value("substrate.depth") or 0.0)
 
 
 @lru_cache(maxsize=64)
-def _recess(shield: Shield, between: float, below: float) -> float:
-    """The permittivities between and below the ribbons are relative to that above them. Lengths are in periods."""
+def _recess(shield: Shield, between: float, below: float, depth: float) -> float:
+    """The permittivities between the ribbons, and from a `depth` below them, are relative to that above them."""
+    # Lengths are in periods.
     gap, thickness, distance = np.array([shield.ribbon_gap, shield.thickness, shield.distance]) / shield.period
     k = (2 * np.arange(_GAP_MODES) + 1) * np.pi / gap
     harmonics = 2 * np.pi * np.arange(min(int(4 * _GAP_MODES / gap), _MOST_HARMONICS))[:, None]
@@ -41,7 +41,8 @@ def _recess(shield: Shield, between: float, below: float) -> float:
 
     # Energies, as quadratic forms in the modes' amplitudes at the top and at the underside.
     upwards = 2 * ripple.T @ (ripple * rate / np.tanh(rate * distance))
-    downwards = 2 * below * ripple.T @ (ripple * rate)
+    tanh = np.tanh(rate * depth / shield.period)
+    downwards = 2 * ripple.T @ (ripple * rate * between * (below + between * tanh) / (between + below * tanh))
     own = np.diag(between * gap / 2 * k / np.tanh(k * thickness))
     mutual = own * 2 * np.exp(-k * thickness) / (1 + np.exp(-2 * k * thickness))
     at_top = upwards + own - mutual @ np.linalg.solve(downwards + own, mutual)

@@ -62,10 +62,11 @@ class Wave:
     settled: Mask
 
 
-def find_wave(geometry: Geometry, network: Network, beta: Real, eddy: Real) -> Wave:
+def find_wave(geometry: Geometry, network: Network, beta: Real, *, eddy: Real, dielectric: Real) -> Wave:
     """The mode that the signal's current drives most, from a guess of its `beta`.
 
     `eddy` is the ribbons' quasi-static eddy resistance, which the network has in series with the signal.
+    `dielectric` is about the loss in W/m that loss tangents cause.
     """
     state = _state(network, beta)
     moving = _is_moving(state)
@@ -91,7 +92,7 @@ def find_wave(geometry: Geometry, network: Network, beta: Real, eddy: Real) -> W
     # The power follows from alpha = loss / (2 power). A slope changes alpha, but not the loss.
     strip_volts = state.volts[:, : network.sheets.strip_cells]
     power = (state.along.conj() * strip_volts).sum(axis=1).real * (1 - state.slope.real)
-    trailing = _trailing_loss(geometry, network, state)
+    trailing = _trailing_loss(geometry, network, state, dielectric)
     growth = 1 + trailing / sum(losses.values())
     losses["field"] = losses["field"] + trailing
     more_eddy = _more_eddy_loss(geometry, network, state)
@@ -209,7 +210,7 @@ def _near_field_power(network: Network, charges: Complex, volts: Complex) -> Rea
     return network.omega * (_power(elastance, charges) - _power(network.capacitors, volts)).imag
 
 
-def _trailing_loss(geometry: Geometry, network: Network, state: _State) -> Real:
+def _trailing_loss(geometry: Geometry, network: Network, state: _State, dielectric: Real) -> Real:
     """The loss in W/m that a conducting substrate has because the line was stronger further back.
 
     What leaked there is still on its way. In the substrate's wave equation, the line's decay acts as a conductivity
@@ -221,12 +222,13 @@ def _trailing_loss(geometry: Geometry, network: Network, state: _State) -> Real:
     if not conductivity:
         return trailing
     lower_by = np.clip((state.gamma**2).imag / (network.omega * mu_0 * conductivity), 0, 0.5)
-    matters = lower_by * state.field_power > _NEGLIGIBLE * _power(network.along, state.along).real
+    conducted = state.field_power - dielectric
+    matters = lower_by * conducted > _NEGLIGIBLE * _power(network.along, state.along).real
     if matters.any():
         some = network.take(matters)
         medium = some.medium.with_less_conduction(lower_by[matters] * conductivity)
         decaying = _state(replace(some, medium=medium), state.beta[matters])
-        trailing[matters] = decaying.field_power / (1 - lower_by[matters]) - state.field_power[matters]
+        trailing[matters] = (decaying.field_power - dielectric[matters]) / (1 - lower_by[matters]) - conducted[matters]
     loss_tangent = conductivity / (network.omega * epsilon_0 * geometry.value("substrate.permittivity"))
     return trailing * -np.expm1(-2 * np.pi * _OWN_WAVELENGTHS * loss_tangent)
 
