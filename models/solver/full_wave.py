@@ -18,6 +18,7 @@ from analysis.text.units import format_frequency
 from models.full_wave.cell import CellMode, choose_meshes, require_full_wave, solve_modes
 from models.geometry.geometry import Geometry
 from models.solver.accuracy import DEFAULT
+from models.solver.distributed.correction import FADE_PHASES
 from models.solver.prediction import Prediction, solve
 
 MOST_FREQUENCIES = 20
@@ -170,6 +171,7 @@ class Check:
 
     fast: Prediction
     full_wave: FullWavePrediction
+    is_short: bool = False  # whether any real length of the line is a small part of a wavelength
 
     @property
     def difference_percent(self) -> Percents:
@@ -181,6 +183,8 @@ class Check:
         """Those of full wave, and one for each figure in which the fast model is beyond its tolerance."""
         found = list(self.full_wave.warnings)
         advice = "mind full wave's own warnings too" if found else "rely on full wave here"
+        if self.is_short:
+            advice = "full wave solves an endless line, and at so low a frequency a real one follows the fast model"
         for where, figure, percent in _beyond(self.difference_percent, self.fast.f_hz, share=1.0):
             side = "above" if percent > 0 else "below"
             found.append(
@@ -193,4 +197,6 @@ class Check:
 def check_model(geometry: Geometry, f_hz: ArrayLike, advance: Callable[[float], None] = lambda share: None) -> Check:
     """Solve a geometry both ways, whichever engine it asks for."""
     full_wave = solve_full_wave(geometry, f_hz, advance)
-    return Check(fast=_fast(geometry, f_hz), full_wave=full_wave)
+    fast = _fast(geometry, f_hz)
+    beta = max(line.gamma.imag.max() for line in fast.lines.values())
+    return Check(fast=fast, full_wave=full_wave, is_short=bool(beta * geometry.width / 2 < FADE_PHASES[1]))

@@ -12,9 +12,13 @@ from models.geometry.geometry import Geometry
 from models.geometry.tables import Shield
 from models.solver.distributed.changes import relative_speed
 from models.solver.distributed.correction import Distributed
+from models.solver.leakage import recess
 from models.solver.ribbon_eddies import thick_from_hz
 
 _MOST_SLOWING = 1.25  # of beta by the ribbons' inductance
+_MOST_SLOWING_WITH_FILM = 1.03  # of over twice the dielectric's permittivity, which the sheets follow only roughly
+_WIDEST_STRIPS = {"strips.width": 0.6, "strips.ground_width": 2.5}  # radians; the current then moves across them
+_MOST_RECESS = 0.18  # of the shield's distance, which `tolerance.py` allows for where leakage is left out
 # Shares of the loss that may leak: into a substrate that hardly damps it, and into one that does. What an odd mode
 # leaks comes from its straps, and is good to only a third.
 _MOST_LEAKED = 0.03
@@ -55,7 +59,7 @@ def _rounded(f_hz: float) -> str:
 def shield_limits(geometry: Geometry, modes: Mapping[str, Distributed], f_hz: Real) -> list[Limit]:
     """The limits that a sweep of these modes passes."""
     assert geometry.shield
-    limits = [*_of_the_wave(geometry, modes), *_of_the_ribbons(geometry.shield, f_hz)]
+    limits = [*_of_the_wave(geometry, modes), *_of_the_ribbons(geometry, geometry.shield, f_hz)]
     return [limit for limit in limits if limit.where.any()]
 
 
@@ -69,6 +73,13 @@ def _of_the_wave(geometry: Geometry, modes: Mapping[str, Distributed]) -> Iterat
         "part of the wave travels outside the line, in the substrate, so Z0 and the loss depend on the line's length"
         " and on what lies around it; wider grounds or a narrower gap confine it",
     )
+    beta = np.max([mode.line.gamma.imag for mode in modes.values()], axis=0)
+    for key, radians in _WIDEST_STRIPS.items():
+        reason = f"{key} is too much of a wavelength for the model of the current in the strips; {_CHECK}"
+        yield Limit((beta * geometry.value(key) > radians) & ~too_wide, reason)
+    if (geometry.value("film.permittivity") or 0.0) > 2 * geometry.dielectric.permittivity:
+        dispersing = np.any([mode.slowing > _MOST_SLOWING_WITH_FILM for mode in modes.values()], axis=0)
+        yield Limit(dispersing & ~too_wide, f"the line disperses, by more than the model can tell in a film; {_CHECK}")
 
 
 def unconfined(geometry: Geometry, modes: Mapping[str, Distributed]) -> Real:
@@ -89,21 +100,28 @@ def _unconfined(geometry: Geometry, name: str, mode: Distributed) -> Real:
     return np.maximum(mode.mixing, np.where(can_leak, mode.leaked / most, 0))
 
 
-def _of_the_ribbons(shield: Shield, f_hz: Real) -> Iterator[Limit]:
+def _of_the_ribbons(geometry: Geometry, shield: Shield, f_hz: Real) -> Iterator[Limit]:
     yield Limit(
         f_hz > thick_from_hz(shield),
         f"the ribbons are a few skin depths across, and push the field away, so the loss is rough; {_CHECK}",
     )
     everywhere = np.ones(len(f_hz), dtype=bool)
-    if shield.ribbon_gap > 2 * shield.distance and not shield.leakage:
+    leaking = geometry.model_copy(update={"shield": shield.model_copy(update={"leakage": True})})
+    if not shield.leakage and recess(leaking) > _MOST_RECESS * shield.distance:
         yield Limit(
             everywhere,
-            "shield.ribbon_gap is over twice shield.distance: field leaks between the ribbons, and a sheet"
-            " overstates the capacitance; remove shield.leakage = false",
+            "much field leaks between ribbons so far apart, and a sheet overstates the capacitance; remove"
+            " shield.leakage = false",
         )
-    elif shield.leakage and shield.period > 4 * shield.distance:
+    elif shield.period > 3.5 * shield.distance or shield.ribbon_gap > 2.5 * shield.distance:
         yield Limit(
             everywhere,
-            "shield.ribbon_gap and ribbon_width add up to over four times shield.distance, so the ribbons no"
-            f" longer act as a sheet, and the capacitance is uncertain; {_CHECK}",
+            "the ribbons' period is over 3.5 times shield.distance, or their gap over 2.5 times, so they no longer"
+            f" act as a sheet; {_CHECK}",
+        )
+    if geometry.value("substrate.conductivity") and geometry.value("substrate.depth") < shield.ribbon_gap / 2:
+        yield Limit(
+            everywhere,
+            "substrate.depth is under half of shield.ribbon_gap, so the field between the ribbons reaches the"
+            f" substrate, and the model's loss is too low; {_CHECK}",
         )

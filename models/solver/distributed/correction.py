@@ -26,7 +26,7 @@ _WIDEST_PHASE = 6.0  # the sum over long waves needs a beta that is well under i
 _PHASE_STEP = 0.25
 # A current between the line and its surroundings needs a length to build up. Real lines are under a hundred widths
 # long, so the correction fades out as that length shrinks from two radians to a half.
-_FADE_PHASES = (0.5 / 200, 2 / 200)
+FADE_PHASES = (0.5 / 200, 2 / 200)
 _LOG_STEP = 0.8  # in ln f, at low frequencies
 _LONGEST_STEP_HZ = 30e9  # which follows the waves in a wafer
 _TOP_HZ = 600e9
@@ -59,7 +59,7 @@ class _Ladder:
 
     @property
     def _lowest_hz(self) -> float:
-        return _FADE_PHASES[0] * self.hz_per_radian
+        return FADE_PHASES[0] * self.hz_per_radian
 
     @property
     def top_hz(self) -> float:
@@ -75,7 +75,7 @@ class _Ladder:
 
     def fade(self, f_hz: Real) -> Real:
         """From 0 where the line is quasi-static, smoothly to 1."""
-        return smooth_step(np.log(f_hz / self.hz_per_radian), *np.log(_FADE_PHASES))
+        return smooth_step(np.log(f_hz / self.hz_per_radian), *np.log(FADE_PHASES))
 
 
 def distributed(geometry: Geometry, mode: str, static: QuasiStatic, accuracy: Accuracy) -> Distributed:

@@ -50,6 +50,7 @@ class Medium:
     between: Layer
     above: tuple[Layer, ...]
     below: tuple[Layer, ...]
+    film: float  # m: what a film adds to the permittivity, times its thickness. It counts as a sheet on the ribbons
 
     def take(self, rows: Mask) -> "Medium":
         """The same medium at some of its frequencies."""
@@ -57,7 +58,8 @@ class Medium:
         def taken(layer: Layer) -> Layer:
             return Layer(layer.permittivity[rows], layer.thickness)
 
-        return Medium(self.f_hz[rows], taken(self.between), (*map(taken, self.above),), (*map(taken, self.below),))
+        above, below = tuple(map(taken, self.above)), tuple(map(taken, self.below))
+        return replace(self, f_hz=self.f_hz[rows], between=taken(self.between), above=above, below=below)
 
     def with_less_conduction(self, by: Real) -> "Medium":
         """The same medium with the substrate's conductivity lowered `by` (F,) S/m."""
@@ -92,6 +94,8 @@ class Medium:
             return admittance
 
         up, down = looking_into(self.above), looking_into(self.below)
+        down[0] -= k0_squared * self.film
+        down[1] += self.film
         q, own = line(self.between)
         mutual = own / np.sinh(q * self.between.thickness)
         shorted = mutual * np.cosh(q * self.between.thickness)
@@ -104,7 +108,7 @@ def _conduction(conductivity: Real | float, f_hz: Real) -> Complex:
 
 
 def medium_around(geometry: Geometry, sheets: Sheets, f_hz: Real) -> Medium:
-    """A geometry's layers. A film, and the shape of a conformal coating, matter only near the strips."""
+    """A geometry's layers. The shape of a conformal coating matters only near the strips."""
     dielectric, substrate = geometry.dielectric, geometry.substrate
     oxide = dielectric.permittivity_at(f_hz)[:, None]
     air = np.ones_like(oxide)
@@ -125,4 +129,6 @@ def medium_around(geometry: Geometry, sheets: Sheets, f_hz: Real) -> Medium:
         below = [Layer(oxide, sheets.ribbons_y - substrate_top(geometry)), Layer(wafer, substrate.thickness or inf)]
         if substrate.thickness:
             below.append(Layer(air * _METAL if substrate.chuck else air, inf))
-    return Medium(f_hz, between=Layer(oxide, sheets.apart), above=tuple(above), below=tuple(below))
+    denser_by = max(0.0, (geometry.film or dielectric).permittivity - dielectric.permittivity)
+    film = denser_by * geometry.value("shield.distance")
+    return Medium(f_hz, between=Layer(oxide, sheets.apart), above=tuple(above), below=tuple(below), film=film)

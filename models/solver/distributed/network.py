@@ -6,7 +6,7 @@ series with each strip, make up the difference. All values are per metre of line
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.constants import epsilon_0, mu_0
@@ -20,7 +20,7 @@ from models.solver.distributed.kernels import Kernel, kernel_of, uniform_spectru
 from models.solver.distributed.medium import Medium, medium_around
 from models.solver.distributed.sheets import Sheets, cut_into_cells
 from models.solver.electrostatics import Charges
-from models.solver.ribbons import ribbon_resistance, strip_resistance
+from models.solver.ribbons import ribbon_resistance, skin_depth, strip_resistance
 from models.solver.series import Series, current_modes, drops
 from models.solver.shunt import Shunt
 
@@ -37,7 +37,7 @@ class Network:
     far_elastance: float  # m/F, in series with the way to the chuck
     capacitors: Complex  # (F, cells, cells) F/m, besides the sheets' own capacitance
     along: Complex  # (F, strip cells, strip cells) ohm/m, besides their inductance
-    across: Real  # (F, branches) ohm m, likewise
+    across: Complex  # (F, branches, branches) ohm m, likewise
     static_flux: Complex  # (F, cells): the quasi-static vector potential over mu_0, for 1 A in the signal
 
     @property
@@ -70,8 +70,8 @@ def sheet_capacitance(of_cells: Kernel, medium: Medium, scalar: Complex, far_ela
 def network_of(shunt: Shunt, series: Series, f_hz: Real, accuracy: Accuracy) -> Network:
     """The network of the mode that has this shunt branch, and this series branch at `f_hz`."""
     geometry, mode = shunt.geometry, shunt.mode
-    strips, shield = geometry.strips, geometry.shield
-    assert strips and shield
+    strips = geometry.strips
+    assert strips
     sheets, of_cells, of_branches = _meshed(geometry, mode.mirror)
     medium = medium_around(geometry, sheets, f_hz)
 
@@ -86,8 +86,6 @@ def network_of(shunt: Shunt, series: Series, f_hz: Real, accuracy: Accuracy) -> 
     along, static_flux = _along(sheets, of_cells, _surface_impedances(strips, sheets, f_hz), wanted_drops, mode, f_hz)
 
     far_shift, far_elastance = _far_field(shunt, sheets, of_cells, medium)
-    in_ribbons = ribbon_resistance(shield, f_hz)[:, None]
-    in_strips = strip_resistance(strips, f_hz)[:, None] * ~sheets.is_strap
     return Network(
         sheets=sheets,
         of_cells=of_cells,
@@ -97,7 +95,7 @@ def network_of(shunt: Shunt, series: Series, f_hz: Real, accuracy: Accuracy) -> 
         far_elastance=far_elastance,
         capacitors=_capacitors(sheets, shunt.charges, missing),
         along=along,
-        across=np.where(sheets.branches.on_ribbons, in_ribbons, in_strips) * sheets.branches.width,
+        across=_across(geometry, sheets, f_hz),
         static_flux=static_flux,
     )
 
@@ -137,11 +135,39 @@ def _capacitors(sheets: Sheets, charges: Charges, missing: Complex) -> Complex:
     def plate(net: int, facing: int) -> Real:
         return in_net[:, net] * shares[:, facing]
 
-    nets = range(in_net.shape[1])
-    pairs = list(combinations(nets, 2))
-    ports = np.array([*(plate(net, net) for net in nets), *(plate(a, b) - plate(b, a) for a, b in pairs)])
-    values = np.column_stack([missing.sum(axis=2), *(-missing[:, a, b] for a, b in pairs)])
-    return (ports.T * values[:, None]) @ ports
+    ports, values = [], []
+    for first, second in combinations_with_replacement(range(in_net.shape[1]), 2):
+        if first == second:  # to the mirror plane
+            ports.append(plate(first, first))
+            values.append(missing[:, first].sum(axis=1))
+        elif first < INNER_RIBBON <= second:  # from each cell of a ribbon to the nearest one of the strip
+            for cell in np.flatnonzero(sheets.net == second):
+                above = np.argmin(np.where(sheets.net == first, np.abs(cells.middle - cells.middle[cell]), np.inf))
+                ports.append(np.subtract(*np.eye(len(in_net))[[above, cell]]))
+                values.append(-missing[:, first, second] * shares[cell, first])
+        else:
+            ports.append(plate(first, second) - plate(second, first))
+            values.append(-missing[:, first, second])
+    return (np.transpose(ports) * np.transpose(values)[:, None]) @ np.array(ports)
+
+
+def _across(geometry: Geometry, sheets: Sheets, f_hz: Real) -> Complex:
+    """`Network.across`: each branch's resistance, and a mutual inductance where a strip lies over a ribbon.
+
+    A strip's current that opposes the ribbon's runs in its underside, which is nearer than its sheet.
+    """
+    strips, shield = geometry.strips, geometry.shield
+    assert strips and shield
+    branches = sheets.branches
+    in_strip = ~branches.on_ribbons & ~sheets.is_strap
+    per_square = np.outer(ribbon_resistance(shield, f_hz), branches.on_ribbons)
+    per_square += np.outer(strip_resistance(strips, f_hz), in_strip)
+
+    shared = np.minimum(branches.stop[:, None], branches.stop) - np.maximum(branches.start[:, None], branches.start)
+    overlap = np.maximum(shared, 0) * np.outer(in_strip, branches.on_ribbons)
+    nearer = sheets.strips_y - np.minimum(skin_depth(f_hz, strips.conductivity) / 2, strips.thickness / 3)
+    mutual = 2j * np.pi * f_hz * mu_0 * nearer / 2
+    return per_square[:, None] * np.diag(branches.width) + mutual[:, None, None] * (overlap + overlap.T)
 
 
 def _surface_impedances(strips: Strips, sheets: Sheets, f_hz: Real) -> Complex:

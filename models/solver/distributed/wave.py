@@ -80,7 +80,7 @@ def find_wave(geometry: Geometry, network: Network, beta: Real, *, eddy: Real, d
             getattr(state, field.name)[moving] = getattr(moved, field.name)
         moving = _is_moving(state)
 
-    in_branches = network.across * np.abs(state.across) ** 2
+    in_branches = network.across.real.diagonal(axis1=1, axis2=2) * np.abs(state.across) ** 2
     on_ribbons = network.sheets.branches.on_ribbons
     losses = {
         "strips": _power(network.along, state.along).real - eddy,
@@ -130,8 +130,7 @@ def _state(network: Network, beta: Real) -> _State:
     z_along = j_omega * mu_0 * flux_per_amp[:, :count] + network.along
     lengths = sheets.branches.width
     between_branches = network.of_branches.long_waves(potentials.vector) + network.of_branches.tail
-    z_across = j_omega * mu_0 * between_branches * np.outer(lengths, lengths)
-    z_across += network.across[:, None] * np.eye(len(lengths))
+    z_across = j_omega * mu_0 * between_branches * np.outer(lengths, lengths) + network.across
     across_per_volt = -np.linalg.solve(z_across, sheets.rise[None])
     shifted = np.eye(len(sheets.net)) + network.far_shift
     capacitance = sheet_capacitance(network.of_cells, network.medium, potentials.scalar, network.far_elastance)

@@ -81,6 +81,21 @@ def test_the_stored_full_wave_sample_is_within_the_target_wherever_the_model_doe
     assert np.all(found.mean(axis=0) < MEAN_ERRORS) and np.all(found.max(axis=0) < WORST_ERRORS)
 
 
+def test_a_loss_tangent_over_silicon_adds_loss_and_leaves_z0_alone():
+    small = {"strips": {"width": "4um", "gap": "10um"}, "shield": {"distance": "4um"}, "substrate": SILICON}
+    clear, lossy = (
+        predict(line(**small, dielectric={"loss_tangent": each, "stated_at": 1e11}), 1e11) for each in (0, 0.02)
+    )
+    assert lossy.lines["line"].z0.real == approx(clear.lines["line"].z0.real, rel=0.005)
+    assert lossy.lines["line"].gamma.real > 1.3 * clear.lines["line"].gamma.real
+
+
+def test_silicon_that_reaches_between_the_ribbons_is_named_and_makes_no_jump():
+    touching, near = (predict(line(substrate=SILICON | {"depth": depth}), 30e9) for depth in ("0um", "0.001um"))
+    assert "substrate.depth is under half" in touching.warnings[0]
+    assert touching.lines["line"].eps_eff == approx(near.lines["line"].eps_eff, rel=0.005)
+
+
 def test_a_strongly_mixed_mode_gives_way_to_that_of_a_short_line():
     """On this wafer, full wave's endless line has a Z0 far above the quasi-static one, which a short line keeps."""
     strips = {"metal": "TopMetal2", "width": "30um", "gap": "12um", "ground_width": "30um"}
@@ -228,6 +243,8 @@ def test_only_a_line_that_is_faster_than_its_surroundings_radiates():
     ("geometry", "quiet_hz", "loud_hz", "words"),
     [
         (line(), 80e9, 200e9, "too wide for its wavelength"),
+        (line(strips={"width": "40um", "gap": "15um"}), 40e9, 150e9, "strips.width is too much of a wavelength"),
+        (line(strips={"gap": "30um"}, film={"permittivity": 50}), 20e9, 80e9, "in a film"),
         (cut_pair(substrate=SILICON), 1e7, 8e9, "travels outside the line"),
         (line(shield={"ribbon_width": "3um", "thickness": "3um"}), 1e9, 60e9, "a few skin depths"),
     ],
