@@ -97,8 +97,9 @@ class Medium:
         down[0] -= k0_squared * self.film
         down[1] += self.film
         q, own = line(self.between)
-        mutual = own / np.sinh(q * self.between.thickness)
-        shorted = mutual * np.cosh(q * self.between.thickness)
+        shorted = own / np.tanh(q * self.between.thickness)
+        decay = np.exp(-q * self.between.thickness)
+        mutual = shorted * 2 * decay / (1 + decay**2)  # own / sinh, in a form that cannot overflow
         return np.stack([down + shorted, mutual, up + shorted]) / (up * down + (up + down) * shorted + own**2)
 
 

@@ -117,7 +117,8 @@ def test_a_relaxing_film_comes_back_at_each_frequency(static):
     found = extract_film(WIDE, Line(f, np.array(gamma), np.full(4, np.nan), np.zeros(4, dtype=int)))
     assert not found.flagged.any()
     np.testing.assert_allclose(found.permittivity, film.real, rtol=5e-3)
-    np.testing.assert_allclose(found.loss_tangent, -film.imag / film.real, atol=2e-3)
+    # The model takes the ribbons' leakage from real permittivities, so it is analytic in the film's only to about 2 %.
+    np.testing.assert_allclose(found.loss_tangent, -film.imag / film.real, rtol=0.02, atol=1e-3)
 
 
 def test_a_film_of_low_loss_warns_that_the_metal_hides_it(here):

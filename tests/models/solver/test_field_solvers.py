@@ -198,6 +198,7 @@ def test_cuts_change_the_modes_as_in_table_ii_of_the_paper():
 @pytest.mark.parametrize("cut", ["none", "center", "side"])
 def test_the_papers_circuit_gives_the_modes_when_strays_are_small(cut):
     shield = {"cut": cut, "distance": "0.1um", "cut_offset": "10um", "cut_width": "0.02um", "thickness": "1um"}
+    shield["leakage"] = False  # as in the paper
     circuit = predict(geometry(shield=shield, strips={"width": "8um"}), [1e9]).elements()["circuit"]
     cs, cg, css, cf = (circuit[name] for name in ("cs", "cg", "css", "cf"))
     even = 1 / (1 / cs + 1 / cg + (1 / cf if cut == "side" else 0))

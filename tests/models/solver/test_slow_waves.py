@@ -96,6 +96,12 @@ def test_silicon_that_reaches_between_the_ribbons_is_named_and_makes_no_jump():
     assert touching.lines["line"].eps_eff == approx(near.lines["line"].eps_eff, rel=0.005)
 
 
+@pytest.mark.parametrize("slip", [{"shield.distance": 2e-3}, {"strips.thickness": 5e-3}, {"shield.thickness": 3e-4}])
+def test_a_slip_of_the_unit_still_gives_finite_numbers(slip):
+    found = predict(line(substrate=SILICON).changed(slip), [1e9, 200e9]).lines["line"]
+    assert np.isfinite([found.gamma, found.z0]).all()
+
+
 def test_a_strongly_mixed_mode_gives_way_to_that_of_a_short_line():
     """On this wafer, full wave's endless line has a Z0 far above the quasi-static one, which a short line keeps."""
     strips = {"metal": "TopMetal2", "width": "30um", "gap": "12um", "ground_width": "30um"}
