@@ -140,7 +140,7 @@ def test_lossy_layers_on_a_chuck_match_finite_elements(f_hz):
 @pytest.mark.parametrize("engine", ["solver", "closed-form"])
 @pytest.mark.parametrize("loss_tangent", [0.03, *(pytest.param(each, marks=pytest.mark.slow) for each in (1e-4, 0.3))])
 def test_a_drifting_permittivity_is_as_if_it_were_stated_at_each_frequency(engine, loss_tangent):
-    shield = {"distance": "2um", "ribbon_width": "1um", "ribbon_gap": "1um"} | METAL
+    shield = {"distance": "2um", "ribbon_width": "1um", "ribbon_gap": "1um", "leakage": False} | METAL
     film = {"permittivity": 30, "loss_tangent": loss_tangent}
     line = cpw({"cover": "1um", "loss_tangent": 0.01}, kind="s-cpw", engine=engine, shield=shield, film=film)
     for f_hz in (1.0, 3e11):

@@ -79,8 +79,11 @@ def test_each_dimension_is_marked_once_at_its_true_size(path):
         for name, mark in zip(axes.texts, axes.lines, strict=True):
             key, size = name.get_text().split("\n")
             keys.append(key)
-            assert LENGTH.parse(size) == pytest.approx(geometry.value(key), rel=1e-3)
-            assert np.hypot(*np.ptp(mark.get_xydata(), axis=0)) == pytest.approx(geometry.value(key) * 1e6)
+            metres = geometry.value(key)
+            if key == "dielectric.step" and metres is None:
+                metres = geometry.strips.thickness
+            assert LENGTH.parse(size) == pytest.approx(metres, rel=1e-3)
+            assert np.hypot(*np.ptp(mark.get_xydata(), axis=0)) == pytest.approx(metres * 1e6)
     main = ("strips.width", "strips.gap", "strips.spacing", "shield.distance", "plane.distance", "vias.gap")
     assert len(keys) == len(set(keys)) and {key for key in main if geometry.value(key)} <= set(keys)
 
