@@ -18,6 +18,8 @@ from models.solver.ribbon_eddies import thick_from_hz
 _MOST_SLOWING = 1.25  # of beta by the ribbons' inductance
 _MOST_SLOWING_WITH_FILM = 1.03  # of over twice the dielectric's permittivity, which the sheets follow only roughly
 _WIDEST_STRIPS = {"strips.width": 0.6, "strips.ground_width": 2.5}  # radians; the current then moves across them
+_CLOSE_PAIR = 25  # width over distance, from which the ribbons under a pair carry most of its odd mode's charge
+_WIDEST_CLOSE_PAIR = 0.25  # radians
 _MOST_RECESS = 0.18  # of the shield's distance, which `tolerance.py` allows for where leakage is left out
 # Shares of the loss that may leak: into a substrate that hardly damps it, and into one that does. What an odd mode
 # leaks comes from its straps, and is good to only a third.
@@ -74,7 +76,10 @@ def _of_the_wave(geometry: Geometry, modes: Mapping[str, Distributed]) -> Iterat
         " and on what lies around it; wider grounds or a narrower gap confine it",
     )
     beta = np.max([mode.line.gamma.imag for mode in modes.values()], axis=0)
-    for key, radians in _WIDEST_STRIPS.items():
+    widest = dict(_WIDEST_STRIPS)
+    if geometry.coupled and geometry.value("strips.width") > _CLOSE_PAIR * geometry.value("shield.distance"):
+        widest["strips.width"] = _WIDEST_CLOSE_PAIR
+    for key, radians in widest.items():
         reason = f"{key} is too much of a wavelength for the model of the current in the strips; {_CHECK}"
         yield Limit((beta * geometry.value(key) > radians) & ~too_wide, reason)
     if (geometry.value("film.permittivity") or 0.0) > 2 * geometry.dielectric.permittivity:

@@ -69,8 +69,13 @@ def test_an_interrupted_run_is_resumed(inputs, name):
     measured = resume(run, "run", "runs/plan.toml", "--yes")
     standards = [(standard, (0, 0)) for standard in ("thru", "short", "line")]
     assert measured == Counter(standards + [("dut", die) for die in DIES])
-    verdicts = {each.die: each.verdict for each in open_run(run).results("dut")}
-    assert verdicts == dict.fromkeys(DIES, "pass")
+    results = open_run(run).results("dut")
+    assert sorted(each.die for each in results) == sorted(DIES)
+    # The plan allows 48 to 52 ohm. The corrected model has raised the virtual wafer's Z0 by 0.8 %.
+    for each in results:
+        (check,) = each.checks
+        assert 48 < check.value < 52 * 1.008
+        assert each.verdict == ("pass" if check.value < 52 else "fail")
 
 
 def test_an_interrupted_demo_is_resumed(inputs):

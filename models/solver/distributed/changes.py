@@ -72,9 +72,12 @@ def _solved(static: QuasiStatic, network: Network) -> dict[str, Real]:
     beta = static.gamma.imag
     # To first order the ribbons' inductance is in series with the capacitance.
     guess = beta * np.sqrt(1 + (2 * np.pi * static.f_hz) ** 2 * shunt.inductance * shunt.capacitance)
-    dielectric = 2 * halves * static.z0.real * static.losses["dielectric"]
+    watts = {name: 2 * halves * static.z0.real * loss for name, loss in static.losses.items()}  # per metre, for 1 A
+    near = watts["dielectric"] + np.sum([watts[name] for name in _OUTSIDE_LOSSES], axis=0)
     with np.errstate(all="ignore"):  # a frequency that fails is marked below
-        wave = find_wave(shunt.geometry, network, guess, eddy=halves * static.series.eddy.real, dielectric=dielectric)
+        wave = find_wave(
+            shunt.geometry, network, guess, eddy=watts["ribbon_eddy"], dielectric=watts["dielectric"], near=near
+        )
         losses = _losses(shunt.geometry, wave, static)
     slowing = wave.gamma.imag / beta
     changes = {name: (losses[name] - static.losses[name]) / static.gamma.real for name in LOSSES}

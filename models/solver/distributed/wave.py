@@ -62,11 +62,11 @@ class Wave:
     settled: Mask
 
 
-def find_wave(geometry: Geometry, network: Network, beta: Real, *, eddy: Real, dielectric: Real) -> Wave:
+def find_wave(geometry: Geometry, network: Network, beta: Real, *, eddy: Real, dielectric: Real, near: Real) -> Wave:
     """The mode that the signal's current drives most, from a guess of its `beta`.
 
     `eddy` is the ribbons' quasi-static eddy resistance, which the network has in series with the signal.
-    `dielectric` is about the loss in W/m that loss tangents cause.
+    Of the quasi-static line's loss in W/m, loss tangents cause `dielectric`, and all of its field `near`.
     """
     state = _state(network, beta)
     moving = _is_moving(state)
@@ -92,7 +92,8 @@ def find_wave(geometry: Geometry, network: Network, beta: Real, *, eddy: Real, d
     # The power follows from alpha = loss / (2 power). A slope changes alpha, but not the loss.
     strip_volts = state.volts[:, : network.sheets.strip_cells]
     power = (state.along.conj() * strip_volts).sum(axis=1).real * (1 - state.slope.real)
-    trailing = _trailing_loss(geometry, network, state, dielectric)
+    leaked = np.maximum(state.field_power - near, 0)  # only this can trail, and at most once more
+    trailing = np.minimum(_trailing_loss(geometry, network, state, dielectric), leaked)
     growth = 1 + trailing / sum(losses.values())
     losses["field"] = losses["field"] + trailing
     more_eddy = _more_eddy_loss(geometry, network, state)

@@ -184,10 +184,10 @@ def test_a_run_takes_contact_scatter_from_its_repeats_and_drift_from_the_air(her
 
 
 @pytest.mark.parametrize(
-    ("bound", "verdict", "is_marginal"), [(13, "pass", False), (13.5, "pass", True), (13.7, "fail", True)]
+    ("bound", "verdict", "is_marginal"), [(12.8, "pass", False), (13.3, "pass", True), (13.5, "fail", True)]
 )
 def test_a_limit_within_the_band_is_marginal(here, bound, verdict, is_marginal):
-    """A length that is 0.5 % uncertain leaves 2 % on eps_eff, which is 13.57."""
+    """A length that is 0.5 % uncertain leaves 2 % on eps_eff, which is 13.35."""
     changes = [("eps_estimate = 10", 'uncertainty = { length = "1.4um" }'), ("min = 13", f"min = {bound}")]
     plan = write_plan(here, *changes, ("dies = [[0, 0], [1, 0], [0, 1]]", "dies = [[0, 0]]"), ("max = 14", "max = 15"))
     printed = station("run", plan, "--yes", "--fast", "--out", "run.h5").stdout

@@ -102,6 +102,15 @@ def test_a_slip_of_the_unit_still_gives_finite_numbers(slip):
     assert np.isfinite([found.gamma, found.z0]).all()
 
 
+def test_the_near_field_of_an_odd_mode_in_silicon_leaves_no_power_trailing():
+    strips = {"width": "5um", "gap": "15um", "ground_width": "76um", "spacing": "6um"}
+    shield = {"cut": "center", "cut_width": "2.5um", "width": "24um"}
+    pair = line("cs-cpw", strips=strips, shield=shield, substrate=SILICON | {"depth": "1um", "conductivity": 10})
+    f = np.array([40e9, 120e9])
+    static = quasi_static(pair, "odd", f, Accuracy())
+    np.testing.assert_allclose(predict(pair, f).lines["odd"].z0.real, static.z0.real, rtol=0.01)
+
+
 def test_a_strongly_mixed_mode_gives_way_to_that_of_a_short_line():
     """On this wafer, full wave's endless line has a Z0 far above the quasi-static one, which a short line keeps."""
     strips = {"metal": "TopMetal2", "width": "30um", "gap": "12um", "ground_width": "30um"}
@@ -251,6 +260,7 @@ def test_only_a_line_that_is_faster_than_its_surroundings_radiates():
         (line(), 80e9, 200e9, "too wide for its wavelength"),
         (line(strips={"width": "40um", "gap": "15um"}), 40e9, 150e9, "strips.width is too much of a wavelength"),
         (line(strips={"gap": "30um"}, film={"permittivity": 50}), 20e9, 80e9, "in a film"),
+        (line("cs-cpw", strips={"width": "30um", "gap": "10um", "spacing": "9um"}), 30e9, 90e9, "strips.width is too"),
         (cut_pair(substrate=SILICON), 1e7, 8e9, "travels outside the line"),
         (line(shield={"ribbon_width": "3um", "thickness": "3um"}), 1e9, 60e9, "a few skin depths"),
     ],
