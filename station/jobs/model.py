@@ -223,4 +223,7 @@ def _bandwidths(geometry: Geometry, length: float, at: Sequence[float]) -> tuple
     centre_hz = at[0] if len(at) == 1 else None
     found = coupler_bandwidths(dense, predict(geometry, dense).s(length), centre_hz)
     ends = [band.f_stop_hz for band in (found.coupling_1db, found.phase_3deg) if band]
-    return found, predict(geometry, [found.centre_hz, *ends]).warnings
+    within = []
+    if found.coupling_1db:  # a slow-wave pair can also fail in the middle of its band
+        within = [f_hz for f_hz in dense if found.coupling_1db.f_start_hz <= f_hz <= found.coupling_1db.f_stop_hz]
+    return found, predict(geometry, [found.centre_hz, *ends, *within]).warnings

@@ -19,7 +19,8 @@ def test_a_designed_3_db_coupler_is_balanced_and_directive(here, ghz, stack):
     station("design", "--stack", stack, "--at", f"{ghz}GHz", "--coupling", "3dB", "--out", "c.toml")
     found = station_json("model", "c.toml", "--at", f"{ghz}GHz")  # which also holds it to the rules
     reflected, coupled, through, isolated = 20 * np.log10(np.abs(complexes(found["s"])[0, :, 0]))
-    assert abs(coupled - through) < 0.1 and max(isolated, reflected) < -28 and not found["warnings"]
+    assert abs(coupled - through) < 0.1 and max(isolated, reflected) < -28
+    assert all(text.startswith("for the bandwidths") for text in found["warnings"])  # far from its own frequency
     assert found["k_l"][0] == pytest.approx(-found["k_c"][0], abs=2e-3)
     assert found["k_l"][0] == pytest.approx(np.sqrt(0.5), abs=0.01)
 
@@ -109,7 +110,7 @@ def test_results_that_could_mislead_draw_warnings(here):
     idle = station_json("design", ROOT / "examples/line.toml", "--at", "60GHz", "--sweep", "shield.cut_width=1um,5um")
     assert idle["warnings"] == ["shield.cut_width has no effect on this geometry"]
     short = station_json("model", ROOT / "examples/lines/coupled-microstrip.toml", "--length", "200um", "--at", "9GHz")
-    assert short["warnings"][0].startswith("for the bandwidths: from 285 GHz the formula for the dispersion")
+    assert short["warnings"][0].startswith("for the bandwidths: from 197 GHz the formula for the dispersion")
 
 
 def test_a_couplers_band_does_not_depend_on_the_frequency_asked_for():

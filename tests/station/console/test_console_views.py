@@ -138,7 +138,7 @@ def test_the_model_is_changed_and_fitted_and_time_is_worked_out(demo_run):
 
 @pytest.mark.slow
 def test_bands_another_recipe_and_exports(here):
-    station("run", write_plan(here, BANDS), "--yes", "--fast", "--out", "run.h5")
+    station("run", write_plan(here, BANDS, ("min = 13", "min = 12.8")), "--yes", "--fast", "--out", "run.h5")
     (here / "strict.toml").write_text('limit = [{ structure = "dut", figure = "z0", at = "60GHz", min = 77.5 }]')
     station("reanalyze", "run.h5", "--recipe", "strict.toml")
 

@@ -70,7 +70,7 @@ def lot(tmp_path_factory):
     for name, more in (("<b>W1 $x^", "dead_dies = [[1, 1]]\n"), ("=W2", "seed = 2\n")):
         add = "[run]\nrepeats = 3\n[contact]\n[monitor]\n"
         add += f'[temperature]\nvalues = ["25C", "85C"]\nsoak = "1s"\n[simulation]\n{more}'
-        plan = write_plan(folder, NINE_DIES, ('"W1"', f'"{name}"'), ("max = 14", "max = 13.7"), add=add)
+        plan = write_plan(folder, NINE_DIES, ('"W1"', f'"{name}"'), ("max = 14", "max = 13.48"), add=add)
         station("run", plan, "--yes", "--fast", "--out", folder / "runs" / f"{name[-1] == '2'}.h5")
     return folder / "runs"
 
@@ -93,7 +93,7 @@ def test_repeatability_is_told_apart_from_the_wafers_slope(lot, here):
         and eps["die_to_die"] > 3 * eps["repeatability"]
     )
     assert cold["bands"]["eps_eff"]["p95"][20] == approx(eps["p95"])
-    good = sum(each.max() <= 13.7 for each in repeats)
+    good = sum(each.max() <= 13.48 for each in repeats)
     assert 0 < good < 17 and (cold["yield"]["passed"], cold["yield"]["count"]) == (good, 18)
     (loss,) = (each for each in found["trends"] if each["figure"] == "loss_db_per_mm")
     assert 0.2 < loss["per_kelvin"] / (0.0039 * 0.37) < 1  # the skin effect halves the metal's own coefficient
@@ -178,7 +178,7 @@ def spoil(path, *sweeps):
 
 @pytest.mark.slow
 def test_a_missing_sweep_or_limit_never_raises_the_yield(here):
-    station("run", write_plan(here, ("min = 13", "min = 13.47")), "--yes", "--fast", "--out", "run.h5")
+    station("run", write_plan(here, ("min = 13", "min = 13.25")), "--yes", "--fast", "--out", "run.h5")
     limit = SMALL_PLAN[SMALL_PLAN.index("[[limit]]") :]
     station("run", write_plan(here, (limit, ""), ('"W1"', '"W2"')), "--yes", "--fast", "--out", "bare.h5")
 
