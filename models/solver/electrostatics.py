@@ -234,7 +234,7 @@ def _mean_angle(points: Complex, start: Complex, stop: Complex) -> Real:
     x = points.real[:, None] - corners.real
     y = points.imag[:, None] - corners.imag
     log_distance = np.log(x * x + y * y + 1e-300) / 2
-    angle = np.arctan2(y, x) * (y != 0)
+    angle = np.where(y == 0, 0.0, np.arctan2(y, x))
     along_x = x * angle + y * log_distance  # the angle's integrals
     along_y = y * angle - x * log_distance
     integrals = np.hstack([along_x, along_y])
